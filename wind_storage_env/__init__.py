@@ -1,0 +1,62 @@
+"""Wind energy commitments with storage (Kim and Powell, 2011) as Gymnasium environments."""
+
+from __future__ import annotations
+
+import pkgutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wind_storage_env._version import __version__
+from wind_storage_env.envs.registry import register_environments
+from wind_storage_env.errors import InputError, TheoremRangeWarning
+from wind_storage_env.scenario import Scenario
+
+if TYPE_CHECKING:
+    from wind_storage_env.data.fit import fit_scenario
+    from wind_storage_env.data.importer import import_series
+    from wind_storage_env.data.loading import load_history
+    from wind_storage_env.evaluation.benchmark import benchmark
+    from wind_storage_env.evaluation.policies import scaled_policy
+    from wind_storage_env.evaluation.results import Results
+    from wind_storage_env.report.page import write_report
+    from wind_storage_env.solver.cache import solve
+
+__all__ = [
+    "InputError",
+    "Results",
+    "Scenario",
+    "TheoremRangeWarning",
+    "__version__",
+    "benchmark",
+    "fit_scenario",
+    "import_series",
+    "load_history",
+    "scaled_policy",
+    "solve",
+    "write_report",
+]
+
+# These pull in SciPy, pandas, Numba or Matplotlib, which `gym.make` must not wait for.
+_LAZY_MODULES = {
+    "Results": "evaluation.results",
+    "benchmark": "evaluation.benchmark",
+    "fit_scenario": "data.fit",
+    "import_series": "data.importer",
+    "load_history": "data.loading",
+    "scaled_policy": "evaluation.policies",
+    "solve": "solver.cache",
+    "write_report": "report.page",
+}
+
+# In a checkout, baselines/ and agents/ lie beside this package. An install puts them inside it.
+_package = Path(__file__).parent
+if not (_package / "baselines").is_dir():
+    __path__.append(str(_package.parent))
+
+register_environments()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY_MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(f"{__name__}.{_LAZY_MODULES[name]}:{name}")

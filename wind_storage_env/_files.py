@@ -1,0 +1,98 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from pathlib import Path
+from typing import Any
+
+from wind_storage_env.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    file = Path(path).expanduser()
+    try:
+        size = file.stat().st_size
+        if size > limit:
+            raise InputError(f"{path} has {size:,} bytes; the limit for such a file is {limit:,}.")
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, or UTF-16's zero bytes, show."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:400]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) // 4:
+            return encoding
+    return None
+
+
+def read_json(path: PathLike, kind: str, newest_format: int) -> dict[str, Any]:
+    """A JSON object written by this package, whose format number this release knows."""
+    import json
+
+    try:
+        document = json.loads(read_bytes(path, limit=1 << 30))
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not {kind}: it is not valid JSON ({error}).") from None
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f"{path} is not {kind}: it has no format number.")
+    check_format(document["format"], newest_format, str(path))
+    return document
+
+
+def check_format(found: object, newest: int, source: str) -> None:
+    """Refuse stored data that a later release wrote."""
+    if isinstance(found, bool) or found not in range(1, newest + 1):
+        raise InputError(
+            f"{source} has format = {found!r}, and this release reads format {newest}. "
+            "Upgrade wind-storage-env, or correct the number."
+        )
+
+
+def make_folder(path: PathLike) -> Path:
+    """Create an output folder, so that a bad path fails before the work and not after it."""
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the folder {path}: {error.strerror}. Choose another."
+        ) from None
+    return folder
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> Path:
+    """Write a file so that a reader, or a crash, sees the old content or the new."""
+    target = Path(path).expanduser()
+    scratch = make_folder(target.parent) / f".{target.name}.{os.urandom(6).hex()}.tmp"
+    try:
+        try:
+            with scratch.open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+    return target

@@ -1,0 +1,53 @@
+"""The `wind-storage` command. Each subcommand parses, calls one library function, and prints."""
+
+from __future__ import annotations
+
+import pkgutil
+import sys
+
+import typer
+
+from wind_storage_env._version import __version__
+from wind_storage_env.cli.console import print_error
+from wind_storage_env.errors import InputError
+
+# By name, so that the core never imports the agents.
+_COMMANDS = {
+    "import": "wind_storage_env.cli.import_file:import_file",
+    "fit": "wind_storage_env.cli.fit:fit",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Wind energy commitments with storage: benchmark policies against the optimum.
+
+    Start with: wind-storage benchmark
+    """
+
+
+def build_app() -> typer.Typer:
+    """The application with every subcommand."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name, reference in _COMMANDS.items():
+        app.command(name, no_args_is_help=False)(pkgutil.resolve_name(reference))
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Bad input ends in a message and status 2, never a traceback."""
+    try:
+        build_app()(arguments, prog_name="wind-storage")
+    except InputError as error:
+        print_error(str(error))
+        sys.exit(2)

@@ -1,0 +1,56 @@
+"""Printing for every subcommand. Users' text is never read as Rich markup."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+
+def say(message: str = "", style: str = "") -> None:
+    """Print a line, unwrapped so that paths and commands can be copied."""
+    Console().print(Text(message, style=style), soft_wrap=True)
+
+
+def print_error(message: str) -> None:
+    """Print an error on standard error."""
+    Console(stderr=True).print(Text.assemble(("Error: ", "bold red"), message), soft_wrap=True)
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
+) -> None:
+    """Print a table whose first `text_columns` columns are words and the rest numbers."""
+    table = Table(
+        title=Text(title, style="bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
+    )
+    for index, name in enumerate(header):
+        table.add_column(
+            Text(name), justify="left" if index < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    # A pipe or a log has no width, and Rich would fold numbers to fit 80 columns.
+    (console if console.is_terminal else Console(width=160)).print(table)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Yield a function that shows what is being done and the share that is finished."""
+    console = Console(stderr=True)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    with Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task("", total=1.0)
+        yield lambda activity, share: bar.update(task, description=activity, completed=share)

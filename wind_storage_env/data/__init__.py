@@ -1,0 +1,1 @@
+"""Users' data: reading exports, hourly histories, and fitting scenarios to them."""

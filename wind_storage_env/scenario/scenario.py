@@ -1,0 +1,166 @@
+"""The scenario as a whole: its checks across tables, its overrides and its files."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from wind_storage_env._files import PathLike, check_format, write_atomically
+from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.scenario.sections import (
+    Penalty,
+    Price,
+    Section,
+    Storage,
+    Wind,
+    positive_field,
+)
+from wind_storage_env.scenario.toml_text import read_toml, to_toml
+
+if TYPE_CHECKING:
+    from wind_storage_env.theory import Conditions
+
+_TABLES: dict[str, type[Section]] = {
+    "storage": Storage,
+    "wind": Wind,
+    "price": Price,
+    "penalty": Penalty,
+}
+_S = TypeVar("_S", bound=Section)
+
+
+@dataclass(frozen=True)
+class Scenario(Section):
+    """Every parameter of one problem. The defaults are those of `WindStorage-v0`.
+
+    A table may be given as a mapping, in which case its other keys keep their defaults:
+    `Scenario(storage={"capacity": 20.0})`.
+    """
+
+    format: ClassVar[int] = 1
+
+    discount: float = positive_field(0.99, "per step", high=1)
+    step_hours: float = positive_field(1.0, "hours between commitments", high=8784)
+    storage: Storage = field(default_factory=Storage)
+    wind: Wind = field(default_factory=Wind)
+    price: Price = field(default_factory=Price)
+    penalty: Penalty = field(default_factory=Penalty)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, table in _TABLES.items():
+            value = getattr(self, name)
+            if not isinstance(value, table):
+                object.__setattr__(self, name, _updated(table(), value))
+        if self.price_persistence <= -1:
+            raise InputError(
+                f"price.reversion is {self.price.reversion}, at which the price is not stationary; "
+                f"it must be below 2 / step_hours, {2 / self.step_hours:g}."
+            )
+        spike_rate = self.price.spike_up_rate + self.price.spike_down_rate
+        if spike_rate * self.step_hours > 1:
+            raise InputError(
+                f"price.spike_up_rate + price.spike_down_rate is {spike_rate:g}; it must be at "
+                f"most one spike a step, {1 / self.step_hours:g} per hour."
+            )
+
+    @property
+    def wind_spread(self) -> float:
+        """β = 2√3 σ_Y Δτ, the width in MWh of uniform noise with the wind's variance."""
+        return math.sqrt(12) * self.wind.std * self.step_hours
+
+    @property
+    def price_persistence(self) -> float:
+        """φ = 1 − κ Δτ, the share of the price's distance from its mean that lasts a step."""
+        return 1 - self.price.reversion * self.step_hours
+
+    @property
+    def relative_capacity(self) -> float:
+        """c = R_max / (ρ_R β)."""
+        return self.storage.capacity / (self.storage.charge_efficiency * self.wind_spread)
+
+    def replace(self, **overrides: Any) -> Scenario:
+        """A copy with some keys changed, as in `replace(discount=1, wind={"ar": []})`."""
+        return _updated(self, overrides)
+
+    def with_relative_capacity(self, relative_capacity: float) -> Scenario:
+        """A copy whose store holds c ρ_R β, as the paper sizes it."""
+        capacity = relative_capacity * self.storage.charge_efficiency * self.wind_spread
+        return self.replace(storage={"capacity": capacity})
+
+    def conditions(self) -> Conditions:
+        """Which conditions of Theorem 1 this scenario meets, and by what margin."""
+        # Found by name, because the theory depends on scenarios and not the reverse.
+        found: Conditions = pkgutil.resolve_name("wind_storage_env.theory:conditions")(self)
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values in the layout of the TOML file."""
+        return {"format": self.format, **_plain(self)}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Scenario:
+        """The reverse of `to_dict`. A missing key takes its default."""
+        return _updated(cls(), values)
+
+    def to_toml(self, comment: str = "") -> str:
+        """The text of a scenario file, with each key explained and `comment` on top."""
+        return to_toml(self, self.to_dict(), comment)
+
+    def save(self, path: PathLike, comment: str = "") -> None:
+        """Write a scenario file."""
+        write_atomically(path, self.to_toml(comment))
+
+    @classmethod
+    def load(cls, path: PathLike, **overrides: Any) -> Scenario:
+        """Read a scenario file, then apply any overrides."""
+        values = read_toml(path)
+        try:
+            scenario = cls.from_dict(values)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return scenario.replace(**overrides)
+
+
+def _updated(section: _S, changes: object) -> _S:
+    if not isinstance(changes, Mapping):
+        raise InputError(
+            f"{section.prefix.rstrip('.') or 'The scenario'} is {changes!r}; it must be a table "
+            f"of keys, such as {{{fields(section)[0].name!r}: ...}}."
+        )
+    names = [item.name for item in fields(section)]
+    values = {}
+    for key, value in changes.items():
+        if key == "format" and isinstance(section, Scenario):
+            check_format(value, Scenario.format, "The scenario")
+        elif key not in names:
+            raise InputError(f"Unknown scenario key '{section.prefix}{key}'. {_hint(key, names)}")
+        else:
+            current = getattr(section, key)
+            merge = isinstance(current, Section) and not isinstance(value, type(current))
+            values[key] = _updated(current, value) if merge else value
+    return dataclasses.replace(section, **values)
+
+
+def _hint(key: object, names: list[str]) -> str:
+    homes = [
+        f"[{name}]"
+        for name, table in _TABLES.items()
+        if key in (item.name for item in fields(table))
+    ]
+    return f"It belongs in {' or '.join(homes)}." if homes else suggest(key, names)
+
+
+def _plain(section: Section) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for item in fields(section):
+        value = getattr(section, item.name)
+        if isinstance(value, Section):
+            values[item.name] = _plain(value)
+        elif not (item.metadata.get("optional") and value == item.default):
+            values[item.name] = list(value) if isinstance(value, tuple) else value
+    return values
