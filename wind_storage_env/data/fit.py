@@ -1,0 +1,128 @@
+"""Fitting the paper's wind and price processes to a history."""
+
+from __future__ import annotations
+
+import calendar
+import dataclasses
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from wind_storage_env._files import PathLike
+from wind_storage_env.data.autoregression import (
+    Autoregression,
+    Floats,
+    best_order,
+    fit_autoregression,
+    usable_rows,
+)
+from wind_storage_env.data.history import History
+from wind_storage_env.data.loading import load_history
+from wind_storage_env.errors import InputError, whole_number
+from wind_storage_env.scenario import Penalty, Price, Scenario, Wind
+from wind_storage_env.scenario.presets import PAPER_RELATIVE_CAPACITY
+from wind_storage_env.scenario.sections import MAX_AR_ORDER
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+__all__ = ["fit_scenario"]
+
+MIN_HOURS = 48
+HIGHEST_AUTO_ORDER = 24
+_HOURS_PER_WEIGHT = 10
+
+
+def fit_scenario(
+    history: History | PathLike | DataFrame,
+    *,
+    order: int | Literal["auto"] = 2,
+    month: int | None = None,
+) -> Scenario:
+    """The scenario whose wind and price processes best fit a history, by least squares.
+
+        Y' = μ_Y + Σ α_i (Y_{t−i} − μ_Y) + noise        p' = μ_p + (1 − κ)(p − μ_p) + noise
+
+    No lag spans a gap. `order` is the number of α; "auto" takes the best of 0 to 24 by the
+    Bayesian information criterion. `month` (1 to 12, in UTC) fits that calendar month of every
+    year alone. The store and the penalty are those of the paper's §5, scaled to the data.
+    """
+    hours = load_history(history)
+    if month is not None:
+        hours = only_month(hours, month)
+    lags = _chosen_order(hours.wind, order)
+    wind, wind_std = _fit_series("wind", hours.wind, lags)
+    price, price_std = _fit_series("price", hours.price, 1)
+    if not -1 < price.weights[0] <= 1:
+        raise _not_stationary("price", price)
+    try:
+        wind_process = Wind(mean=wind.mean, std=wind_std, ar=wind.weights, noise="gaussian")
+    except InputError:
+        raise _not_stationary("wind", wind) from None
+    scenario = Scenario(
+        wind=wind_process,
+        price=Price(mean=price.mean, volatility=price_std, reversion=1 - price.weights[0]),
+        penalty=Penalty(intercept=Penalty().intercept / Price().mean * price.mean),
+    )
+    return scenario.with_relative_capacity(PAPER_RELATIVE_CAPACITY)
+
+
+def only_month(history: History, month: int) -> History:
+    """The history with every hour outside one calendar month made a gap."""
+    inside = history.times.astype("datetime64[M]").astype(int) % 12 + 1 == whole_number(
+        "month", month, 1, 12
+    )
+    if not inside.any():
+        raise InputError(f"The history has no hours in {calendar.month_name[month]}.")
+    return dataclasses.replace(
+        history,
+        wind=np.where(inside, history.wind, np.nan),
+        price=np.where(inside, history.price, np.nan),
+    )
+
+
+def _hours_needed(order: int) -> int:
+    return max(MIN_HOURS - order, _HOURS_PER_WEIGHT * order)
+
+
+def _chosen_order(wind: Floats, order: object) -> int:
+    if not (isinstance(order, str) and order == "auto"):
+        return whole_number("order (a number, or 'auto')", order, 0, MAX_AR_ORDER)
+    known = len(usable_rows(wind, 0))
+    for highest in range(HIGHEST_AUTO_ORDER, 0, -1):
+        # Long lags in a series with many gaps would leave few hours to compare the orders on.
+        if len(usable_rows(wind, highest)) >= max(_hours_needed(highest), known / 2):
+            return best_order(wind, highest)
+    return 0
+
+
+def _fit_series(name: str, values: Floats, order: int) -> tuple[Autoregression, float]:
+    usable = len(usable_rows(values, order))
+    if usable < _hours_needed(order):
+        raise InputError(
+            f"Too few hours to fit the {name}: {len(usable_rows(values, 0)):,} have a value, and "
+            f"{usable:,} of those follow {order} more without a gap, where "
+            f"{_hours_needed(order):,} are needed. Give a longer period"
+            f"{', or a lower order' if order > 2 else ''}."
+        )
+    if np.nanmin(values) == np.nanmax(values):
+        raise InputError(
+            f"The {name} is constant, {np.nanmax(values):g} in every hour, so there is nothing to "
+            "fit. Check that the right column was chosen."
+        )
+    model = fit_autoregression(values, order)
+    std = float(np.nanstd(model.errors(values)))
+    if std < 1e-6 * np.nanstd(values):
+        raise InputError(
+            f"The {name} follows exactly from its past hours, so there is no uncertainty to fit. "
+            "Check that the column holds measurements, not a counter or a formula."
+        )
+    return model, std
+
+
+def _not_stationary(name: str, model: Autoregression) -> InputError:
+    weights = ", ".join(f"{weight:.4f}" for weight in model.weights)
+    return InputError(
+        f"The fitted {name} is not stationary: with coefficients [{weights}] it never returns to "
+        "its mean. Check that the column is not a running total, or give a longer period."
+    )
