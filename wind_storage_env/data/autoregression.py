@@ -38,37 +38,45 @@ def usable_rows(values: Floats, order: int) -> NDArray[np.intp]:
 
 
 def fit_autoregression(values: Floats, order: int) -> Autoregression:
-    """Regress each usable hour on its lags, around the mean of all known hours."""
-    weights, _ = _regress(_moments(values, order), order)
-    return Autoregression(float(np.nanmean(values)), tuple(weights.tolist()))
+    """Regress each usable hour on a constant and its lags."""
+    average, spread = float(np.nanmean(values)), np.nanstd(values)
+    moments = _moments(values, order)
+    solution, _ = _regress(moments, slice(0, order + 1))
+    shift, pull = solution[0] * spread, 1 - solution[1:].sum()
+    if abs(shift) < pull * min(spread, average - np.nanmin(values)):
+        return Autoregression(float(average + shift / pull), tuple(solution[1:].tolist()))
+    # Near a unit root the constant implies a mean far from the data, so the average stands in.
+    weights, _ = _regress(moments, slice(1, order + 1))
+    return Autoregression(average, tuple(weights.tolist()))
 
 
 def best_order(values: Floats, highest: int) -> int:
     """The order with the least Bayesian information criterion, all judged on the same hours."""
     moments = _moments(values, highest)
     count = len(usable_rows(values, highest))
+    squared_errors = [_regress(moments, slice(0, order + 1))[1] for order in range(highest + 1)]
     # The floor stops rounding error from deciding between fits that are all exact.
-    floor = max(moments[0, 0] * 1e-12, np.finfo(float).tiny)
-    criteria = [
-        count * np.log(max(_regress(moments, order)[1], floor)) + order * np.log(count)
-        for order in range(highest + 1)
-    ]
-    return int(np.argmin(criteria))
+    floored = np.maximum(squared_errors, count * 1e-12)
+    return int(np.argmin(count * np.log(floored) + np.arange(highest + 1) * np.log(count)))
 
 
 def _moments(values: Floats, order: int) -> Floats:
-    """Sums of products of an hour and its lags, in blocks so that memory ignores the order."""
-    windows = sliding_window_view(values - np.nanmean(values), order + 1)[:, ::-1]
+    """Sums of products of [constant, lag 1, ..., lag `order`, the hour itself], standardised.
+
+    They are summed in blocks, so that memory does not grow with the order.
+    """
+    scale = np.nanstd(values) or 1.0
+    windows = sliding_window_view((values - np.nanmean(values)) / scale, order + 1)
     rows = usable_rows(values, order) - order
-    moments = np.zeros((order + 1, order + 1))
+    moments = np.zeros((order + 2, order + 2))
     for first in range(0, len(rows), _BLOCK_ROWS):
         block = windows[rows[first : first + _BLOCK_ROWS]]
-        moments += block.T @ block
+        terms = np.column_stack([np.ones(len(block)), block[:, :-1][:, ::-1], block[:, -1]])
+        moments += terms.T @ terms
     return moments
 
 
-def _regress(moments: Floats, order: int) -> tuple[Floats, float]:
-    """The weights of the first `order` lags, and the sum of squared errors."""
-    lags = slice(1, order + 1)
-    weights = np.linalg.lstsq(moments[lags, lags], moments[lags, 0])[0].astype(np.float64)
-    return weights, float(moments[0, 0] - weights @ moments[lags, 0])
+def _regress(moments: Floats, terms: slice) -> tuple[Floats, float]:
+    """The weights of some terms, and the sum of squared errors."""
+    weights = np.linalg.lstsq(moments[terms, terms], moments[terms, -1])[0].astype(np.float64)
+    return weights, float(moments[-1, -1] - weights @ moments[terms, -1])
