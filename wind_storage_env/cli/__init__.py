@@ -13,6 +13,9 @@ from wind_storage_env.errors import InputError
 
 # By name, so that the core never imports the agents.
 _COMMANDS = {
+    "benchmark": "wind_storage_env.cli.benchmark:benchmark",
+    "report": "wind_storage_env.cli.benchmark:report",
+    "train": "wind_storage_env.agents.command:train",
     "import": "wind_storage_env.cli.import_file:import_file",
     "fit": "wind_storage_env.cli.fit:fit",
 }
@@ -40,14 +43,16 @@ def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name, reference in _COMMANDS.items():
-        app.command(name, no_args_is_help=False)(pkgutil.resolve_name(reference))
+        app.command(name)(pkgutil.resolve_name(reference))
     return app
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input ends in a message and status 2, never a traceback."""
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        build_app()(arguments, prog_name="wind-storage")
+        # Commands get their own arguments as `obj`, to quote in a report.
+        build_app()(arguments, prog_name="wind-storage", obj=arguments)
     except InputError as error:
         print_error(str(error))
         sys.exit(2)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
-import dataclasses
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -18,6 +16,7 @@ from wind_storage_env.data.autoregression import (
 )
 from wind_storage_env.data.history import History
 from wind_storage_env.data.loading import load_history
+from wind_storage_env.data.periods import only_month
 from wind_storage_env.errors import InputError, whole_number
 from wind_storage_env.scenario import Penalty, Price, Scenario, Wind
 from wind_storage_env.scenario.presets import PAPER_RELATIVE_CAPACITY
@@ -67,20 +66,6 @@ def fit_scenario(
     return scenario.with_relative_capacity(PAPER_RELATIVE_CAPACITY)
 
 
-def only_month(history: History, month: int) -> History:
-    """The history with every hour outside one calendar month made a gap."""
-    inside = history.times.astype("datetime64[M]").astype(int) % 12 + 1 == whole_number(
-        "month", month, 1, 12
-    )
-    if not inside.any():
-        raise InputError(f"The history has no hours in {calendar.month_name[month]}.")
-    return dataclasses.replace(
-        history,
-        wind=np.where(inside, history.wind, np.nan),
-        price=np.where(inside, history.price, np.nan),
-    )
-
-
 def _hours_needed(order: int) -> int:
     return max(MIN_HOURS - order, _HOURS_PER_WEIGHT * order)
 
@@ -102,8 +87,8 @@ def _fit_series(name: str, values: Floats, order: int) -> tuple[Autoregression, 
         raise InputError(
             f"Too few hours to fit the {name}: {len(usable_rows(values, 0)):,} have a value, and "
             f"{usable:,} of those follow {order} more without a gap, where "
-            f"{_hours_needed(order):,} are needed. Give a longer period"
-            f"{', or a lower order' if order > 2 else ''}."
+            f"{_hours_needed(order):,} are needed. Give data in which wind and prices overlap for "
+            f"longer{', or a lower order' if order > 2 else ''}."
         )
     if np.nanmin(values) == np.nanmax(values):
         raise InputError(

@@ -4,30 +4,26 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from wind_storage_env._files import PathLike
 from wind_storage_env.data.history import History
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+__all__ = ["load_history"]
+
 
 def load_history(data: PathLike | DataFrame | History) -> History:
-    """Hourly wind and prices from a file or a DataFrame. Absent hours become NaN."""
+    """Hourly wind and prices from a CSV, TSV or XLSX file, or a DataFrame.
+
+    The columns are `time_utc` (or a DatetimeIndex), `wind_mw`, `price…` and perhaps
+    `imbalance…`, in any spelling that `import_series` settles without help. Rows may be in any
+    order, and shorter than an hour. Absent hours become NaN, and negative wind becomes 0.
+    A `History` is returned as it is.
+    """
     if isinstance(data, History):
         return data
-    import pandas as pd
+    # Only now, so that fitting a history that is already loaded does not wait for pandas.
+    from wind_storage_env.data.importer.histories import read_history
 
-    frame = data if isinstance(data, pd.DataFrame) else pd.read_csv(data)
-    times = frame["time_utc"] if "time_utc" in frame else frame.index
-    frame = frame.set_axis(pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_localize(None))
-    frame = frame.sort_index().asfreq("h")
-    found = {
-        word: frame[name].to_numpy(float)
-        for word in ("wind", "price", "imbalance")
-        for name in frame
-        if str(name).startswith(word)
-    }
-    start = frame.index.to_numpy()[0].astype("datetime64[h]")
-    return History(start, np.maximum(found["wind"], 0), found["price"], found.get("imbalance"))
+    return read_history(data)

@@ -1,0 +1,33 @@
+"""Stable-Baselines3 training, and trained agents that run without it."""
+
+from __future__ import annotations
+
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+from wind_storage_env.errors import require_extra
+
+if TYPE_CHECKING:
+    from .loading import load_agent
+    from .saved import TrainedAgent
+    from .sweep import SweepResult, train
+    from .vec_env import Sb3VecEnv
+
+__all__ = ["Sb3VecEnv", "SweepResult", "TrainedAgent", "load_agent", "train"]
+
+# Loaded on use, so that the command line starts without SciPy and runs without torch.
+_MODULES = {
+    "Sb3VecEnv": "vec_env",
+    "SweepResult": "sweep",
+    "TrainedAgent": "saved",
+    "load_agent": "loading",
+    "train": "sweep",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "Sb3VecEnv":
+        require_extra("agents", "stable_baselines3", name)
+    return pkgutil.resolve_name(f"{__name__}.{_MODULES[name]}:{name}")

@@ -1,0 +1,68 @@
+"""Building Stable-Baselines3's models from hyperparameters, and reading their actors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import LinearSchedule
+
+from wind_storage_env.model.noise import spaced_seed
+
+from .job import Job
+from .network import Network
+from .vec_env import Sb3VecEnv
+
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+_READ_BY_THE_TRAINER = ("steps", "evaluations", "validation_episodes")
+
+
+def build_model(job: Job) -> BaseAlgorithm:
+    """An untrained model on the job's scaled environment, with its own streams of wind."""
+    values = {
+        key: value for key, value in job.hyperparameters.items() if key not in _READ_BY_THE_TRAINER
+    }
+    env = Sb3VecEnv(num_envs=values.pop("n_envs"), problem=job.training.in_units(scaled=True))
+    critic = "vf" if job.algorithm == "ppo" else "qf"
+    policy: dict[str, Any] = {
+        "net_arch": {"pi": values.pop("actor_layers"), critic: values.pop("critic_layers")},
+        "activation_fn": _ACTIVATIONS[values.pop("activation")],
+        # One kernel for all the weights: with networks this small, call overhead is the cost.
+        "optimizer_kwargs": {"fused": True},
+    }
+    values["learning_rate"] = LinearSchedule(
+        values["learning_rate"], values.pop("final_learning_rate"), 1.0
+    )
+    if job.algorithm == "ppo":
+        policy["log_std_init"] = values.pop("log_std_init")
+    elif job.algorithm == "sac":
+        values["ent_coef"] = f"auto_{values.pop('initial_ent_coef')}"
+    else:
+        values["action_noise"] = NormalActionNoise(np.zeros(1), np.full(1, values["action_noise"]))
+    algorithm = {"ppo": PPO, "sac": SAC, "td3": TD3}[job.algorithm]
+    model: BaseAlgorithm = algorithm(
+        "MlpPolicy", env, policy_kwargs=policy, seed=job.seed, device="cpu", **values
+    )
+    # SB3 has just seeded the environments with seed + i, which neighbouring seeds would share.
+    env.seed(spaced_seed("training", job.seed))
+    return model
+
+
+def actor_of(model: Any, activation: str) -> Network:
+    """A copy of a model's deterministic policy."""
+    if isinstance(model, PPO):
+        modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+    elif isinstance(model, SAC):
+        modules = [*model.actor.latent_pi, model.actor.mu]
+    else:
+        modules = list(model.actor.mu)
+    layers = tuple(
+        (module.weight.detach().numpy().copy(), module.bias.detach().numpy().copy())
+        for module in modules
+        if isinstance(module, torch.nn.Linear)
+    )
+    return Network(layers, activation, "clip" if isinstance(model, PPO) else "tanh")

@@ -1,0 +1,59 @@
+"""Reading `hyperparameters.toml`, and overriding it."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from wind_storage_env.errors import InputError, suggest, whole_number
+
+from .network import ACTIVATIONS
+
+ALGORITHMS = ("ppo", "sac", "td3")
+FILE = Path(__file__).with_name("hyperparameters.toml")
+_SHARES = ("gamma", "gae_lambda", "tau")
+_MAY_BE_NEGATIVE = ("log_std_init", "target_entropy")
+_MAY_BE_ZERO = ("learning_starts",)
+
+
+def hyperparameters_for(algorithm: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """An algorithm's values from the file, with checked overrides."""
+    if algorithm not in ALGORITHMS:
+        raise InputError(f"The algorithm is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
+    tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
+    values: dict[str, Any] = tables["all"] | tables[algorithm]
+    for key, value in overrides.items():
+        if key not in values:
+            raise InputError(f"{algorithm} has no hyperparameter {key!r}. {suggest(key, values)}")
+        values[key] = _checked(key, value, values[key])
+    return values
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Read `KEY=VALUE`, with the value in TOML's spelling or as a bare word."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text!r} is not KEY=VALUE, as in --set learning_rate=1e-3.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def _checked(key: str, value: Any, default: Any) -> Any:
+    if key == "activation":
+        if not isinstance(value, str) or value not in ACTIVATIONS:
+            raise InputError(f"activation is {value!r}. {suggest(value, ACTIVATIONS)}")
+        return value
+    if isinstance(default, list):
+        if not isinstance(value, list | tuple):
+            raise InputError(f"{key} is {value!r}; it must be a list, such as {default}.")
+        return [whole_number(key, width, 1, 8192) for width in value]
+    if isinstance(default, int):
+        return whole_number(key, value, 0 if key in _MAY_BE_ZERO else 1)
+    low, high = -1e6 if key in _MAY_BE_NEGATIVE else 0, 1 if key in _SHARES else 1e6
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise InputError(f"{key} is {value!r}; it must be a number from {low:g} to {high:g}.")
+    return float(value)

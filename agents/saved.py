@@ -1,0 +1,100 @@
+"""A saved agent: a folder with `agent.json`, `weights.npz` and, after training, `model.zip`."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from wind_storage_env._files import make_folder, read_bytes, read_json, write_atomically
+from wind_storage_env.envs.policy import Policy
+from wind_storage_env.errors import InputError
+from wind_storage_env.model.parameters import Array
+from wind_storage_env.scenario import Scenario
+
+from .network import Network
+
+AGENT_FORMAT = 1
+METADATA_FILE, WEIGHTS_FILE, MODEL_FILE = "agent.json", "weights.npz", "model.zip"
+_MAX_WEIGHT_BYTES = 1 << 30
+
+
+class TrainedAgent(Policy):
+    """A trained actor on a raw or scaled environment. It needs neither torch nor pickle.
+
+    `metadata` is the content of `agent.json`. `notes` says if the scenario is not the one that
+    it was trained on; it then acts in the new scenario's scaled units.
+    """
+
+    def __init__(self, env: Any, network: Network, metadata: Mapping[str, Any]) -> None:
+        super().__init__(env)
+        self.network, self.metadata = network, metadata
+        self.name = str(metadata["algorithm"])
+        self.training_seed = int(metadata["seed"])
+        self.curves = [metadata["curve"], *metadata.get("other_seeds_curves", [])]
+        self._units = self.problem.in_units(scaled=True)
+        trained_on = Scenario.from_dict(metadata["scenario"])
+        if network.inputs != self.problem.model.lags + 2:
+            raise InputError(
+                f"The {self.name} agent was trained on {metadata['env']}, with observations of "
+                f"{network.inputs} numbers, and this environment's have "
+                f"{self.problem.model.lags + 2}. Match wind.ar's length, or train an agent here."
+            )
+        if not same_scenario(trained_on, self.scenario):
+            self.notes = [f"It was trained on another scenario ({metadata['env']})."]
+
+    def commit(self, states: Array) -> Array:
+        actions = self.network(self._units.observe(states))
+        return self._units.commitments_of(states, actions[:, 0])
+
+
+def same_scenario(one: Scenario, other: Scenario) -> bool:
+    """Equality up to the rounding in which two machines' least-squares fits differ."""
+
+    def rounded(scenario: Scenario) -> Any:
+        text = json.dumps(scenario.to_dict())
+        return json.loads(text, parse_float=lambda number: f"{float(number):.8g}")
+
+    return bool(rounded(one) == rounded(other))
+
+
+def read_metadata(folder: Path) -> dict[str, Any]:
+    """The content of a folder's `agent.json`."""
+    path = folder / METADATA_FILE
+    metadata = read_json(path, "a saved agent", AGENT_FORMAT)
+    needed = ("algorithm", "env", "scenario", "seed", "hyperparameters", "network", "curve")
+    if missing := [key for key in needed if key not in metadata]:
+        raise InputError(f"{path} is not a saved agent: it lacks {', '.join(missing)}.")
+    return metadata
+
+
+def read_agent(folder: Path, env: Any) -> TrainedAgent:
+    """Load the agent in a folder."""
+    metadata, path = read_metadata(folder), folder / WEIGHTS_FILE
+    content = read_bytes(path, _MAX_WEIGHT_BYTES)
+    try:
+        return TrainedAgent(env, Network.from_bytes(content, **metadata["network"]), metadata)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"The agent in {folder} is damaged ({error}). Copy it again, or retrain."
+        ) from None
+
+
+def write_agent(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Make a folder appear whole or not at all. One that holds files is never replaced."""
+    parent = make_folder(folder.parent)
+    try:
+        staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=parent))
+        try:
+            for name, content in files.items():
+                write_atomically(staging / folder.name / name, content)
+            (staging / folder.name).rename(folder)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"Cannot create {folder}: {error.strerror}.") from None

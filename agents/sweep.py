@@ -1,0 +1,127 @@
+"""Training over environments, algorithms and seeds, in a way that survives interruption."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from wind_storage_env._files import PathLike, make_folder
+from wind_storage_env.errors import InputError, require_extra, whole_number
+from wind_storage_env.evaluation.targets import find_targets
+from wind_storage_env.scenario import Scenario
+
+from . import executors
+from .hyperparameters import hyperparameters_for
+from .job import Job
+from .saved import read_metadata, same_scenario, write_agent
+
+_MAX_SEEDS = 10_000
+
+
+@dataclass
+class SweepResult:
+    """The folders of the runs that were trained now or kept from before, and why others failed."""
+
+    trained: list[Path] = field(default_factory=list)
+    kept: list[Path] = field(default_factory=list)
+    failed: dict[str, str] = field(default_factory=dict)
+
+
+def train(
+    env: Any,
+    algorithm: str | Sequence[str] = "ppo",
+    *,
+    out: PathLike,
+    seeds: int = 1,
+    first_seed: int = 0,
+    steps: int | None = None,
+    hyperparameters: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[str, float], None] = lambda activity, share: None,
+    **settings: Any,
+) -> SweepResult:
+    """Train every algorithm on every environment with `seeds` seeds, into OUT/ENV/ALGORITHM/seed-N.
+
+    `env` is an id, a scenario or its file, or a list of them; `settings` go to `gym.make`. Runs
+    that are already in `out` are kept. With `jobs` above 1, guard the calling script with
+    `if __name__ == "__main__"`.
+    """
+    overrides = {**(hyperparameters or {}), **({} if steps is None else {"steps": steps})}
+    names = [algorithm] if isinstance(algorithm, str) else algorithm
+    values = {name: hyperparameters_for(name, overrides) for name in names}
+    first = whole_number("first_seed", first_seed, 0, 2**31)
+    seed_range = range(first, first + whole_number("seeds", seeds, 1, _MAX_SEEDS))
+    if whole_number("jobs", jobs, 1) > 1 and scheduler is not None:
+        raise InputError("--jobs and --scheduler exclude each other; a cluster uses all its workers.")
+    if scheduler is None:
+        require_extra("agents", "stable_baselines3", "Training")
+    planned = list(_plan(env, values, seed_range, settings))
+    folder = make_folder(out)
+    result = SweepResult(kept=[job.folder(folder) for job in planned if _is_finished(job, folder)])
+    remaining = [job for job in planned if job.folder(folder) not in result.kept]
+    shares: dict[str, float] = {}
+
+    def advance(job: Job, share: float) -> None:
+        shares[str(job)] = share
+        progress(str(job), sum(shares.values()) / len(remaining))
+
+    for job, outcome in _execute(remaining, advance, jobs, scheduler):
+        advance(job, 1.0)
+        if isinstance(outcome, str):
+            result.failed[str(job)] = outcome
+            continue
+        try:
+            write_agent(job.folder(folder), outcome)
+            result.trained.append(job.folder(folder))
+        except InputError as error:
+            result.failed[str(job)] = str(error)
+    return result
+
+
+def _plan(
+    env: Any, values: Mapping[str, dict[str, Any]], seeds: range, settings: dict[str, Any]
+) -> Iterator[Job]:
+    if "split" in settings:
+        raise InputError("Training always uses the train and validation splits; leave split out.")
+    for target in find_targets(env, "train", **settings):
+        training = target.problem
+        validation = training if training.replay is None else training.on_split("validation")
+        for algorithm, hyperparameters in values.items():
+            for seed in seeds:
+                yield Job(target.name, algorithm, seed, hyperparameters, training, validation)
+
+
+def _is_finished(job: Job, out: Path) -> bool:
+    folder = job.folder(out)
+    if not folder.is_dir() or not any(folder.iterdir()):
+        return False
+    saved, wanted = read_metadata(folder), job.configuration()
+    if same_scenario(Scenario.from_dict(saved["scenario"]), job.training.scenario):
+        del wanted["scenario"]
+    for key, value in wanted.items():
+        if saved.get(key) != value:
+            raise InputError(
+                f"{folder} holds a run with {_difference(key, saved.get(key), value)}. Finished "
+                "runs are never overwritten: choose another --out, or remove that folder."
+            )
+    return True
+
+
+def _difference(key: str, saved: Any, wanted: Any) -> str:
+    if isinstance(saved, dict) and isinstance(wanted, dict):
+        inner = next(name for name in wanted | saved if saved.get(name) != wanted.get(name))
+        return _difference(f"{key}.{inner}", saved.get(inner), wanted.get(inner))
+    return f"{key} = {saved!r}, not {wanted!r}"
+
+
+def _execute(
+    jobs: Sequence[Job], advance: executors.Advance, processes: int, scheduler: str | None
+) -> Iterator[executors.Outcome]:
+    if jobs and scheduler is not None:
+        return executors.run_on_cluster(jobs, scheduler)
+    if processes > 1 and len(jobs) > 1:
+        return executors.run_in_processes(jobs, advance, processes)
+    return executors.run_here(jobs, advance)

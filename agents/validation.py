@@ -1,0 +1,48 @@
+"""Measuring an actor during training, on paths that no report uses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from wind_storage_env.baselines import ForecastPolicy
+from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.evaluation.paths import Paths
+from wind_storage_env.evaluation.policies import Actor
+from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out
+from wind_storage_env.evaluation.statistics import Yardstick
+from wind_storage_env.solver.cache import solve, why_unsolvable
+
+from .network import Network
+
+
+class Validator:
+    """Gives the score where an optimum is known, and otherwise the share of the hindsight gap.
+
+    It only ranks checkpoints. Nothing that it computes reaches the learner.
+    """
+
+    def __init__(self, problem: Problem, episodes: int) -> None:
+        self._problem = problem.in_units(scaled=False)
+        self._paths = Paths(self._problem, episodes, EPISODE_STEPS, 0, "validation")
+        solvable = problem.replay is None and why_unsolvable(problem.scenario) is None
+        self._solution = solve(problem.scenario) if solvable else None
+        forecast = self._sums(ForecastPolicy(self._problem))
+        self._yardstick = Yardstick(forecast, None if solvable else hindsight_revenue(self._paths))
+        self.metric = "score" if solvable else "hindsight_share"
+
+    def __call__(self, network: Network) -> float:
+        sums = self._sums(_Predictor(network))
+        ratio = self._yardstick.score if self._solution else self._yardstick.hindsight_share
+        numerator, denominator = ratio(sums)
+        return float(numerator.sum() / denominator.sum()) if denominator.sum() else 0.0
+
+    def _sums(self, policy: Any) -> dict[str, Any]:
+        return roll_out(self._paths, Actor(policy, self._problem), self._solution).sums
+
+
+class _Predictor:
+    scaled = True
+
+    def __init__(self, network: Network) -> None:
+        self.predict = network

@@ -1,0 +1,22 @@
+"""Policies that do not learn. Each is built from an environment and has SB3's `predict`."""
+
+from wind_storage_env.envs.policy import Policy
+
+from .analytic import AnalyticPolicy
+from .forecast import ForecastPolicy
+from .mpc import MpcPolicy
+from .newsvendor import NewsvendorPolicy
+from .optimal import OptimalPolicy
+from .riskless import RisklessPolicy
+from .uniform_random import RandomPolicy
+
+__all__ = [
+    "AnalyticPolicy",
+    "ForecastPolicy",
+    "MpcPolicy",
+    "NewsvendorPolicy",
+    "OptimalPolicy",
+    "Policy",
+    "RandomPolicy",
+    "RisklessPolicy",
+]

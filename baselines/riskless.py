@@ -1,0 +1,16 @@
+"""The cautious rule."""
+
+from __future__ import annotations
+
+from wind_storage_env import theory
+from wind_storage_env.envs.policy import Policy
+from wind_storage_env.model.parameters import Array
+
+
+class RisklessPolicy(Policy):
+    """Commit max(0, ρ_E R + θ). That never falls short with uniform wind and no power limit."""
+
+    name = "riskless"
+
+    def commit(self, states: Array) -> Array:
+        return theory.riskless_commitment(self.scenario, states)

@@ -1,0 +1,37 @@
+"""The policy that knows nothing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.envs.policy import Policy
+from wind_storage_env.errors import whole_number
+from wind_storage_env.model import noise
+from wind_storage_env.model.parameters import Array
+
+
+class RandomPolicy(Policy):
+    """Commit uniformly between nothing and the largest commitment."""
+
+    name = "random"
+
+    def __init__(self, env: Any, seed: int = 0) -> None:
+        super().__init__(env)
+        self._stream = np.uint64(noise.spaced_seed("random", whole_number("seed", seed, 0)))
+        self.start_episodes(np.empty(0, np.uint64))
+
+    def start_episodes(self, seeds: NDArray[np.uint64]) -> None:
+        """Tie each row's draws to its episode, so that a benchmark's batch size does not matter."""
+        self._seeds, self._calls = seeds, 0
+
+    def commit(self, states: Array) -> Array:
+        rows = np.arange(len(states), dtype=np.uint64)
+        keys = noise.episode_key(
+            self._seeds if len(self._seeds) == len(rows) else rows, np.array([self._stream])
+        )
+        shares: Array = noise.uniform_pair(keys, np.array([self._calls], np.uint64))[0]
+        self._calls += 1
+        return self.problem.model.max_commitment * shares

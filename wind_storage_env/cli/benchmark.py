@@ -1,0 +1,121 @@
+"""`wind-storage benchmark` and `wind-storage report`."""
+
+from __future__ import annotations
+
+import dataclasses
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wind_storage_env._files import make_folder
+from wind_storage_env.cli import options
+from wind_storage_env.cli.console import print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from wind_storage_env.evaluation.results import Results
+
+Out = Annotated[Path, typer.Option(help="The folder for the report, figures and tables.")]
+
+
+def benchmark(
+    context: typer.Context,
+    envs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[ENV|FILE.toml]...", help="By default, the four modelled environments."
+        ),
+    ] = None,
+    data: options.Data = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A name, a folder from `train`, an SB3 .zip or module:attr; repeat for more. "
+            "NAME=... renames it, and scaled:module:attr marks a function for scaled=True. "
+            "Loading a .zip runs pickle, so give only files that you trust.",
+            show_default="every baseline and shipped agent",
+        ),
+    ] = None,
+    episodes: Annotated[int, typer.Option(help="A history is replayed once instead.")] = 100,
+    seed: options.Seed = 0,
+    out: Out = Path("results"),
+    steps: Annotated[int | None, typer.Option(help="Steps in an episode.", show_default="168")] = None,
+    site: options.Site = None,
+    split: Annotated[
+        str | None, typer.Option(help="train, validation or test.", show_default="test")
+    ] = None,
+    split_sizes: options.SplitSizes = None,
+    imbalance: options.Imbalance = False,
+    figure_format: options.FigureFormat = "svg",
+) -> None:
+    """Compare policies on the same wind and prices, and write a report.
+
+    optimal, analytic and forecast always run. The status is 1 if a policy fails.
+
+    Examples:
+      wind-storage benchmark
+      wind-storage benchmark WindStorage-v0 --policy runs --policy my_module:act
+      wind-storage benchmark WindStorageReplay-v0 --data history.csv
+    """
+    from wind_storage_env.evaluation.benchmark import benchmark as run_benchmark
+    from wind_storage_env.report.canvas import check_figure_format
+
+    check_figure_format(figure_format)
+    make_folder(out)
+    settings = options.env_settings(data, imbalance, split_sizes, site)
+    with progress_bar() as progress:
+        results = run_benchmark(
+            envs or None,
+            policy or None,
+            episodes=episodes,
+            seed=seed,
+            steps=steps,
+            progress=progress,
+            split=split,
+            **settings,
+        )
+    command = shlex.join(["wind-storage", *context.obj])
+    _publish(dataclasses.replace(results, commands=[command]), out, figure_format)
+    if any(row["error"] for row in results.rows):
+        raise typer.Exit(1)
+
+
+def report(
+    files: Annotated[list[Path], typer.Argument(metavar="RESULTS.json...")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="The folder to write.", show_default="the file's own, or results/merged for several"
+        ),
+    ] = None,
+    figure_format: options.FigureFormat = "svg",
+) -> None:
+    """Rebuild a report, or merge runs into one, without simulating again.
+
+    Examples:
+      wind-storage report results/results.json --figure-format pdf
+      wind-storage report mine/results.json yours/results.json --out both
+    """
+    from wind_storage_env.evaluation.results import Results
+
+    paths = [file / "results.json" if file.is_dir() else file for file in files]
+    first, *others = map(Results.load, paths)
+    if out is None:
+        # A file under another name may lie beside a results.json that is not its own.
+        in_place = not others and paths[0].name == "results.json"
+        out = paths[0].parent if in_place else Path("results", "merged" if others else paths[0].stem)
+    _publish(first.merge(*others), out, figure_format)
+
+
+def _publish(results: Results, out: Path, figure_format: str) -> None:
+    from wind_storage_env.report.page import write_report
+
+    for table in results.tables():
+        print_table(table.title, table.header, table.rows)
+        say(table.verdict)
+        for note in table.notes:
+            say(note, "dim")
+        say()
+    say("Means per step, ± a 95% interval. The discounted return is per episode.", "dim")
+    say(f"Wrote {write_report(results, out, figure_format=figure_format)}")

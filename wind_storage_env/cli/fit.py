@@ -1,0 +1,190 @@
+"""`wind-storage fit`."""
+
+from __future__ import annotations
+
+import calendar
+import dataclasses
+import textwrap
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from wind_storage_env.cli import import_options as shared
+from wind_storage_env.cli.console import print_table, say
+from wind_storage_env.data.fit import fit_scenario
+from wind_storage_env.data.history import History
+from wind_storage_env.data.hourly_csv import write_history
+from wind_storage_env.data.loading import load_history
+from wind_storage_env.data.periods import only_dates, only_month
+from wind_storage_env.errors import InputError, whole_number
+from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario.sections import MAX_AR_ORDER
+
+if TYPE_CHECKING:
+    from wind_storage_env.data.importer.selection import Role
+
+_ROLES: tuple[Role, ...] = ("wind", "price", "imbalance")
+_IMBALANCE_ADVICE = (
+    " For options other than the column and the rows, convert it with `wind-storage import` first."
+)
+_FIGURES = ("hours", "wind mean", "ar", "std", "price mean", "reversion", "volatility")
+
+
+def _path(meaning: str, metavar: str = "FILE") -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+def _date(meaning: str) -> Any:
+    return typer.Option(metavar="DATE", formats=["%Y-%m-%d", "%Y-%m-%d %H:%M"], help=meaning)
+
+
+def fit(
+    context: typer.Context,
+    out: Annotated[Path, _path("The scenario file to write.", "TOML")],
+    data: Annotated[Path | None, _path("A history: time_utc, wind_mw and price columns.")] = None,
+    wind: Annotated[Path | None, _path("An export of wind power, energy or speed.")] = None,
+    price: Annotated[Path | None, _path("An export of prices; it may be the same file.")] = None,
+    imbalance: Annotated[
+        Path | None,
+        _path("Imbalance prices, for the history. --imbalance-column alone reads --price."),
+    ] = None,
+    order: Annotated[
+        str, typer.Option(metavar="N|auto", help="How many past hours the wind forecast uses.")
+    ] = "2",
+    by_month: Annotated[
+        bool, typer.Option("--by-month", help="Also fit each calendar month, as farm-01.toml...")
+    ] = False,
+    start: Annotated[
+        datetime | None, _date("Leave out the hours before this date, in UTC.")
+    ] = None,
+    end: Annotated[datetime | None, _date("Leave out the hours from this date on, in UTC.")] = None,
+    history_out: Annotated[
+        Path | None, _path("Write the aligned hours, for --data.", "CSV")
+    ] = None,
+    wind_column: shared.ColumnOption = None,
+    wind_where: shared.WhereOption = None,
+    wind_timezone: shared.TimezoneOption = None,
+    wind_stamps: shared.StampsOption = None,
+    wind_date_order: shared.DateOrderOption = None,
+    wind_unit: shared.UnitOption = None,
+    wind_time_column: shared.TimeColumnOption = None,
+    wind_decimal: shared.DecimalOption = None,
+    wind_encoding: shared.EncodingOption = None,
+    wind_power_curve: shared.PowerCurveOption = None,
+    wind_rated_power: shared.RatedPowerOption = None,
+    price_column: shared.ColumnOption = None,
+    price_where: shared.WhereOption = None,
+    price_timezone: shared.TimezoneOption = None,
+    price_stamps: shared.StampsOption = None,
+    price_date_order: shared.DateOrderOption = None,
+    price_unit: shared.UnitOption = None,
+    price_time_column: shared.TimeColumnOption = None,
+    price_decimal: shared.DecimalOption = None,
+    price_encoding: shared.EncodingOption = None,
+    imbalance_column: shared.ColumnOption = None,
+    imbalance_where: shared.WhereOption = None,
+) -> None:
+    """Fit the model to your wind and prices, say how well it suits them, and write a scenario.
+
+    Examples:
+
+    wind-storage fit --data history.csv --order auto --by-month --out farm.toml
+
+    wind-storage fit --wind farm.csv --price spot.csv --price-where PriceArea=DK1
+    --history-out history.csv --out farm.toml
+    """
+    month_files = {
+        month: out.parent / f"{out.stem}-{month:02}{out.suffix}"
+        for month in range(1, 13)
+        if by_month
+    }
+    inputs = [data, wind, price, imbalance, wind_power_curve]
+    shared.refuse_overwriting([out, history_out, *month_files.values()], inputs)
+    lags = _order(order)
+    history = only_dates(_read_history(context.params), start, end)
+    for note in history.notes:
+        say(note)
+    source = " and ".join(dict.fromkeys(path.name for path in (data, wind, price) if path))
+    fits = {"all": fit_scenario(history, order=lags)}
+    say("\n".join([*_save(history, fits["all"], source, out), ""]))
+    written = [out]
+    for month, path in month_files.items():
+        name = calendar.month_name[month]
+        try:
+            fits[name] = fit_scenario(history, order=lags, month=month)
+        except InputError as error:
+            say(f"{name} is left out. {error}")
+            continue
+        _save(only_month(history, month), fits[name], f"{name} in {source}", path)
+        written.append(path)
+    print_table("Fitted", _FIGURES, ([name, *_figures(fits[name])] for name in fits))
+    if history_out:
+        written.append(write_history(history_out, history))
+    say(f"Wrote {', '.join(map(str, written))}")
+
+
+def _order(text: str) -> int | Literal["auto"]:
+    if text.lower() == "auto":
+        return "auto"
+    is_number = text.isdecimal() and len(text) < 10
+    return whole_number("--order (or 'auto')", int(text) if is_number else text, 0, MAX_AR_ORDER)
+
+
+def _read_history(arguments: Mapping[str, Any]) -> History:
+    if arguments["data"] is None and arguments["wind"] and arguments["price"]:
+        return _aligned_exports(arguments)
+    per_file = [name for name in arguments if name.startswith(_ROLES) and arguments[name]]
+    if arguments["data"] is None or per_file:
+        raise InputError(
+            "Give either --data FILE alone, or --wind FILE and --price FILE with their options. "
+            "The two may name the same file."
+        )
+    return load_history(arguments["data"])
+
+
+def _aligned_exports(arguments: Mapping[str, Any]) -> History:
+    from wind_storage_env.data.importer.export import read_series
+    from wind_storage_env.data.importer.histories import align
+    from wind_storage_env.data.importer.options import Questions
+
+    options = {role: shared.options_from(arguments, f"{role}_") for role in _ROLES}
+    paths = {role: arguments[role] for role in _ROLES}
+    if paths["imbalance"] is None and (column := options["imbalance"].column):
+        paths["imbalance"] = paths["price"]
+        options["imbalance"] = dataclasses.replace(
+            options["price"],
+            column=column,
+            where={**options["price"].where, **options["imbalance"].where},
+        )
+    series, questions = {}, Questions()
+    for role in filter(paths.get, _ROLES):
+        with questions.gathering(
+            _IMBALANCE_ADVICE if arguments["imbalance"] and role == "imbalance" else ""
+        ):
+            series[role] = read_series(paths[role], options[role], role)
+    questions.ask()
+    for role, one in series.items():
+        say(f"{role.capitalize()}: {paths[role]}", style="bold")
+        say(textwrap.indent(one.summary(), "  ") + "\n")
+    return align(series)
+
+
+def _save(history: History, scenario: Scenario, source: str, path: Path) -> list[str]:
+    """Write a scenario under its diagnostics, and return those."""
+    from wind_storage_env.data.diagnostics import fit_report
+
+    lines = fit_report(history, scenario, source)
+    wrapped = (textwrap.fill(line, 96, subsequent_indent="    ") for line in lines)
+    scenario.save(path, "\n".join(wrapped))
+    return lines
+
+
+def _figures(scenario: Scenario) -> list[str]:
+    wind, price = scenario.wind, scenario.price
+    weights = [f"{weight:.4f}" for weight in wind.ar]
+    shown = weights if len(weights) <= 4 else [*weights[:3], f"... ({len(weights)})"]
+    others = (wind.std, price.mean, price.reversion, price.volatility)
+    return [f"{wind.mean:.5g}", ", ".join(shown), *(f"{figure:.5g}" for figure in others)]

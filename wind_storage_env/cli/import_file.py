@@ -1,0 +1,51 @@
+"""`wind-storage import`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wind_storage_env.cli import import_options as shared
+from wind_storage_env.cli.console import say
+
+
+def import_file(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV or XLSX export, as downloaded.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Where to write. Without it, only say what was read."),
+    ] = None,
+    column: shared.ColumnOption = None,
+    where: shared.WhereOption = None,
+    timezone: shared.TimezoneOption = None,
+    stamps: shared.StampsOption = None,
+    date_order: shared.DateOrderOption = None,
+    unit: shared.UnitOption = None,
+    time_column: shared.TimeColumnOption = None,
+    decimal: shared.DecimalOption = None,
+    encoding: shared.EncodingOption = None,
+    power_curve: shared.PowerCurveOption = None,
+    rated_power: shared.RatedPowerOption = None,
+) -> None:
+    """Turn a market or SCADA export into hourly time_utc,value rows.
+
+    Wind comes out in MWh and prices per MWh. Run it without options first: where the file leaves
+    something open, it stops and names the choices.
+
+    Examples:
+
+    wind-storage import prices.csv --column SpotPriceEUR --where PriceArea=DK1 --out clean.csv
+
+    wind-storage import scada.xlsx --column Power --timezone UTC+1 --stamps end --out clean.csv
+
+    wind-storage import mast.csv --column "speed at 100m" --rated-power 50 --out clean.csv
+    """
+    from wind_storage_env.data.importer.export import read_series
+
+    shared.refuse_overwriting([out], [file, power_curve])
+    series = read_series(file, shared.options_from(context.params))
+    say(series.summary())
+    say(f"Wrote {series.save(out)}" if out else "Nothing was written; --out FILE does that.")

@@ -1,0 +1,45 @@
+"""Options that several subcommands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wind_storage_env.errors import InputError
+
+Data = Annotated[
+    Path | None,
+    typer.Option(help="An hourly history to replay, with the columns time_utc, wind_mw and price."),
+]
+Imbalance = Annotated[
+    bool, typer.Option("--imbalance", help="Charge shortfalls the history's imbalance price.")
+]
+SplitSizes = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TRAIN,VALIDATION",
+        help="The history's first two splits, as shares or hours.",
+        show_default="0.6,0.2",
+    ),
+]
+Site = Annotated[int | None, typer.Option(help="One of the paper's sites, 0 to 21.")]
+Seed = Annotated[int, typer.Option(help="Fixes the wind and price paths.")]
+FigureFormat = Annotated[str, typer.Option(help="The figure files' format: svg, pdf or png.")]
+
+
+def env_settings(
+    data: Path | None, imbalance: bool, split_sizes: str | None, site: int | None
+) -> dict[str, Any]:
+    """These options as arguments of `gym.make`. None stands for the default."""
+    try:
+        sizes = split_sizes and [float(size) for size in split_sizes.split(",")]
+    except ValueError:
+        raise InputError(f"--split-sizes is {split_sizes!r}; write it as 0.6,0.2.") from None
+    return {
+        "data": data,
+        "shortfall_price": "imbalance" if imbalance else None,
+        "split_sizes": sizes,
+        "site": site,
+    }

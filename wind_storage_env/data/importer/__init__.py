@@ -1,0 +1,64 @@
+"""Reading market and SCADA exports as they come. `export.py` has the steps in order."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Literal
+
+from wind_storage_env._files import PathLike
+from wind_storage_env.data.importer.export import read_series
+from wind_storage_env.data.importer.options import Options
+from wind_storage_env.data.importer.series import ImportedSeries
+from wind_storage_env.data.importer.sources import Source
+
+__all__ = ["ImportedSeries", "import_series"]
+
+
+def import_series(
+    source: Source,
+    *,
+    column: str | None = None,
+    where: Mapping[str, object] | None = None,
+    timezone: str | None = None,
+    stamps: Literal["start", "end"] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    unit: str | None = None,
+    time_column: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    power_curve: PathLike | None = None,
+    rated_power: float | None = None,
+) -> ImportedSeries:
+    """Read one series from a CSV, TSV or XLSX file, or a DataFrame, as hourly values in UTC.
+
+    Wind becomes MWh and prices become the file's currency per MWh. A keyword is needed only
+    where the file leaves the matter open; `InputError` then names it and the choices.
+
+    Args:
+        column: the column of values, by its name or a part that no other name has.
+        where: the rows to keep, as {"PriceArea": "DK1"}; "sheet" selects in a workbook.
+        timezone: the zone of local times, as "Europe/Berlin" or "UTC+10".
+        stamps: whether a time marks the start or the end of its interval.
+        date_order: how to read dates such as 01/02/2024.
+        unit: the unit of the column, as "kW", "MWh", "EUR/MWh", "ct/kWh" or "m/s".
+        time_column: the column of times, where several could be meant.
+        decimal: the decimal mark, where all numbers look like 1.234.
+        encoding: the code page of a text file, where names come out garbled.
+        power_curve: a file of speeds and powers that turns wind speed into output.
+        rated_power: the farm's MW. It scales `power_curve`, or else a generic curve. With
+            neither, wind speed is cubed as in the paper.
+    """
+    options = Options(
+        column=column,
+        where={} if where is None else where,
+        timezone=timezone,
+        stamps=stamps,
+        date_order=date_order,
+        unit=unit,
+        time_column=time_column,
+        decimal=decimal,
+        encoding=encoding,
+        power_curve=power_curve,
+        rated_power=rated_power,
+    )
+    return read_series(source, options)

@@ -1,0 +1,91 @@
+"""Cells as text: every source is brought to this form, so that one set of rules reads them."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Cells = NDArray[np.object_]
+Rows = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+
+MINUTE, HOUR, DAY = 60, 3600, 86400
+
+_ZEROS = str.maketrans("123456789", "0" * 9)
+# Superscripts go first, or normalising would turn a footnote mark into a digit.
+_TYPOGRAPHY = str.maketrans("\u2212–—\u2010\u2011’¹²³", "-----'^^^", "\ufeff\u200b\u200e\u200f")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|[\W_]+")
+
+
+def tidy(text: str) -> str:
+    """Text without typographic minus signs, no-break spaces, full-width digits and the like."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
+
+
+def words(name: str) -> str:
+    """A name as lower-case words without accents: "HourUTC" gives "hour utc"."""
+    letters = unicodedata.normalize("NFKD", name)
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(_WORD_BREAK.sub(" ", plain).casefold().split())
+
+
+def folded(name: str) -> str:
+    """A name without the case, spacing and punctuation in which its spellings differ."""
+    return words(name).replace(" ", "")
+
+
+def as_cells(texts: Sequence[str]) -> Cells:
+    """An array that shares the strings."""
+    return np.array(texts, dtype=object)
+
+
+def shape_of(text: str) -> str:
+    """The text with every digit made 0."""
+    return text.translate(_ZEROS)
+
+
+def by_shape(cells: Cells) -> Iterator[tuple[str, Rows]]:
+    """Each shape with the rows that have it, in order of first appearance.
+
+    A million dates or numbers have a few dozen shapes, so patterns are matched once a shape.
+    """
+    if len(cells):
+        yield from by_value(as_cells(shape_of("\0".join(cells)).split("\0")))
+
+
+def by_value(cells: Cells) -> Iterator[tuple[str, Rows]]:
+    """Each distinct text with the rows that have it, in order of first appearance."""
+    codes, values = pd.factorize(cells)
+    order = np.argsort(codes, kind="stable")
+    start = 0
+    for value, stop in zip(values, np.cumsum(np.bincount(codes)), strict=True):
+        yield value, order[start:stop]
+        start = stop
+
+
+def cell_text(value: object) -> str:
+    """A typed cell of a workbook or a DataFrame, spelled so that it can be read only one way."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        text = float.__repr__(value).removesuffix(".0")
+        # With a fourth decimal, 1.234 cannot be taken for a thousand.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        minutes = round(value.total_seconds() / MINUTE)
+        return f"{minutes // 60:02}:{minutes % 60:02}"
+    return str(value)
+
+
+def time_text(seconds: float) -> str:
+    """Seconds since 1970 as a date and time, for messages."""
+    return str(np.datetime64(int(seconds), "s"))[:-3].replace("T", " ")

@@ -1,0 +1,129 @@
+"""A table of text cells with named columns, whatever it was read from."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from wind_storage_env.data.importer.cells import Cells, Mask, Rows, as_cells, folded, tidy
+from wind_storage_env.data.importer.options import listed
+from wind_storage_env.errors import InputError
+
+SHEET = "sheet"
+_SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`read` gives the cells of some rows. `context` is what the rows above say of the column."""
+
+    name: str
+    read: Callable[[Rows], Cells]
+    context: str = ""
+
+
+class PackedCells:
+    """A column kept as one string a block, in about a tenth of the memory of a string a cell."""
+
+    def __init__(self) -> None:
+        self._blocks: list[str] = []
+        self._starts = [0]
+
+    def append(self, cells: Sequence[str]) -> None:
+        """Add rows at the end."""
+        block = "\0".join(cells)
+        if block.count("\0") >= len(cells):
+            block = "\0".join(cell.replace("\0", "") for cell in cells)
+        self._blocks.append(tidy(block))
+        self._starts.append(self._starts[-1] + len(cells))
+
+    def __call__(self, rows: Rows) -> Cells:
+        """The cells of `rows`, which must ascend."""
+        cells = np.empty(len(rows), dtype=object)
+        bounds = np.searchsorted(rows, self._starts)
+        for block in np.flatnonzero(np.diff(bounds)):
+            wanted = slice(bounds[block], bounds[block + 1])
+            texts = as_cells(list(map(str.strip, self._blocks[block].split("\0"))))
+            cells[wanted] = texts[rows[wanted] - self._starts[block]]
+        return cells
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`rows` are the rows still selected; positions in every method count among those.
+
+    `locate` names a row as the user would find it. `preamble` holds the rows above the header.
+    """
+
+    columns: list[Column]
+    rows: Rows
+    locate: Callable[[int], str]
+    preamble: list[list[str]] = field(default_factory=list)
+    separator: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def cells(self, column: Column) -> Cells:
+        """Every selected cell of a column."""
+        return column.read(self.rows)
+
+    def cell(self, column: Column, position: int) -> str:
+        """One cell, with its place, for a message."""
+        text = column.read(self.rows[position : position + 1])[0]
+        return f"{text[:80]!r} ({self.place(position)}, column {column.name!r})"
+
+    def place(self, position: int) -> str:
+        """As in "line 12"."""
+        return self.locate(int(self.rows[position]))
+
+    def only(self, keep: Mask | Rows) -> Table:
+        """The table with fewer rows."""
+        return dataclasses.replace(self, rows=self.rows[keep])
+
+    @cached_property
+    def samples(self) -> dict[Column, Cells]:
+        """The filled cells among a few rows from all over the table, to tell what columns hold."""
+        # Evenly spaced rows could all fall on one hour of the day, or on one area.
+        spread = np.random.default_rng(0).integers(len(self), size=_SAMPLE_ROWS)
+        rows = self.rows[np.union1d(spread, np.arange(min(len(self), _SAMPLE_ROWS // 4)))]
+        samples = {column: column.read(rows) for column in self.columns}
+        return {column: cells[cells != ""] for column, cells in samples.items()}
+
+    def find(self, name: object, flag: str) -> Column:
+        """The column that the user named, in whole or by a part that no other has."""
+        found = matching(name, self.columns)
+        if len(found) == 1:
+            return found[0]
+        problem = "fits several columns" if found else "is not a column"
+        names = listed([column.name for column in found or self.columns])
+        raise InputError(f"{flag}: {name!r} {problem}. The choices are: {names}.")
+
+    def stated(self, key: str) -> list[tuple[str, str]]:
+        """Keys that match a pattern above the header, with the text after, beside or below them."""
+        found = []
+        for row, below in zip(self.preamble, [*self.preamble[1:], []], strict=False):
+            for index, cell in enumerate(row):
+                if match := re.search(rf"(?i)^(.*?\b(?:{key}))\b[\s:=]*(.*)", cell):
+                    near = [match[2]] if match[2] else row[index + 1 :][:1] + below[index:][:1]
+                    found += [(match[1], text) for text in near if text]
+        return found
+
+
+def matching(name: object, columns: Sequence[Column]) -> list[Column]:
+    """The columns that fit a name best."""
+    text = " ".join(tidy(str(name)).split())
+    plain = folded(text)
+    tests: list[Callable[[Column], bool]] = [
+        lambda column: column.name == text,
+        lambda column: column.name.casefold() == text.casefold(),
+        lambda column: bool(plain) and folded(column.name) == plain,
+        lambda column: bool(plain) and plain in folded(column.name),
+        lambda column: bool(plain) and plain in folded(column.context + column.name),
+    ]
+    return next((found for test in tests if (found := list(filter(test, columns)))), [])

@@ -1,0 +1,195 @@
+"""Choosing the columns that tell the time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from wind_storage_env.data.importer.cells import DAY, Cells, Floats, words
+from wind_storage_env.data.importer.options import Options, listed
+from wind_storage_env.data.importer.stamps import midnights, read_clocks, read_stamps
+from wind_storage_env.data.importer.table import SHEET, Column, Table
+from wind_storage_env.data.importer.units import unit_in_name
+from wind_storage_env.data.importer.zones import is_utc_name, parse_zone, zones_in_name
+from wind_storage_env.errors import InputError
+
+START_WORDS = re.compile(r"start|begin|\b(?:from|von|anfang|fra|van|debut|inicio|desde|hb)\b")
+END_WORDS = re.compile(
+    r"(?<!p)ending|(?:\b|interval|period|hour|time)end(?:\b|time|date)"
+    r"|\b(?:to|until|bis|ende|til|slut|tot|fin|hasta|he)\b"
+)
+_PART_WORDS = {
+    "year": r"^(?:year|yr|yyyy|jahr|ar|aar|ano|annee|anno|jaar|rok|vuosi)$",
+    "month": r"^(?:month|mo|mon|mm|monat|maned|manad|mes|mois|mese|maand)$",
+    "day": r"^(?:day|dy|dd|tag|dag|dia|jour|giorno)$",
+    "minute": r"^(?:minutes?|minuto?|min|mi|mn)$",
+    "period": r"period|interval|quarter|^(?:sp|isp|ptu|mtu|block|slot)$",
+    "clock": r"hour|time|zeit|hhmm|\b(?:hr|hh|he|h|stunde|hora|heures?|ora|uur|tid|godzina)\b",
+    "zone": r"time ?zone|zeitzone|tidszone|\btz\b|offset",
+    "repeat": r"repeat|\bdst",
+}
+_TIME_WORDS = re.compile(r"time|date|datum|dato|zeit|stamp|epoch|unix|fecha|\b(?:ts|utc|tid|day)\b")
+_BOOKKEEPING = re.compile(r"creat|updat|publish|modif|issue|export|download|revis|last ?chang")
+_SPREADSHEET_DAYS_TO_1970 = 25569
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """The columns that together give each row's time. `date` may hold the time of day too."""
+
+    date: Column | None = None
+    year: Column | None = None
+    month: Column | None = None
+    day: Column | None = None
+    clock: Column | None = None
+    minute: Column | None = None
+    period: Column | None = None
+    zone: Column | None = None
+    repeat: Column | None = None
+
+    @property
+    def used(self) -> list[Column]:
+        """Those that the table has."""
+        return [column for item in fields(self) if (column := getattr(self, item.name))]
+
+    @property
+    def label(self) -> str:
+        """The names that may say which zone the times are in, and what they mark."""
+        return " ".join(column.name for column in (self.date, self.clock) if column)
+
+
+def is_part_of_time(column: Column) -> bool:
+    """Whether a column is named like a year, an hour or a time stamp, and so is not the values."""
+    name = words(column.name)
+    short = len(name.split()) <= 3 and "hourly" not in name and not unit_in_name(column.name)
+    return short and any(re.search(pattern, name) for pattern in _PART_WORDS.values())
+
+
+def numeric_times(cells: Cells) -> tuple[Floats, str] | None:
+    """Seconds since 1970 and the convention, if cells are spreadsheet serials or Unix times."""
+    texts = pd.Series(cells, dtype=object).str.replace(",", ".")
+    numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
+    typical = np.median(numbers[np.isfinite(numbers)]) if np.isfinite(numbers).any() else 0
+    if 20_000 < typical < 80_000:
+        minutes = np.round((numbers - _SPREADSHEET_DAYS_TO_1970) * 1440)
+        return np.where(np.abs(minutes) < 1e8, minutes * 60, np.nan), "spreadsheet"
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 3e8 < typical / per_second < 4e9:
+            seconds = np.round(numbers / per_second)
+            return np.where(np.abs(seconds) < 6e9, seconds, np.nan), "Unix"
+    return None
+
+
+def holds_dates(sample: Cells) -> bool:
+    """Whether most cells are dates in some order."""
+    found = read_stamps(sample)
+    valid = max(np.isfinite(midnights(found, order)).sum() for order in ("dmy", "mdy"))
+    return bool(len(sample) and 2 * valid >= len(sample))
+
+
+def find_time_columns(table: Table, options: Options) -> TimeColumns:
+    """The time columns, preferring UTC to local time and starts to ends."""
+    chosen = None
+    if options.time_column:
+        chosen = table.find(options.time_column, options.flag("time_column"))
+    samples = {column: cells for column, cells in table.samples.items() if column.name != SHEET}
+    named = {
+        part: [
+            column
+            for column, sample in samples.items()
+            if len(sample) and re.search(pattern, words(column.name)) and is_part_of_time(column)
+        ]
+        for part, pattern in _PART_WORDS.items()
+    }
+
+    def best(candidates: Sequence[Column]) -> Column | None:
+        return chosen if chosen in candidates else _best(table, candidates, options)
+
+    clocks_by_date = {
+        column: clocks
+        for column, sample in samples.items()
+        if (clocks := _clocks_if_dated(column, sample, column is chosen)) is not None
+    }
+    dates = [c for c in clocks_by_date if c is chosen or not _BOOKKEEPING.search(words(c.name))]
+    dates = dates or list(clocks_by_date)
+    zones = [c for c in named["zone"] if all(map(parse_zone, set(samples[c])))]
+    marks = {"zone": best(zones), "repeat": next(iter(named["repeat"]), None)}
+    stamps = [column for column in dates if len(clocks_by_date[column]) > 1]
+    clocks = [
+        column
+        for column, sample in samples.items()
+        if column not in (*clocks_by_date, *named["zone"], *named["repeat"])
+        and _holds_clocks(sample, named=column in named["clock"] or column is chosen)
+    ]
+    periods = [c for c in named["period"] if c not in (*clocks, *dates) and _whole(samples[c])]
+    if stamps and (chosen is None or chosen in stamps):
+        return TimeColumns(date=best(stamps), **marks)
+    days = [column for column in dates if column not in stamps]
+    parts = {} if days else {part: best(named[part]) for part in ("year", "month", "day")}
+    if not days and not all(parts.values()):
+        shown = listed([f"{c.name}: {cells[0]}" for c, cells in samples.items() if len(cells)], 12)
+        raise InputError(
+            f"No column holds dates, such as 2024-01-31 13:00. The columns begin: {shown}. If one "
+            f"holds times as numbers, name it with {options.flag('time_column')}."
+        )
+    return TimeColumns(
+        date=best(days),
+        clock=best(clocks),
+        minute=best(named["minute"]),
+        period=best(periods),
+        **parts,
+        **marks,
+    )
+
+
+def _clocks_if_dated(column: Column, sample: Cells, chosen: bool) -> Floats | None:
+    """The distinct times of day in a column of dates; None for any other column."""
+    named = chosen or (_TIME_WORDS.search(words(column.name)) and not unit_in_name(column.name))
+    if holds_dates(sample):
+        return np.unique(np.nan_to_num(read_stamps(sample).clock))
+    if named and (numeric := numeric_times(sample)):
+        return np.unique(np.nan_to_num(numeric[0]) % DAY)
+    return None
+
+
+def _whole(sample: Cells) -> bool:
+    return 2 * sum(cell.isdigit() for cell in sample) > len(sample)
+
+
+def _holds_clocks(sample: Cells, named: bool) -> bool:
+    if named and all(re.fullmatch(r"[01]|0?[.,]\d+", cell) for cell in sample):
+        return len(sample) > 0
+    # Without a telling name, a bare number is more likely a value than an hour.
+    telling = np.array([named or bool(re.search(r":|\d ?- ?\d", cell)) for cell in sample], bool)
+    return bool(2 * (read_clocks(sample).matched & telling).sum() > len(sample))
+
+
+def _best(table: Table, candidates: Sequence[Column], options: Options) -> Column | None:
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
+
+    def merit(column: Column) -> tuple[bool, ...]:
+        name, text = words(column.name), f"{column.name} {column.context}"
+        sample = table.samples[column]
+        return (
+            len(set(sample)) > 1,
+            is_utc_name(text) or bool((read_stamps(sample).zones != "").all()),
+            bool(zones_in_name(text)),
+            not END_WORDS.search(name),
+            bool(START_WORDS.search(name)),
+        )
+
+    top = max(map(merit, candidates))
+    tied = [column for column in candidates if merit(column) == top]
+    alike = all(np.array_equal(table.samples[tied[0]], table.samples[other]) for other in tied)
+    # Two columns that both state their zone are taken to tell the same time.
+    if alike or (top[1] and (top[4] or any("local" in words(column.name) for column in tied))):
+        return tied[0]
+    raise InputError(
+        f"Several columns could give the time: {listed([column.name for column in tied])}. Choose "
+        f"one, as in {options.flag('time_column', tied[0].name)}."
+    )

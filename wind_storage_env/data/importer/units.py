@@ -1,0 +1,99 @@
+"""Units: recognising them in names and cells, and converting to MW, MWh, per MWh and m/s."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from wind_storage_env.data.importer.cells import words
+
+Quantity = Literal["power", "energy", "price", "speed"]
+
+PRICE_WORDS = re.compile(
+    r"price|prei[sß]|\b(?:el|spot)?pris|prijs|prix|precio|prezzo|\bpreco|\bcena|hinta"
+    r"|\b(?:rrp|lb?mp|spp|mcp|smp|hoep|pun|spot)\b"
+)
+_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
+# Straight after a digit, as in "Offshore100MW", it is part of a name and not the unit.
+_WATTS = re.compile(
+    r"(?i)(?:(?<!\d)(?P<prefix>[kmg])|(?<![a-z])(?P<tera>t)(?=wh)|(?<![^\s(\[/_])(?=wh?(?:[)\]]|$)))"
+    r"w(?P<hours>[ ·-]?h(?:rs?|ours?)?)?(?P<per_hour>/h)?(?![a-z])"
+)
+_CODES = "EUR USD GBP DKK NOK SEK CHF PLN CZK HUF RON BGN AUD NZD CAD JPY CNY INR BRL TRY ZAR KRW"
+_CURRENCY = re.compile(
+    rf"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=(?i:price)))"
+    rf"(?i:{'|'.join(_CODES.split())}|euros?|kr|zł)(?![a-z])|[A-Z]{{0,2}}\$|[€£¥₹]"
+)
+_HUNDREDTHS = re.compile(
+    r"(?i)(?<![a-z])(?:(?:euro?)?cents?|ct|[øöo]re|pence|rp|snt|[cp](?=[€$]?\s*(?:/|per|_kwh)))"
+    r"(?![a-z])|¢"
+)
+_SPEEDS = {
+    r"m ?(?:/|per|_) ?s(?:ec)?|mps|m s-1": 1.0,
+    r"km ?/? ?h|kph": 1 / 3.6,
+    r"mph": 0.44704,
+    r"knots?|kts?|kn": 1852 / 3600,
+}
+_SPEED_PATTERNS = {
+    re.compile(rf"(?i)(?<![a-z])(?:{spelling})(?![a-z])"): factor
+    for spelling, factor in _SPEEDS.items()
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`factor` converts to MW, MWh, currency per MWh or m/s.
+
+    A price that does not say what it is per has `per_energy` false, and is taken per MWh.
+    """
+
+    quantity: Quantity
+    factor: float
+    label: str
+    currency: str = ""
+    per_energy: bool = True
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The first unit in a text."""
+    watts, currency = _WATTS.search(text), _CURRENCY.search(text)
+    per = watts is not None and re.search(r"(?i)(/|\bper)\s*$", text[: watts.start()]) is not None
+    is_priced = PRICE_WORDS.search(words(text)) and (watts is None or watts["hours"])
+    hundredths = _HUNDREDTHS.search(text)
+    prefix = (watts["prefix"] or watts["tera"] or "").lower() if watts else "m"
+    symbol = (prefix if prefix == "k" else prefix.upper()) + "W"
+    if per or is_priced or (currency and (watts is None or watts["hours"])):
+        money = currency[0].upper() if currency else ""
+        label = f"{hundredths[0] if hundredths else money or 'currency'}/{symbol}h"
+        factor = (0.01 if hundredths else 1.0) / _PREFIXES[prefix]
+        return Unit("price", factor, label, money, per_energy=watts is not None)
+    if watts and watts["hours"] and not watts["per_hour"]:
+        return Unit("energy", _PREFIXES[prefix], symbol + "h")
+    if watts:
+        return Unit("power", _PREFIXES[prefix], symbol)
+    for pattern, factor in _SPEED_PATTERNS.items():
+        if speed := pattern.search(text):
+            return Unit("speed", factor, speed[0])
+    return None
+
+
+def unit_in_name(name: str) -> Unit | None:
+    """The unit of a column. One in brackets counts before any in the rest of the name."""
+    whole = parse_unit(name)
+    for inside in re.findall(r"[(\[]([^)\]]*)[)\]]", name):
+        unit = parse_unit(inside)
+        # "Price (MWh)" and "Price in EUR (per kWh)" are only complete as a whole.
+        if unit and not (whole and whole.quantity == "price" and unit.quantity != "power"):
+            return unit
+    return whole
+
+
+def is_only_unit(text: str) -> bool:
+    """Whether a text is a unit and nothing else, as in a row of units or beside a number."""
+    rest = text
+    for pattern in (_HUNDREDTHS, _WATTS, _CURRENCY, *_SPEED_PATTERNS):
+        rest = pattern.sub("", rest)
+    return bool(re.fullmatch(r"(?i)(?:[\W_]|\b(?:per|in|deg|c|hpa|pa|rpm)\b)*", rest)) and (
+        rest != text or bool(re.fullmatch(r"(?i)[(\[]?(?:%|°c?|deg|hpa|rpm)[)\]]?", text))
+    )

@@ -1,0 +1,195 @@
+"""Putting each row's time together from its columns, as a clock on the wall would show it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from wind_storage_env.data.importer.cells import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Cells,
+    Floats,
+    Mask,
+    as_cells,
+    words,
+)
+from wind_storage_env.data.importer.options import Log, Options
+from wind_storage_env.data.importer.stamps import Fields, read_clocks, read_days, read_stamps
+from wind_storage_env.data.importer.table import Column, Table
+from wind_storage_env.data.importer.time_columns import (
+    END_WORDS,
+    START_WORDS,
+    TimeColumns,
+    holds_dates,
+    numeric_times,
+)
+from wind_storage_env.errors import InputError
+
+_PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
+
+
+@dataclass(frozen=True)
+class WallTimes:
+    """`day + clock` is each row's stamp in seconds since 1970; NaN where a row has none.
+
+    `marks` is "start" or "end" where the file shows it, for the `reason` given. `repeated` is
+    true for rows that the file flags as the second of two hours with one name.
+    """
+
+    day: Floats
+    clock: Floats
+    repeated: Mask
+    marks: str | None
+    reason: str
+
+    @property
+    def seconds(self) -> Floats:
+        """The stamps."""
+        return self.day + self.clock
+
+    def only(self, keep: Mask) -> WallTimes:
+        """The times of fewer rows."""
+        parts = (self.day[keep], self.clock[keep], self.repeated[keep])
+        return WallTimes(*parts, self.marks, self.reason)
+
+
+class TimeCells:
+    """The parsed cells of the time columns. `zones` holds the zone that each row states."""
+
+    def __init__(self, table: Table, columns: TimeColumns) -> None:
+        self._table, self._columns = table, columns
+        self._dates = _date_cells(table, columns)
+        self._numeric = None
+        if columns.date and not holds_dates(table.samples[columns.date]):
+            self._numeric = numeric_times(self._dates)
+        self._stamps = Fields.empty(len(table)) if self._numeric else read_stamps(self._dates)
+        self._clocks = read_clocks(table.cells(columns.clock)) if columns.clock else self._stamps
+        self.zones = np.where(self._clocks.zones != "", self._clocks.zones, self._stamps.zones)
+        if columns.zone:
+            self.zones = np.where(self.zones != "", self.zones, table.cells(columns.zone))
+        if self._numeric and self._numeric[1] == "Unix":
+            self.zones[:] = "UTC"
+
+    def wall_times(self, options: Options, log: Log) -> WallTimes:
+        """Every row's time."""
+        table, columns = self._table, self._columns
+        if self._numeric:
+            seconds, convention = self._numeric
+            log.facts["Dates"] = f"{convention} time numbers"
+            day, clock = seconds // DAY * DAY, seconds % DAY
+        else:
+            day = read_days(self._stamps, self._dates, options, log)
+            clock = np.nan_to_num(self._stamps.clock)
+        marks, reason = self._marks_named()
+        if columns.clock or columns.period:
+            clock, numbered = self._time_of_day(options.stamps or marks)
+            if numbered:
+                marks, reason = numbered, "hours or periods are numbered"
+        clock = _midnight_as_24(day, clock)
+        if marks is None and (clock == DAY).any() and not (clock == 0).any():
+            marks, reason = "end", "days run to 24:00"
+        repeated = self._clocks.repeated
+        if columns.repeat:
+            flags = pd.Series(table.cells(columns.repeat), dtype=object).str.lower()
+            repeated = repeated | flags.isin(["y", "yes", "true", "1"]).to_numpy()
+        return WallTimes(day, clock, repeated, marks, reason)
+
+    def keys(self) -> Floats:
+        """Numbers that are equal for rows of one time, while the order of dates is still open."""
+        stamps, period = self._stamps, self._columns.period
+        day = (stamps.year * 100 + stamps.month) * 100 + stamps.day
+        within = np.nan_to_num(self._clocks.clock) + (
+            _numbers(self._table, period) if period else 0
+        )
+        return day * 2 * DAY + within
+
+    def _marks_named(self) -> tuple[str | None, str]:
+        telling = self._columns.clock or self._columns.date
+        name = words(telling.name) if telling else ""
+        if self._clocks.is_range:
+            return "start", "each cell is a range"
+        # `time_utc` is this package's own column, whose stamps are starts.
+        if START_WORDS.search(name) or name == "time utc":
+            return "start", "the column's name says so"
+        return ("end", "the column's name says so") if END_WORDS.search(name) else (None, "")
+
+    def _time_of_day(self, marks: str | None) -> tuple[Floats, str | None]:
+        """Seconds after midnight, and what they mark if they come from a count."""
+        table, columns = self._table, self._columns
+        if columns.clock is None:
+            assert columns.period is not None
+            return _period_ends(table, columns.period, hours=24), "end"
+        clock = _clock_seconds(table, columns.clock, self._clocks)
+        known = clock[np.isfinite(clock)]
+        if not len(known) or (known % HOUR).any():
+            return clock, None
+        from_one = known.min() > 0 and (known.max() >= DAY or marks == "end")
+        if columns.period:
+            return clock - HOUR * from_one + _period_ends(table, columns.period, hours=1), "end"
+        minutes = _numbers(table, columns.minute) if columns.minute else np.zeros(1)
+        if np.nan_to_num(minutes).any():
+            ends = "end" if (minutes == 60).any() else None
+            return clock - HOUR * (known.min() > 0 and known.max() >= DAY) + minutes * MINUTE, ends
+        return clock, "end" if known.min() > 0 and known.max() >= DAY and not marks else None
+
+
+def _date_cells(table: Table, columns: TimeColumns) -> Cells:
+    if columns.date is None:
+        parts = [table.cells(part) for part in (columns.year, columns.month, columns.day) if part]
+        dates = as_cells(list(map("-".join, zip(*parts, strict=True))))
+        return dates if ".0" not in dates[0] else as_cells([d.replace(".0", "") for d in dates])
+    dates = table.cells(columns.date)
+    if columns.clock and (dates == "").any():
+        # A date that is written, or merged, once a day holds for the rows below it.
+        return dates[np.maximum.accumulate(np.where(dates != "", np.arange(len(dates)), 0))]
+    return dates
+
+
+def _numbers(table: Table, column: Column) -> Floats:
+    codes, texts = pd.factorize(table.cells(column))
+    numbers = pd.to_numeric(pd.Series([text.replace(",", ".") for text in texts]), errors="coerce")
+    finite: Floats = numbers.where(numbers.abs() < 1e6).to_numpy(float)[codes]
+    return finite
+
+
+def _clock_seconds(table: Table, column: Column, clocks: Fields) -> Floats:
+    sample = table.samples[column]
+    if all(re.fullmatch(r"[01]|0?[.,]\d+|\D*", cell) for cell in sample) and len(set(sample)) > 4:
+        return np.round(_numbers(table, column) * 1440) * MINUTE
+    numbers = _numbers(table, column)
+    if 2 * sum(cell.isdigit() for cell in sample) > len(sample) and np.nanmax(numbers) >= 100:
+        valid = (numbers % 100 < 60) & (numbers <= 2400)
+        return np.where(valid, numbers // 100 * HOUR + numbers % 100 * MINUTE, np.nan)
+    # Whole hours written as 13.0 match no clock.
+    hours = np.where((numbers % 1 == 0) & (numbers >= 0) & (numbers <= 25), numbers, np.nan)
+    return np.where(clocks.matched, clocks.clock, hours * HOUR)
+
+
+def _period_ends(table: Table, column: Column, hours: int) -> Floats:
+    """The end of each numbered period of a day or of an hour, in seconds from its start."""
+    numbers = _numbers(table, column)
+    lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
+    numbers = numbers + (lowest == 0)
+    slack = hours // 24
+    for count in _PERIODS_AN_HOUR:
+        if (hours - slack) * count <= highest + (lowest == 0) <= (hours + slack) * count:
+            return numbers * HOUR / count
+    raise InputError(
+        f"Column {column.name!r} runs from {lowest:g} to {highest:g}, which does not show how "
+        "long a period is. Export at least one whole day."
+    )
+
+
+def _midnight_as_24(day: Floats, clock: Floats) -> Floats:
+    """Spreadsheets turn 24:00 into 00:00 of the same date, which then follows 23:00."""
+    rows = np.flatnonzero((clock == 0) & np.isfinite(day))
+    rows = rows[clock[rows - 1] != 0]
+    late = (day[rows - 1] == day[rows]) & (clock[rows - 1] >= DAY - HOUR)
+    if len(rows) and rows[0] > 0 and late.all():
+        return np.where(clock == 0, DAY, clock)
+    return clock

@@ -1,0 +1,183 @@
+"""Time zones: their spellings, and which one a table is in."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import zoneinfo
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from wind_storage_env.data.importer.cells import HOUR, MINUTE, Cells, Floats, by_value, words
+from wind_storage_env.data.importer.options import Options, listed
+from wind_storage_env.data.importer.table import Table
+from wind_storage_env.errors import InputError
+
+Zone = datetime.tzinfo
+
+# A zone, its offset in winter, and its names for winter time, summer time and whichever prevails.
+_REGIONS = (
+    ("Europe/Berlin", 1, "cet mez", "cest mesz", "central european time"),
+    ("Europe/Helsinki", 2, "eet", "eest", "eastern european time"),
+    ("Europe/Lisbon", 0, "wet", "west", ""),
+    ("Europe/London", 0, "gmt", "bst", "uk time"),
+    ("America/New_York", -5, "est", "edt", "ept|et|eastern time|eastern prevailing time"),
+    ("America/Chicago", -6, "cst", "cdt", "cpt|ct|central time|central prevailing time"),
+    ("America/Denver", -7, "mst", "mdt", "mpt|mountain time"),
+    ("America/Los_Angeles", -8, "pst", "pdt", "ppt|pt|pacific time"),
+    ("Australia/Sydney", 10, "aest", "aedt", ""),
+    ("Australia/Adelaide", 9.5, "acst", "acdt", ""),
+    ("Pacific/Auckland", 12, "nzst", "nzdt", "nzt"),
+)
+_FIXED = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "kst": 9, "awst": 8, "sast": 2, "nem time": 10}
+_OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d)|[.,](\d+))?"
+# In a name these are more often an area, a language or a word than a zone.
+_DOUBTFUL_IN_NAMES = ("z", "et", "ct", "pt", "west", "wet")
+
+
+@dataclass(frozen=True)
+class Zoning:
+    """`offsets` are those that rows state themselves. The other rows are in one of `zones`."""
+
+    offsets: Floats
+    zones: list[Zone]
+    reason: str
+
+
+def _fixed(hours: float) -> Zone:
+    return datetime.timezone(datetime.timedelta(hours=hours))
+
+
+@cache
+def _zone_keys() -> dict[str, str]:
+    return {key.lower(): key for key in zoneinfo.available_timezones() if "/" in key}
+
+
+def parse_zone(text: str) -> list[Zone]:
+    """The zones that a text may mean. "CET" is used both with and without summer time."""
+    name = text.strip(" ()[]").lower()
+    if name in _FIXED:
+        return [_fixed(_FIXED[name])]
+    if offset := re.fullmatch(
+        rf"(?:utc|gmt)? ?{_OFFSET}", name if name[:1] > "9" else _signed(name)
+    ):
+        sign, whole, minutes, decimals = offset.groups()
+        hours = float(f"{whole}.{decimals or 0}") + int(minutes or 0) * MINUTE / HOUR
+        return [_fixed(-hours if sign == "-" else hours)] if hours <= 14 else []
+    for key, hours, winter, summer, prevailing in _REGIONS:
+        first, *second = re.split(r" ?[/-] ?", name)
+        both = first in winter.split() and len(second) == 1 and second[0] in summer.split()
+        if both or (name and name in prevailing.split("|")):
+            return [zoneinfo.ZoneInfo(key)]
+        if name in winter.split():
+            return [zoneinfo.ZoneInfo(key), _fixed(hours)]
+        if name in summer.split():
+            return [_fixed(hours + 1)]
+    known = _zone_keys().get(name.replace(" ", "_")) if "/" in name else None
+    return [zoneinfo.ZoneInfo(known)] if known else []
+
+
+def _signed(name: str) -> str:
+    return name if name.startswith(("+", "-")) else f"+{name}"
+
+
+def zones_in_name(name: str) -> list[Zone]:
+    """The zones that a column's name or a remark mentions."""
+    spelled = re.findall(rf"(?i)((?:utc|gmt) ?{_OFFSET}|[a-z]+(?:/[a-z_]+)+)", name)
+    if re.search(r"(?i)(?:utc|gmt) ?\+ ?\d\d?(?::\d\d)? ?/", name):
+        return []
+    parts = words(name).split()
+    phrases = [" ".join(parts[i : i + n]) for n in (3, 2, 1) for i in range(len(parts) - n + 1)]
+    texts = [groups[0] for groups in spelled] + [
+        phrase for phrase in phrases if phrase[0].isalpha() and phrase not in _DOUBTFUL_IN_NAMES
+    ]
+    texts += re.findall(r"\(([A-Z]{2,4})\)", name) + re.findall(r"(?i)(utc|gmt)$", name)
+    return next((zones for text in texts if (zones := parse_zone(text))), [])
+
+
+def is_utc_name(name: str) -> bool:
+    """Whether a column's name says that it is in UTC."""
+    return zones_in_name(name) == [datetime.UTC]
+
+
+def find_zoning(table: Table, label: str, context: str, stated: Cells, options: Options) -> Zoning:
+    """The zone, from the cells, the column's name, the user or the rows above, in that order."""
+    given = _given_zone(options)
+    offsets, in_cells = _offsets_in_cells(stated)
+    if np.isfinite(offsets).any() and not in_cells:
+        # Cells such as footers have no offset and no time either.
+        others = given or zones_in_name(label)
+        return Zoning(offsets, others, "stated in the cells")
+    in_name = zones_in_name(label)
+    if in_name == [datetime.UTC] and not in_cells:
+        return Zoning(offsets, in_name, "from the column's name")
+    in_file = in_cells or in_name or zones_in_name(context) or _zones_above(table)
+    if given:
+        differs = in_file and not any(_agree(one, other) for one in given for other in in_file)
+        doubt = f", although the file says {in_file[0]}" if differs else ""
+        return Zoning(offsets, given, f"as given{doubt}")
+    if in_file:
+        place = "the cells" if in_cells else "the column's name" if in_name else "the rows above"
+        return Zoning(offsets, in_file, f"from {place}")
+    unknown = sorted(set(stated) - {""})
+    raise InputError(
+        f"The times in {label or 'its time columns'!r} do not say which zone they are in"
+        f"{f' ({listed(unknown, 3)} is not one that is known)' if unknown else ''}. Give "
+        f"{options.flag('timezone', 'UTC')}, a zone with summer time such as Europe/Berlin or "
+        "America/Chicago, or a fixed offset such as UTC+10."
+    )
+
+
+def _given_zone(options: Options) -> list[Zone]:
+    if options.timezone is None:
+        return []
+    text = str(options.timezone)
+    if zones := parse_zone(text):
+        return zones
+    import difflib
+
+    cities = {key.rpartition("/")[2]: name for key, name in sorted(_zone_keys().items())}
+    near = difflib.get_close_matches(text.lower().rpartition("/")[2], cities, n=1)
+    raise InputError(
+        f"{options.flag('timezone')} is {text!r}, which is not a known zone. "
+        f"{f'Did you mean {cities[near[0]]}? ' if near else ''}"
+        "Use a name such as Europe/Berlin, or an offset such as UTC+10."
+    )
+
+
+def _offsets_in_cells(stated: Cells) -> tuple[Floats, list[Zone]]:
+    """The offset of each row that states one, and any zone with summer time that cells name."""
+    offsets = np.full(len(stated), np.nan)
+    groups = [(parse_zone(text), rows) for text, rows in by_value(stated) if text]
+    named: list[Zone] = []
+    for zones, rows in groups:
+        # Beside "CEST", "CET" can only be winter time.
+        meant = zones[-1:] if len(groups) > 1 or 2 * len(rows) < len(stated) else zones
+        if len(meant) == 1 and (offset := meant[0].utcoffset(None)) is not None:
+            offsets[rows] = offset.total_seconds()
+        else:
+            named += meant
+    return offsets, named
+
+
+def _zones_above(table: Table) -> list[Zone]:
+    stated = table.stated(r"time ?_?zone|zeitzone|tidszone|utc.offset(?:.seconds)?")
+    stated += table.stated(r"(?:times?|time ?stamps?|dates?|hours)(?: are)?(?: given)? in")
+    # A site's own zone need not be the one that the rows use.
+    stated = [pair for pair in stated if not re.search(r"(?i)site|local", pair[0])]
+    zones = []
+    for key, text in stated:
+        if "seconds" in key and re.fullmatch(r"-?\d{1,5}", text):
+            text = str(int(text) / HOUR)
+        zones += parse_zone(text) or zones_in_name(text)
+        # "(UTC+01:00) Amsterdam, Berlin" is how Windows names a zone that has summer time.
+        if re.match(r"\((?:UTC|GMT).*\) \w", text):
+            return []
+    return list(dict.fromkeys(zones))
+
+
+def _agree(one: Zone, other: Zone) -> bool:
+    seasons = (datetime.datetime(2024, 1, 15), datetime.datetime(2024, 7, 15))
+    return all(one.utcoffset(moment) == other.utcoffset(moment) for moment in seasons)

@@ -1,0 +1,117 @@
+"""One split of a history, laid out for the environments to step through."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.data.history import History
+from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.errors import InputError, suggest, whole_number
+from wind_storage_env.model.dynamics import shortfall_price
+from wind_storage_env.model.parameters import Array, Model
+
+SPLITS = ("train", "validation", "test")
+DEFAULT_SPLIT_SIZES = (0.6, 0.2)
+SHORTFALL_PRICES = ("penalty", "imbalance")
+# Episodes start in shorter stretches between gaps only when there is no longer one.
+_SHORTEST_STRETCH = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """Rows count the hours of the whole history. A step at a row delivers in that hour."""
+
+    history: History
+    split: str
+    sizes: Sequence[float]
+    rows: range
+    imbalance: bool
+    series: Array  # wind, price and shortfall price of each row
+    steps_left: NDArray[np.int64]  # before a gap or the split's end; 0 where no step can be made
+    starts: NDArray[np.int64]  # the rows that a seed chooses among
+
+    def first_rows(self, keys: NDArray[np.uint64]) -> NDArray[np.int64]:
+        """Where the episodes with these keys begin."""
+        return self.starts[keys % np.uint64(len(self.starts))]
+
+    def row_of(self, start: object) -> int:
+        """The first row that can be stepped, `start` hours or more into the split."""
+        last = int(np.flatnonzero(self.steps_left)[-1]) - self.rows.start
+        row = self.rows.start + whole_number("The option 'start'", start, 0, last)
+        return row + int(np.argmax(self.steps_left[row:] > 0))
+
+    def states_before(self, rows: NDArray[np.int64], lags: int) -> Array:
+        """The state, with an empty store, from which each row is stepped."""
+        winds = self.series[rows[:, None] - np.arange(1, lags + 1), 0]
+        return np.column_stack([np.zeros(len(rows)), winds, self.series[rows - 1, 1]])
+
+    def stretches(self) -> list[range]:
+        """The runs of rows that can be stepped without meeting a gap."""
+        return _stretches(self.steps_left > 0)
+
+
+def split_rows(hours: int, split: str, sizes: Sequence[float]) -> range:
+    """The rows of a split. `sizes` gives training and validation, as shares or whole hours."""
+    if split not in SPLITS:
+        raise InputError(f"split is {split!r}. {suggest(split, SPLITS)}")
+    given: Any = sizes
+    well_formed = (
+        isinstance(given, list | tuple)
+        and len(given) == 2
+        and all(isinstance(size, numbers.Real) and 0 <= float(size) <= hours for size in given)
+    )
+    lengths = [int(size if size > 1 else size * hours) for size in sizes] if well_formed else []
+    if not well_formed or sum(lengths) > hours:
+        raise InputError(
+            f"split_sizes is {sizes!r}; it must be two numbers, for training and validation: "
+            f"shares such as (0.6, 0.2), or hours, that fit in the history's {hours:,} hours."
+        )
+    edges = [0, lengths[0], sum(lengths), hours]
+    place = SPLITS.index(split)
+    return range(edges[place], edges[place + 1])
+
+
+def build_replay(
+    history: History, model: Model, split: str, sizes: Sequence[float], shortfall: str
+) -> Replay:
+    """Find where a split can be stepped. The first state may look back into the split before."""
+    if shortfall not in SHORTFALL_PRICES:
+        raise InputError(
+            f"shortfall_price is {shortfall!r}. {suggest(shortfall, SHORTFALL_PRICES)}"
+        )
+    imbalance = shortfall == "imbalance"
+    penalty = history.imbalance_price if imbalance else shortfall_price(model, history.price)
+    if penalty is None:
+        raise InputError(
+            "The imbalance price was asked for, but the data has none. Add a column whose name "
+            "begins with 'imbalance'."
+        )
+    rows = split_rows(len(history), split, sizes)
+    series = np.column_stack([history.wind, history.price, penalty])
+    steps_left = np.zeros(len(history), np.int64)
+    for stretch in _stretches(np.isfinite(series).all(axis=1)):
+        first, stop = max(stretch.start + model.lags, rows.start), min(stretch.stop, rows.stop)
+        steps_left[first:stop] = np.arange(stop - first, 0, -1)
+    if not steps_left.any():
+        raise InputError(
+            f"The {split} split ({len(rows):,} of {len(history):,} hours) has no "
+            f"{model.lags + 1} complete hours in a row. Give more data, or other split_sizes."
+        )
+    shortest = min(_SHORTEST_STRETCH, int(steps_left.max()))
+    starts = [
+        np.arange(stretch.start, max(stretch.start, stretch.stop - EPISODE_STEPS) + 1)
+        for stretch in _stretches(steps_left > 0)
+        if len(stretch) >= shortest
+    ]
+    return Replay(history, split, sizes, rows, imbalance, series, steps_left, np.concatenate(starts))
+
+
+def _stretches(present: NDArray[Any]) -> list[range]:
+    edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
+    return [range(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]

@@ -1,0 +1,298 @@
+"""The native vector environment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from wind_storage_env.envs import kernels
+from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
+from wind_storage_env.envs.kernels import CURSOR, KEY, STEPS_LEFT
+from wind_storage_env.envs.problem import INFO_KEYS, Problem
+from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.errors import InputError, suggest, whole_number
+from wind_storage_env.model import noise
+from wind_storage_env.model.parameters import Array, wind_weights
+from wind_storage_env.model.starts import first_states
+
+Mask = NDArray[np.bool_]
+Observations = NDArray[np.float32]
+Info = dict[str, Any]
+
+MAX_ENVS = 10_000_000
+_ENDLESS = np.iinfo(np.int64).max
+_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+
+
+class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
+    """Many `WindStorageEnv`s in one compiled loop. Environment i equals the one with seed + i.
+
+    It takes that class's arguments, and also:
+    - `num_envs`.
+    - `max_episode_steps`: None means 168, and −1 no limit.
+    - `autoreset_mode`: any `gymnasium.vector.AutoresetMode`, or its value.
+
+    `reset` also takes a list of seeds, `options={"reset_mask": mask}`, and one state for each
+    environment.
+    """
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        regret: bool = False,
+        render_mode: str | None = None,
+        problem: Problem | None = None,
+        **settings: Any,
+    ) -> None:
+        self.num_envs = count = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+        limit = EPISODE_STEPS if max_episode_steps is None else max_episode_steps
+        self.max_episode_steps = -1 if limit == -1 else whole_number("max_episode_steps", limit, 1)
+        self.autoreset_mode = _read_mode(autoreset_mode)
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+        super().__init__(problem, regret, render_mode, **settings)
+        problem = self.problem
+        self.single_observation_space = problem.observation_space()
+        self.single_action_space = problem.action_space()
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+
+        self._records = problem.model.as_record()
+        self._weights = np.array(wind_weights(self.scenario))
+        self._constants = np.array([np.append(self._weights, [0, 0]), *problem.scaling])
+        self._series = np.empty((0, 3)) if problem.replay is None else problem.replay.series
+        self._seeds: NDArray[np.uint64] | None = None
+        self._episodes = np.zeros(count, np.uint64)
+        self._states = np.zeros((count, problem.model.lags + 2))
+        self._clocks = np.zeros((3, count), np.int64)
+        self._waiting = True  # whether some environment must be reset before it can step
+        self._action_shape = (count, 1)
+        self._outcome_shape = (len(INFO_KEYS) + 1, count)
+        # `terminated`, `truncated`, and a mask for each info key.
+        self._flags = np.ones((2 + len(INFO_KEYS), count), np.bool_)
+        self._flags[:2] = False
+
+    @property
+    def states(self) -> Array:
+        """A copy of every environment's state, in physical units and full precision."""
+        return self._states.copy()
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observations, Info]:
+        """Start new episodes in all the environments, or in those of `options["reset_mask"]`."""
+        chosen = self._read_mask(options)
+        states, row = self.problem.read_options(options, self.num_envs)
+        given, seeds = self._read_seeds(seed)
+        if self._seeds is None:
+            self._seeds = self.np_random.integers(1 << 63, size=self.num_envs, dtype=np.uint64)
+        reseeded = given & chosen
+        self._seeds[reseeded], self._episodes[reseeded] = seeds[reseeded], 0
+        self._restart(chosen, row)
+        if states is not None:
+            self._states[chosen] = states[chosen]
+        self._waiting = not self._clocks[STEPS_LEFT].all()
+        info = self._blank_info(chosen)
+        self._describe_start(info, chosen)
+        self._remember(info, chosen)
+        return self.problem.observe(self._states), info
+
+    def step(self, actions: Any) -> tuple[Observations, Array, Mask, Mask, Info]:
+        """Commit in every environment."""
+        if not (
+            actions.__class__ is np.ndarray
+            and actions.shape == self._action_shape
+            and actions.dtype is _FLOAT32
+        ):
+            actions = self._read_actions(actions)
+        idle = self._idle() if self._waiting else None
+        before = None if self._solution is None else self.states
+        observations = np.empty(self._states.shape, _FLOAT32)
+        outcomes = np.empty(self._outcome_shape)
+        finished = kernels.step_all(
+            self._records,
+            self._constants,
+            self._series,
+            self.problem.scaled,
+            self._states,
+            self._clocks,
+            actions,
+            observations,
+            outcomes,
+        )
+        if finished == kernels.NOT_FINITE:
+            raise bad_action(actions, "finite in every environment")
+        flags = self._flags.copy()
+        # Spelled out, because a loop here would double the time of a step with 64 environments.
+        info = {
+            "commitment": outcomes[0],
+            "_commitment": flags[2],
+            "wind": outcomes[1],
+            "_wind": flags[3],
+            "price": outcomes[2],
+            "_price": flags[4],
+            "revenue": outcomes[3],
+            "_revenue": flags[5],
+            "shortfall": outcomes[4],
+            "_shortfall": flags[6],
+            "spill": outcomes[5],
+            "_spill": flags[7],
+        }
+        truncated = flags[1]
+        if before is not None and self._solution is not None:
+            info["regret"] = self._solution.regret(before, outcomes[0])
+            info["_regret"] = flags[2].copy()
+        if finished or idle is not None or self._trail is not None:
+            self._turn_over(idle, observations, truncated, info)
+            if idle is not None:
+                outcomes[6, idle] = 0.0
+        return observations, outcomes[6], flags[0], truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A picture or a text for each environment."""
+        if self._trail is None:
+            return None
+        from wind_storage_env.envs.rendering import draw
+
+        trails = np.array(self._trail).reshape(-1, 4, self.num_envs).transpose(2, 0, 1)
+        model = self.problem.model
+        return tuple(draw(self.render_mode, model, rows[~np.isnan(rows[:, 1])]) for rows in trails)
+
+    def _idle(self) -> Mask:
+        """The environments that this step resets and does not step."""
+        if self._seeds is None:
+            raise gym.error.ResetNeeded("Call reset() before step().")
+        if self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                "An episode has ended and autoreset is disabled; call "
+                "reset(options={'reset_mask': truncated})."
+            )
+        idle: Mask = self._clocks[STEPS_LEFT] == 0
+        return idle
+
+    def _turn_over(
+        self, idle: Mask | None, observations: Observations, truncated: Mask, info: Info
+    ) -> None:
+        """Mark the episodes that ended, and start new ones as the autoreset mode says."""
+        truncated[:] = self._clocks[STEPS_LEFT] == 0
+        restarted = np.zeros_like(truncated)
+        if idle is not None:
+            restarted = idle
+        elif self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            restarted = truncated
+            final_info = self._blank_info(truncated)
+            for key in final_info:
+                np.copyto(final_info[key], info[key], where=truncated)
+            final_obs = np.full(self.num_envs, None, dtype=object)
+            for env, observation in zip(truncated.nonzero()[0], observations[truncated], strict=True):
+                final_obs[env] = observation
+            info.update(final_obs=final_obs, _final_obs=truncated.copy())
+            info.update(final_info=final_info, _final_info=truncated.copy())
+        if restarted.any():
+            self._restart(restarted, None)
+            observations[restarted] = self.problem.observe(self._states[restarted])
+            self._describe_start(info, restarted)
+        self._waiting = not self._clocks[STEPS_LEFT].all()
+        self._remember(info, restarted)
+
+    def _restart(self, chosen: Mask, row: int | None) -> None:
+        assert self._seeds is not None
+        keys = noise.episode_key(self._seeds[chosen], self._episodes[chosen])
+        self._episodes[chosen] += np.uint64(1)
+        clocks = np.empty((3, len(keys)), np.int64)
+        clocks[KEY] = keys.view(np.int64)
+        clocks[STEPS_LEFT] = _ENDLESS if self.max_episode_steps < 0 else self.max_episode_steps
+        replay = self.problem.replay
+        if replay is None:
+            clocks[CURSOR] = noise.FIRST_TICK
+            self._states[chosen] = first_states(self._records, self._weights, keys)
+        else:
+            rows = replay.first_rows(keys) if row is None else np.full(len(keys), row)
+            clocks[CURSOR] = rows
+            clocks[STEPS_LEFT] = np.minimum(clocks[STEPS_LEFT], replay.steps_left[rows])
+            self._states[chosen] = replay.states_before(rows, len(self._weights))
+        self._clocks[:, chosen] = clocks
+
+    def _info_keys(self) -> tuple[str, ...]:
+        return INFO_KEYS if self._solution is None else (*INFO_KEYS, "regret")
+
+    def _blank_info(self, mask: Mask) -> Info:
+        info: Info = {}
+        for key in self._info_keys():
+            info[key], info[f"_{key}"] = np.zeros(self.num_envs), mask.copy()
+        return info
+
+    def _describe_start(self, info: Info, restarted: Mask) -> None:
+        for key in self._info_keys():
+            info[key][restarted] = 0.0
+        np.copyto(info["wind"], self._states[:, 1], where=restarted)
+        np.copyto(info["price"], self._states[:, -1], where=restarted)
+
+    def _remember(self, info: Info, restarted: Mask) -> None:
+        """Keep this step for drawing, and blank out what came before a restart."""
+        if self._trail is None:
+            return
+        if restarted.any():
+            for earlier in self._trail:
+                earlier[:, restarted] = np.nan
+        commitment = np.where(restarted, np.nan, info["commitment"])
+        latest = np.array([commitment, self._states[:, 1], self._states[:, -1], self._states[:, 0]])
+        # A partial reset says nothing of the other environments.
+        latest[:, ~info["_wind"]] = np.nan
+        self._trail.append(latest)
+
+    def _read_actions(self, actions: object) -> NDArray[Any]:
+        try:
+            values = np.asarray(actions)
+        except ValueError:
+            values = np.empty(0)
+        leading = values.shape[0] if values.ndim else 1
+        if values.dtype.kind not in "fiu" or not values.size == leading == self.num_envs:
+            raise bad_action(actions, f"{self.num_envs} numbers, one for each environment")
+        return np.array(values.reshape(self._action_shape), _FLOAT64, order="C")
+
+    def _read_mask(self, options: dict[str, Any] | None) -> Mask:
+        if not options or "reset_mask" not in options:
+            return np.ones(self.num_envs, np.bool_)
+        mask = np.asarray(options["reset_mask"])
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask is {mask!r}; it must be {self.num_envs} booleans.")
+        if self._seeds is None and not mask.all():
+            raise gym.error.ResetNeeded("Reset every environment once before using reset_mask.")
+        return mask
+
+    def _read_seeds(self, seed: Any) -> tuple[Mask, NDArray[np.uint64]]:
+        """Which environments get a seed, and the seeds."""
+        count = self.num_envs
+        if seed is None:
+            return np.zeros(count, np.bool_), np.zeros(count, np.uint64)
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = whole_number("seed", seed, 0)
+            super().reset(seed=first)
+            offsets = np.arange(count, dtype=np.uint64)
+            return np.ones(count, np.bool_), offsets + np.uint64(first % SEED_MODULUS)
+        if len(seed) != count:
+            raise InputError(f"seed has {len(seed)} entries; it needs {count}, or one int.")
+        seeds = [0 if one is None else whole_number("seed", one, 0) % SEED_MODULUS for one in seed]
+        return np.array([one is not None for one in seed]), np.array(seeds, np.uint64)
+
+
+def _read_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        names = [member.value for member in AutoresetMode]
+        raise InputError(f"autoreset_mode is {mode!r}. {suggest(mode, names)}") from None

@@ -1,0 +1,1 @@
+"""Running policies on shared paths, and the statistics of what they earned."""

@@ -1,0 +1,155 @@
+"""Comparing policies on the same wind and price paths."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID
+from wind_storage_env.envs.replay import Replay
+from wind_storage_env.errors import TheoremRangeWarning
+from wind_storage_env.evaluation.lookup import Entry, find_entries
+from wind_storage_env.evaluation.paths import Paths
+from wind_storage_env.evaluation.pictures import picture_axes, summarise
+from wind_storage_env.evaluation.policies import PolicyError
+from wind_storage_env.evaluation.records import Comparison, Run, installed_versions
+from wind_storage_env.evaluation.results import Results
+from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out
+from wind_storage_env.evaluation.targets import Target, find_targets
+from wind_storage_env.solver.cache import solve, why_unsolvable
+from wind_storage_env.solver.solution import Solution
+
+DEFAULT_EPISODES = 100
+_WITH_INTERVALS = ("revenue", "discounted_return", "regret", "discounted_regret")
+_NO_OPTIMUM_ON_REPLAY = "No optimum is known for a replayed history."
+
+Progress = Callable[[str, float], None]
+
+
+def benchmark(
+    env: Any = None,
+    policies: Any = None,
+    *,
+    episodes: int = DEFAULT_EPISODES,
+    seed: int = 0,
+    steps: int | None = None,
+    batch_size: int = 1024,
+    progress: Progress = lambda activity, share: None,
+    **settings: Any,
+) -> Results:
+    """Run policies on shared paths, and measure them against the optimum.
+
+    `env` is an environment, an id, a scenario or its file, or a list of them; by default the four
+    modelled ids. `settings` go to `gym.make`. A history is replayed once through its split (by
+    default the test split), whatever `episodes` is.
+
+    `policies` maps names to policies, or lists them; by default every baseline and shipped agent.
+    A policy is an object with SB3's `predict`, a function from one observation to an action, a
+    class built from the environment, a baseline's name, a path or `"module:attr"`. A list under
+    one name is several training seeds of one algorithm. `optimal`, `analytic` and `forecast`
+    always run, since the others are measured against them.
+    """
+    replaying = settings.get("data") is not None
+    default = REPLAY_ID if replaying else MODELLED_IDS
+    targets = find_targets(default if env is None else env, "test", **settings)
+    all_paths = [
+        Paths(target.problem, episodes, target.steps if steps is None else steps, seed, "test", batch_size)
+        for target in targets
+    ]
+    # Every name and path is checked before the first simulation.
+    all_entries = []
+    for target in targets:
+        progress(f"{target.name}: solving", 0.0)
+        all_entries.append(find_entries(policies, target))
+    total, done, comparisons = sum(map(len, all_entries)), 0, []
+    for target, paths, entries in zip(targets, all_paths, all_entries, strict=True):
+
+        def advance(policy: str, runs: float, name: str = target.name, before: int = done) -> None:
+            progress(f"{name}: {policy}", (before + runs) / total)
+
+        comparisons.append(_compare(target, paths, entries, advance))
+        done += len(entries)
+    call = _describe_call(targets, policies, all_paths[0], steps, settings)
+    return Results(comparisons, [call], [installed_versions()])
+
+
+def _compare(target: Target, paths: Paths, entries: Sequence[Entry], advance: Progress) -> Comparison:
+    problem, replay = target.problem, target.problem.replay
+    no_optimum = why_unsolvable(problem.scenario) if replay is None else _NO_OPTIMUM_ON_REPLAY
+    solution = None if no_optimum else solve(problem.scenario)
+    axes, runs = picture_axes(problem), []
+    for done, entry in enumerate(entries):
+
+        def report(share: float, name: str = entry.name, before: int = done) -> None:
+            advance(name, before + share)
+
+        runs.append(_run(entry, paths, solution, axes, report))
+    return Comparison(
+        env=target.name,
+        scenario=problem.scenario.to_dict(),
+        history=None if replay is None else _describe_history(replay),
+        episodes=paths.episodes if replay is None else len(replay.stretches()),
+        steps=paths.steps,
+        seed=paths.seed,
+        sample_steps=paths.sample_steps().tolist(),
+        hindsight=hindsight_revenue(paths).tolist(),
+        accuracy=None if solution is None else dataclasses.asdict(solution.accuracy),
+        no_optimum=no_optimum,
+        axes=axes,
+        runs=runs,
+    )
+
+
+def _run(
+    entry: Entry,
+    paths: Paths,
+    solution: Solution | None,
+    axes: dict[str, Any],
+    advance: Callable[[float], None],
+) -> Run:
+    run = Run(entry.name, entry.reference, **entry.provenance())
+    # The results state the theorem's conditions for the whole scenario.
+    with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
+        try:
+            rollout = roll_out(paths, entry.actor, solution, advance)
+        except PolicyError as failure:
+            return dataclasses.replace(run, error=str(failure))
+        pictures = summarise(paths, entry.actor, rollout.steps, axes)
+    steps = paths.sample_steps().sum()
+    sums = {name: values.tolist() for name, values in rollout.sums.items() if name in _WITH_INTERVALS}
+    means = {
+        name: float(values.sum() / steps) for name, values in rollout.sums.items() if name not in sums
+    }
+    return dataclasses.replace(run, sums=sums, means=means, pictures=pictures)
+
+
+def _describe_history(replay: Replay) -> dict[str, Any]:
+    hours = replay.history.between(replay.rows.start, replay.rows.stop).times
+    return {
+        "fingerprint": replay.history.fingerprint(),
+        "split": replay.split,
+        "first_hour": f"{hours[0]}:00Z",
+        "last_hour": f"{hours[-1]}:00Z",
+        "imbalance": replay.imbalance,
+        "notes": list(replay.history.notes),
+    }
+
+
+def _describe_call(
+    targets: Sequence[Target], policies: Any, paths: Paths, steps: int | None, settings: dict[str, Any]
+) -> str:
+    """The call as Python, with `...` for whatever has no spelling."""
+
+    def spell(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key!r}: {spell(item)}" for key, item in value.items()) + "}"
+        if isinstance(value, list | tuple):
+            return "[" + ", ".join(map(spell, value)) + "]"
+        return repr(value) if isinstance(value, str | int | float | None) else "..."
+
+    given = {"episodes": paths.episodes, "seed": paths.seed, "steps": steps, **settings}
+    keywords = [f"{key}={spell(value)}" for key, value in given.items() if value is not None]
+    arguments = [spell([target.source for target in targets]), spell(policies), *keywords]
+    return f"wind_storage_env.benchmark({', '.join(arguments)})"

@@ -1,0 +1,71 @@
+"""What a benchmark keeps: enough to rebuild every figure, and to pair policies across runs."""
+
+from __future__ import annotations
+
+import platform
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from wind_storage_env._version import __version__
+from wind_storage_env.model.parameters import Array
+
+
+@dataclass(frozen=True)
+class Run:
+    """One policy, or one training seed of it, on one environment.
+
+    `sums` holds the quantities that get intervals, by sample; `means` the others, per step.
+    """
+
+    policy: str
+    reference: str | None = None
+    training_seed: int | None = None
+    error: str | None = None
+    notes: list[str] = field(default_factory=list)
+    sums: dict[str, list[float]] = field(default_factory=dict)
+    means: dict[str, float] = field(default_factory=dict)
+    pictures: dict[str, Any] = field(default_factory=dict)
+    curves: list[dict[str, Any]] = field(default_factory=list)
+
+    def arrays(self) -> dict[str, Array]:
+        """`sums`, ready for arithmetic."""
+        return {name: np.array(values, np.float64) for name, values in self.sums.items()}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Every run on one environment, with what they shared."""
+
+    env: str
+    scenario: dict[str, Any]
+    history: dict[str, Any] | None
+    episodes: int
+    steps: int
+    seed: int
+    sample_steps: list[float]
+    hindsight: list[float]
+    accuracy: dict[str, Any] | None
+    no_optimum: str | None
+    axes: dict[str, Any]
+    runs: list[Run]
+
+    def by_policy(self) -> dict[str, list[Run]]:
+        """The runs, with the seeds of each policy together."""
+        groups: dict[str, list[Run]] = {}
+        for run in self.runs:
+            groups.setdefault(run.policy, []).append(run)
+        return groups
+
+    def reference(self, name: str) -> Run | None:
+        """The run of `optimal`, `analytic` or `forecast`."""
+        return next((run for run in self.runs if run.reference == name and not run.error), None)
+
+
+def installed_versions(*more: str) -> dict[str, str]:
+    """The versions that results depend on."""
+    names = ("gymnasium", "numpy", "scipy", "numba", *more)
+    own = {"wind-storage-env": __version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in names}

@@ -1,0 +1,153 @@
+"""From a comparison's sums to its ranked rows and its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wind_storage_env.evaluation.records import Comparison, Run
+from wind_storage_env.evaluation.statistics import Estimate, Ratio, Yardstick, estimate
+from wind_storage_env.model.parameters import Array
+
+Sums = Mapping[str, Array]
+
+ESTIMATES = (
+    "revenue",
+    "regret",
+    "score",
+    "hindsight_share",
+    "revenue_vs_analytic",
+    "discounted_return",
+    "discounted_vs_optimal",
+    "discounted_regret",
+)
+MEANS = (
+    "shortfall",
+    "spill",
+    "conversion_loss",
+    "sales",
+    "penalties",
+    "spill_value",
+    "conversion_loss_value",
+)
+# A forecast rule this close to the optimum, relative to revenue, leaves no scale for a score.
+_NEGLIGIBLE_REGRET = 1e-9
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A policy's figures on one environment, over the training seeds that did not fail."""
+
+    policy: str
+    runs: list[Run]
+    error: str | None
+    notes: list[str]
+    estimates: dict[str, Estimate]
+    means: dict[str, float]
+
+
+class Standings:
+    """The policies of a comparison, best first: by regret if it is known, and else by revenue."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison = comparison
+        self._steps = np.array(comparison.sample_steps)
+        self._ratios = self._define_ratios()
+        self.metric = "score" if "score" in self._ratios else "revenue"
+        rows = [self._standing(name, runs) for name, runs in comparison.by_policy().items()]
+        self.ranked = sorted(
+            (row for row in rows if row.runs), key=lambda row: -row.estimates[self.metric].value
+        )
+        self.failed = [row for row in rows if not row.runs]
+        self.hindsight = self._estimate([(np.array(comparison.hindsight), self._steps)])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat record for each policy, as in `results.json`."""
+        records = []
+        for rank, row in enumerate([*self.ranked, *self.failed], start=1):
+            record: dict[str, Any] = {"env": self.comparison.env, "policy": row.policy}
+            record |= {"status": "ok" if row.runs else "failed", "rank": rank if row.runs else None}
+            for name in ESTIMATES:
+                found = row.estimates.get(name)
+                record |= {name: found and found.value, f"{name}_ci": found and found.interval}
+            record |= {name: row.means.get(name) for name in MEANS}
+            records.append(record | {"seeds": len(row.runs), "error": row.error, "notes": row.notes})
+        return records
+
+    def verdict(self) -> str:
+        """Who is ahead, and whether significantly."""
+        known = self.metric == "score"
+        rivals = [row for row in self.ranked if not (known and row.runs[0].reference == "optimal")]
+        leader, second = rivals[:2]
+        lead = self.lead(leader, second)
+        unit = "score points" if known else "per step"
+        amount = lead.describe() + f" {unit}"
+        if lead.margin is None:
+            judgement = "but one sample cannot show whether that is significant"
+        else:
+            judgement = f"which is {'' if lead.is_significant else 'not '}significant at the 95% level"
+        figure = leader.estimates[self.metric].describe()
+        opening = "Below the solver's optimum, " if known else "With no optimum to score against, "
+        return (
+            f"{opening}{leader.policy} leads with a {self.metric} of {figure}. It is ahead of "
+            f"{second.policy} by {amount}, {judgement}."
+        )
+
+    def lead(self, one: Standing, other: Standing) -> Estimate:
+        """The paired difference in the ranking's figure, with both policies' seeds counted."""
+        mine, theirs = (self._apply(self.metric, row.runs) for row in (one, other))
+        found = estimate(mine, correlated=self.comparison.history is not None, minus=theirs)
+        assert found is not None
+        return found
+
+    def _define_ratios(self) -> dict[str, Callable[[Sums], Ratio]]:
+        comparison, steps = self.comparison, self._steps
+
+        def per_step(name: str, reference: str | None = None) -> Callable[[Sums], Ratio]:
+            run = comparison.reference(reference) if reference else None
+            base = run.arrays()[name] if run else 0.0
+            return lambda sums: (sums[name] - base, steps)
+
+        forecast = comparison.reference("forecast")
+        if forecast is None:
+            raise ValueError("the forecast rule's run is missing")
+        yardstick = Yardstick(forecast.arrays(), np.array(comparison.hindsight))
+        ratios = {
+            "revenue": per_step("revenue"),
+            "discounted_return": per_step("discounted_return"),
+            "revenue_vs_analytic": per_step("revenue", "analytic"),
+            "hindsight_share": yardstick.hindsight_share,
+        }
+        if comparison.no_optimum is None:
+            ratios["regret"] = per_step("regret")
+            ratios["discounted_regret"] = per_step("discounted_regret")
+            ratios["discounted_vs_optimal"] = per_step("discounted_return", "optimal")
+            size = np.abs(forecast.sums["revenue"]).sum()
+            if sum(forecast.sums["regret"]) > _NEGLIGIBLE_REGRET * size:
+                ratios["score"] = yardstick.score
+        return ratios
+
+    def _apply(self, name: str, runs: Sequence[Run]) -> list[Ratio]:
+        return [self._ratios[name](run.arrays()) for run in runs]
+
+    def _estimate(self, ratios: Sequence[Ratio]) -> Estimate | None:
+        return estimate(ratios, correlated=self.comparison.history is not None)
+
+    def _standing(self, name: str, runs: list[Run]) -> Standing:
+        good = [run for run in runs if run.error is None]
+        error = next((run.error for run in runs if run.error), None)
+        notes = list(dict.fromkeys(note for run in runs for note in run.notes))
+        if not good:
+            return Standing(name, [], error, notes, {}, {})
+        if error:
+            notes.append(f"{len(runs) - len(good)} of its {len(runs)} seeds failed. {error}")
+        estimates = {
+            figure: found
+            for figure in self._ratios
+            if (found := self._estimate(self._apply(figure, good)))
+        }
+        means = {figure: float(np.mean([run.means[figure] for run in good])) for figure in MEANS}
+        return Standing(name, good, error, notes, estimates, means)

@@ -1,0 +1,82 @@
+"""The ranked table as words and rounded numbers, for the terminal, the page and the paper."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from wind_storage_env.evaluation.standings import Standing, Standings
+
+_HEADINGS = {
+    "score": "Score",
+    "hindsight_share": "Share of gap (%)",
+    "regret": "Regret",
+    "revenue": "Revenue",
+    "revenue_vs_analytic": "Against analytic",
+    "discounted_return": "Discounted return",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Plain text throughout: each output format does its own escaping."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    verdict: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def to_text(self) -> str:
+        """Aligned columns, then the verdict and the notes."""
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        aligned = [
+            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
+            for line in lines
+        ]
+        return "\n".join([self.title, *aligned, self.verdict, *self.notes])
+
+
+def label_of(row: Standing) -> str:
+    """A policy's name, with the number of seeds behind its figures if there are several."""
+    return f"{row.policy} ({len(row.runs)} seeds)" if len(row.runs) > 1 else row.policy
+
+
+def ranking_table(standings: Standings) -> Table:
+    """The policies in order, with 95% intervals. Money and energy are per step."""
+    comparison, best = standings.comparison, standings.ranked[0]
+    hidden = "hindsight_share" if standings.metric == "score" else "score"
+    figures = [name for name in _HEADINGS if name != hidden and name in best.estimates]
+    header = ["Policy", *(_HEADINGS[name] for name in figures), "Shortfall (MWh)", "Spill (MWh)"]
+    rows = [
+        [
+            label_of(row),
+            *(row.estimates[name].describe() for name in figures),
+            *(f"{row.means[name]:,.3f}" for name in ("shortfall", "spill")),
+        ]
+        for row in standings.ranked
+    ]
+    rows += [[row.policy, "failed", *[""] * (len(header) - 2)] for row in standings.failed]
+    title = comparison.env
+    if comparison.history:
+        title += f", {comparison.history['split']} split"
+    return Table(title, header, rows, standings.verdict(), _notes(standings))
+
+
+def _notes(standings: Standings) -> list[str]:
+    comparison = standings.comparison
+    notes = [f"{row.policy} failed. {row.error}" for row in standings.failed]
+    notes += [f"{row.policy}: {note}" for row in standings.ranked for note in row.notes]
+    if comparison.no_optimum and standings.hindsight:
+        notes.append(
+            f"{comparison.no_optimum} The gap runs from the forecast rule to the hindsight bound, "
+            f"{standings.hindsight.describe()} per step, which needs the future to be known."
+        )
+    if comparison.history and comparison.history["imbalance"]:
+        notes.append(
+            "Shortfalls cost the imbalance price, while the baselines plan with m p + b. Hindsight "
+            "falls short on purpose whenever that price is below the spot price."
+        )
+    if comparison.accuracy and not comparison.accuracy["converged"]:
+        notes.append("The solver did not converge on this scenario: distrust regret and score.")
+    return notes + (comparison.history["notes"] if comparison.history else [])

@@ -1,0 +1,95 @@
+"""What a command is run on: an id, a scenario file, a history or a live environment."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from wind_storage_env.envs.problem import Problem, make_problem, problem_of
+from wind_storage_env.envs.registry import EPISODE_STEPS, PRESET_BY_ID, REPLAY_ID
+from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.scenario import Scenario
+
+_TRANSFORMS = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.vector.VectorObservationWrapper,
+    gym.vector.VectorActionWrapper,
+)
+_REPLAY_SETTINGS = ("data", "split", "split_sizes", "shortfall_price")
+
+
+@dataclass(frozen=True)
+class Target:
+    """A problem with the name that it is reported under."""
+
+    name: str
+    problem: Problem
+    source: Any  # what the caller gave for it
+    steps: int = EPISODE_STEPS
+    normalizer: Any = None  # the user's `VecNormalize`, if the environment came inside one
+
+
+def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]:
+    """One target for each of `envs`. A history goes to the replay id and to scenario files."""
+    listed = list(envs) if isinstance(envs, list | tuple) else [envs]
+    if not listed:
+        raise InputError("No environment was given; name one, such as 'WindStorage-v0'.")
+    settings = {key: value for key, value in settings.items() if value is not None}
+    targets = [_find_target(env, default_split, settings) for env in listed]
+    unused = [key for key in _REPLAY_SETTINGS if key in settings]
+    if unused and all(target.problem.replay is None for target in targets):
+        raise InputError(
+            f"{unused[0]} is for replayed history, but {targets[0].name} is modelled. Give --data "
+            f"with {REPLAY_ID} or with a scenario file."
+        )
+    names = [target.name for target in targets]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise InputError(f"Two environments are called {twice!r}; rename one, or run them apart.")
+    return targets
+
+
+def _find_target(env: Any, default_split: str, settings: dict[str, Any]) -> Target:
+    if isinstance(env, Scenario):
+        name, scenario = "scenario", {"scenario": env}
+    elif not isinstance(env, str | os.PathLike):
+        if settings:
+            raise InputError(f"Give {next(iter(settings))}= to gym.make, or pass an id here.")
+        return _live_target(env)
+    elif (name := os.fspath(env).removeprefix("wind_storage_env:")) in PRESET_BY_ID:
+        scenario = {}
+    elif name.lower().endswith(".toml"):
+        name, scenario = Path(name).stem, {"scenario": Scenario.load(name)}
+    else:
+        raise InputError(
+            f"{name!r} is neither an environment id nor a .toml scenario file. "
+            + suggest(name, PRESET_BY_ID)
+        )
+    replayed = "data" in settings if scenario else name == REPLAY_ID
+    if replayed:
+        problem = make_problem("replay", **{"split": default_split, **scenario, **settings})
+    else:
+        modelled = {key: value for key, value in settings.items() if key not in _REPLAY_SETTINGS}
+        problem = make_problem("basic" if scenario else PRESET_BY_ID[name], **scenario | modelled)
+    return Target(name, problem, env)
+
+
+def _live_target(env: Any) -> Target:
+    problem, layer, normalizer = problem_of(env), env, None
+    while layer is not None:
+        if isinstance(layer, _TRANSFORMS):
+            raise InputError(
+                f"The environment is wrapped in {type(layer).__name__}, which the benchmark's own "
+                "environments would lack. Pass it unwrapped, and apply the transform in the policy."
+            )
+        if hasattr(type(layer), "normalize_obs"):
+            normalizer = layer
+        layer = vars(layer).get("env") or vars(layer).get("venv")
+    spec = env.get_attr("spec")[0] if hasattr(env, "env_method") else getattr(env, "spec", None)
+    limit = spec and (spec.kwargs.get("max_episode_steps") or spec.max_episode_steps)
+    steps = limit if limit and limit > 0 else EPISODE_STEPS
+    return Target(spec.id if spec else "scenario", problem, env, steps, normalizer)

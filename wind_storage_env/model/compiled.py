@@ -1,0 +1,64 @@
+"""Numba compilation. Importing this module lets compiled code call the model's functions."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
+
+from wind_storage_env.model import dynamics, noise, scaling
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+class _TolerantCache(FunctionCache):  # type: ignore[misc]
+    """Numba's disk cache, except that damage costs a compilation and not a crash."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled_code: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled_code)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba watches only the file of the function itself, not those of what it calls.
+        folders = {Path(__file__).parent, Path(inspect.getfile(self._py_func)).parent}
+        edited = max(file.stat().st_mtime for folder in folders for file in folder.glob("*.py"))
+        return (*super()._index_key(signature, codegen), edited)
+
+
+def compiled(function: _F, **options: bool) -> _F:
+    """Compile a function on its first call, and keep the result on disk where possible."""
+    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    # Numba raises this when no folder is writable.
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _TolerantCache(function)
+    return cast(_F, dispatcher)
+
+
+def compiled_without_allocation(function: _F) -> _F:
+    """`compiled`, without the reference counting that would take most of a tight loop's time."""
+    return compiled(function, _nrt=False)
+
+
+def inlined(function: _F) -> _F:
+    """Mark a helper that only compiled code calls."""
+    return cast(_F, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
+for _module in (dynamics, noise, scaling):
+    for _function in vars(_module).values():
+        if inspect.isfunction(_function) and _function.__module__ == _module.__name__:
+            inlined(_function)

@@ -1,0 +1,111 @@
+"""The transition and the reward, written once.
+
+These are pure functions in the subset of Python that Numba compiles. The single environment
+calls them as they are, and the vector environment, the solver and the planner compile them.
+They avoid `min` and `max`, whose calls would be most of the single environment's time.
+
+A state is `[R, Y_t, …, Y_{t-M+1}, p]`.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+from wind_storage_env.model.parameters import Array, Model
+
+Values = TypeVar("Values", float, Array)
+
+# Rounding must not leave a full or an empty store a hair short of it.
+_SNAP = 1e-13
+
+
+def wind_forecast(model: Model, weights: Any, state: Any) -> Any:
+    """f = μ_Y Δτ + Σ α_i (Y_{t-i} − μ_Y Δτ), from (1). A batch of states goes in transposed."""
+    forecast = model.wind_intercept
+    place = 0
+    for weight in weights:
+        place += 1  # noqa: SIM113 (enumerate is slower)
+        forecast = forecast + weight * state[place]
+    return forecast
+
+
+def cut_wind(model: Model, wind: float) -> float:
+    """Wind lies between nothing and the rated output."""
+    return 0.0 if wind < 0.0 else wind if wind < model.wind_ceiling else model.wind_ceiling
+
+
+def price_forecast(model: Model, price: Values) -> Values:
+    """p̂ = μ_p + φ (p − μ_p), from (5)."""
+    return model.price_mean + model.price_persistence * (price - model.price_mean)
+
+
+def next_price(model: Model, price: float, shock: float) -> float:
+    """p' = p̂ + shock, from (31), between the floor and the cap."""
+    price = price_forecast(model, price) + shock
+    if price < model.price_floor:
+        return model.price_floor
+    return price if price < model.price_cap else model.price_cap
+
+
+def shortfall_price(model: Model, price: Values) -> Values:
+    """m p + b."""
+    return model.penalty_slope * price + model.penalty_intercept
+
+
+def deliverable(model: Model, level: float) -> float:
+    """The most energy that the store can deliver in a step."""
+    energy = model.discharge_efficiency * level
+    return energy if energy < model.discharge_limit else model.discharge_limit
+
+
+def absorbable(model: Model, level: float) -> float:
+    """The most surplus that the store can take in a step."""
+    energy = (model.capacity - level) / model.charge_efficiency
+    return energy if energy < model.charge_limit else model.charge_limit
+
+
+def settle(
+    model: Model, level: float, commitment: float, wind: float, price: float, penalty: float
+) -> tuple[float, float, float, float]:
+    """One step, once wind and prices are known: the next level, Ĉ, the shortfall and the spill.
+
+    By (2), a surplus adds ρ_R (Y' − x) and a deficit removes (x − Y') / ρ_E, as far as the store
+    allows. Self-discharge follows. Ĉ = p' x − penalty · shortfall.
+    """
+    if wind > commitment:
+        surplus = wind - commitment
+        taken = absorbable(model, level)
+        if surplus < taken:
+            taken = surplus
+        level += model.charge_efficiency * taken
+        if level > model.capacity * (1.0 - _SNAP):
+            level = model.capacity
+        return level * model.retention, price * commitment, 0.0, surplus - taken
+    deficit = commitment - wind
+    given = deliverable(model, level)
+    if deficit < given:
+        given = deficit
+    level -= given / model.discharge_efficiency
+    if level < model.capacity * _SNAP:
+        level = 0.0
+    shortfall = deficit - given
+    return level * model.retention, price * commitment - penalty * shortfall, shortfall, 0.0
+
+
+def surplus_to_reach(model: Model, level: float, target: float) -> float:
+    """The Y' − x at which `settle` would end at the level `target`, were there no limits."""
+    change = target / model.retention - level
+    if change > 0.0:
+        return change / model.charge_efficiency
+    return change * model.discharge_efficiency
+
+
+def advance_state(state: Any, level: float, wind: float, price: float) -> None:
+    """Move a state on by one step, in place."""
+    state[0] = level
+    place, last = 1, len(state) - 1
+    # Handing each value on keeps the compiler from calling memmove for one or two numbers.
+    while place < last:
+        state[place], wind = wind, state[place]
+        place += 1
+    state[last] = price

@@ -1,0 +1,122 @@
+"""Exact one-step expectations under a scenario's own noise, cuts and spikes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from wind_storage_env.errors import InputError
+from wind_storage_env.model.dynamics import price_forecast, shortfall_price, wind_forecast
+from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
+from wind_storage_env.scenario import Scenario
+
+
+def as_states(scenario: Scenario, states: ArrayLike) -> Array:
+    """One state or many as finite floats, with the entries of each along the last axis."""
+    size = build_model(scenario).lags + 2
+    values = np.asarray(states, dtype=np.float64)
+    if values.shape[-1:] != (size,):
+        raise InputError(
+            f"The state has shape {values.shape}; in this scenario each needs {size} numbers: "
+            f"the level, {size - 2} wind value(s) and the price."
+        )
+    if not np.isfinite(values).all():
+        raise InputError("The state holds NaN or infinity; every entry must be finite.")
+    return values
+
+
+def forecast_at(scenario: Scenario, states: Array) -> Array:
+    """The wind forecast f at each state."""
+    columns = np.moveaxis(states, -1, 0)
+    return np.asarray(wind_forecast(build_model(scenario), wind_weights(scenario), columns))
+
+
+def deliverable_at(model: Model, states: Array) -> Array:
+    """`dynamics.deliverable` for many states."""
+    return np.minimum(model.discharge_efficiency * states[..., 0], model.discharge_limit)
+
+
+def _normal_excess(mean: Array, std: float) -> Array:
+    """E max(0, N(mean, std²))."""
+    if std == 0:
+        return np.maximum(mean, 0.0)
+    z = mean / std
+    excess: Array = mean * special.ndtr(z) + std * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return excess
+
+
+def _spiked_excess(mean: Array, std: float, size: float) -> Array:
+    """E max(0, N(mean, std²) + an exponential spike with the mean `size`)."""
+    if std == 0:
+        return np.maximum(mean, 0.0) + size * np.exp(np.minimum(mean, 0.0) / size)
+    z, ratio = mean / std, std / size
+    lifted = np.exp(z * ratio + ratio**2 / 2 + special.log_ndtr(-z - ratio))
+    excess: Array = _normal_excess(mean, std) + size * (special.ndtr(z) + lifted)
+    return excess
+
+
+def _price_excess(model: Model, mean: Array) -> Array:
+    """E max(0, mean + the price shock)."""
+    std, up, down = model.price_volatility, model.spike_up_chance, model.spike_down_chance
+    excess = (1 - up - down) * _normal_excess(mean, std)
+    if up:
+        excess = excess + up * _spiked_excess(mean, std, model.spike_up_size)
+    if down:
+        size = model.spike_down_size
+        excess = excess + down * (mean - size + _spiked_excess(-mean, std, size))
+    return excess
+
+
+def expected_price(model: Model, price: Array) -> Array:
+    """E p' given p. It is p̂ unless there are spikes, or a floor or cap is near."""
+    forecast = price_forecast(model, price)
+    above_floor = _price_excess(model, forecast - model.price_floor)
+    return model.price_floor + above_floor - _price_excess(model, forecast - model.price_cap)
+
+
+def _wind_gap(model: Model, forecast: Array, bound: Array | float) -> Array:
+    """E max(0, bound − Y') before any cut."""
+    if model.gaussian:
+        return _normal_excess(bound - forecast, model.wind_std)
+    reach = bound - forecast + model.wind_spread / 2
+    inside = np.clip(reach, 0.0, model.wind_spread)
+    gap: Array = inside**2 / (2 * model.wind_spread) + np.maximum(reach - model.wind_spread, 0.0)
+    return gap
+
+
+def expected_deficit(model: Model, forecast: Array, needed: Array) -> Array:
+    """E max(0, needed − Y'), which is the integral of the wind's distribution function in (4)."""
+    within = np.clip(needed, 0.0, model.wind_ceiling)
+    beyond = np.maximum(needed - model.wind_ceiling, 0.0)
+    return _wind_gap(model, forecast, within) - _wind_gap(model, forecast, 0.0) + beyond
+
+
+def expected_wind(model: Model, forecast: Array) -> Array:
+    """E Y'. It is the forecast unless a cut is near."""
+    ceiling = np.asarray(model.wind_ceiling)
+    return np.maximum(ceiling - expected_deficit(model, forecast, ceiling), 0.0)
+
+
+def wind_quantile(model: Model, forecast: Array, chance: Array) -> Array:
+    """The output that Y' stays below with the given chance."""
+    if model.gaussian:
+        noise = model.wind_std * special.ndtri(chance)
+    else:
+        noise = model.wind_spread * (chance - 0.5)
+    return np.clip(forecast + noise, 0.0, model.wind_ceiling)
+
+
+def expected_reward(scenario: Scenario, state: ArrayLike, commitment: ArrayLike) -> Array:
+    """Equation (4): C(S, x) = p̂ x − (m p̂ + b) ∫₀^(x − ρ_E R) F(y) dy.
+
+    F is the distribution of the scenario's own wind. Spikes, cuts and power limits count too.
+    """
+    model, states = build_model(scenario), as_states(scenario, state)
+    committed = np.asarray(commitment, dtype=np.float64)
+    price = expected_price(model, states[..., -1])
+    needed = committed - deliverable_at(model, states)
+    shortfall = expected_deficit(model, forecast_at(scenario, states), needed)
+    return price * committed - shortfall_price(model, price) * shortfall

@@ -1,0 +1,165 @@
+"""A scenario as the per-step constants that the dynamics read."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.scenario import Scenario
+
+Array = NDArray[np.float64]
+
+MAX_BURN_IN = 20_000
+# An observation space needs finite bounds, so a process without limits of its own is cut
+# this far from its mean, where it in practice never goes.
+_WIND_GUARD_STDS = 8.0
+_PRICE_GUARD_STDS = 12.0
+_PRICE_GUARD_MEANS = 20.0
+_PRICE_GUARD_SPIKES = 30.0
+# A random walk has no long-run spread; its spread after this many steps stands in for one.
+_RANDOM_WALK_STEPS = 168
+_RANDOM_WALK_GUARD = 1000.0
+
+
+@dataclass(frozen=True, slots=True)
+class Model:
+    """Energies are MWh per step. A limit that the scenario does not set is a distant one.
+
+    Compiled code receives the same names as a NumPy record, from `as_record`.
+    """
+
+    discount: float
+    capacity: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    charge_limit: float
+    discharge_limit: float
+    retention: float
+    max_commitment: float
+    lags: int
+    gaussian: bool
+    wind_mean: float
+    wind_intercept: float
+    wind_std: float
+    wind_spread: float
+    wind_ceiling: float
+    wind_scale: float
+    wind_burn_in: int
+    price_mean: float
+    price_persistence: float
+    price_volatility: float
+    price_floor: float
+    price_cap: float
+    price_scale: float
+    price_burn_in: int
+    spike_up_chance: float
+    spike_up_size: float
+    spike_down_chance: float
+    spike_down_size: float
+    penalty_slope: float
+    penalty_intercept: float
+
+    def as_record(self) -> NDArray[Any]:
+        """An array of one record, which Numba takes in far less time than a long tuple."""
+        return np.array([tuple(getattr(self, name) for name in _RECORD.names or ())], _RECORD)
+
+
+_RECORD = np.dtype([(item.name, str(item.type)) for item in fields(Model)], align=True)
+
+
+def wind_weights(scenario: Scenario) -> tuple[float, ...]:
+    """One coefficient for each wind value in the state, which always holds at least Y_t."""
+    return scenario.wind.ar or (0.0,)
+
+
+@functools.lru_cache(maxsize=64)
+def build_model(scenario: Scenario) -> Model:
+    """Derive the constants of a scenario."""
+    storage, wind, hours = scenario.storage, scenario.wind, scenario.step_hours
+    wind_scale = wind.std * hours * math.sqrt(_variance_ratio(wind.ar))
+    wind_guard = wind.mean * hours + _WIND_GUARD_STDS * wind_scale
+    wind_ceiling = _given(wind.rated_power, wind_guard / hours) * hours
+    discharge_limit = _given(storage.discharge_power, math.inf) * hours
+    return Model(
+        discount=scenario.discount,
+        capacity=storage.capacity,
+        charge_efficiency=storage.charge_efficiency,
+        discharge_efficiency=storage.discharge_efficiency,
+        charge_limit=_given(storage.charge_power, math.inf) * hours,
+        discharge_limit=discharge_limit,
+        retention=(1 - storage.self_discharge) ** hours,
+        max_commitment=wind_ceiling
+        + min(storage.discharge_efficiency * storage.capacity, discharge_limit),
+        lags=len(wind_weights(scenario)),
+        gaussian=wind.noise == "gaussian",
+        wind_mean=wind.mean * hours,
+        wind_intercept=wind.mean * hours * (1 - sum(wind.ar)),
+        wind_std=wind.std * hours,
+        wind_spread=scenario.wind_spread,
+        wind_ceiling=wind_ceiling,
+        wind_scale=wind_scale,
+        wind_burn_in=_burn_in(wind.persistence, len(wind.ar)),
+        penalty_slope=scenario.penalty.slope,
+        penalty_intercept=scenario.penalty.intercept,
+        **_price_constants(scenario),
+    )
+
+
+def price_std(scenario: Scenario) -> float:
+    """The price's long-run standard deviation before any floor or cap: (23), plus spikes."""
+    price, persistence = scenario.price, scenario.price_persistence
+    spike_variance = 2 * scenario.step_hours * (
+        price.spike_up_rate * price.spike_up_size**2
+        + price.spike_down_rate * price.spike_down_size**2
+    )
+    steps = _RANDOM_WALK_STEPS if persistence == 1 else 1 / (1 - persistence**2)
+    return math.sqrt((price.volatility**2 + spike_variance) * steps)
+
+
+def _price_constants(scenario: Scenario) -> dict[str, Any]:
+    price, persistence = scenario.price, scenario.price_persistence
+    random_walk = persistence == 1
+    std, level = price_std(scenario), max(abs(price.mean), 1.0)
+    reach = max(
+        (_RANDOM_WALK_GUARD if random_walk else _PRICE_GUARD_STDS) * std,
+        _PRICE_GUARD_MEANS * level,
+    ) + _PRICE_GUARD_SPIKES * max(price.spike_up_size, price.spike_down_size)
+    return {
+        "price_mean": price.mean,
+        "price_persistence": persistence,
+        "price_volatility": price.volatility,
+        "price_floor": _given(price.floor, price.mean - reach),
+        "price_cap": _given(price.cap, price.mean + reach),
+        "price_scale": max(std, 0.1 * abs(price.mean)) or 1.0,
+        "price_burn_in": 0 if random_walk else _burn_in(abs(persistence), 0),
+        "spike_up_chance": price.spike_up_rate * scenario.step_hours * (price.spike_up_size > 0),
+        "spike_up_size": price.spike_up_size,
+        "spike_down_chance": price.spike_down_rate
+        * scenario.step_hours
+        * (price.spike_down_size > 0),
+        "spike_down_size": price.spike_down_size,
+    }
+
+
+def _given(value: float | None, otherwise: float) -> float:
+    return otherwise if value is None else value
+
+
+def _burn_in(persistence: float, lags: int) -> int:
+    """Steps after which a thousandth of the starting point's effect is left."""
+    forgetting = math.log(1e-3) / math.log(persistence) if persistence > 0 else 1
+    return min(math.ceil(forgetting) + lags, MAX_BURN_IN)
+
+
+def _variance_ratio(weights: tuple[float, ...]) -> float:
+    """Long-run variance over noise variance, from the Yule-Walker equations."""
+    equations = np.eye(len(weights) + 1)
+    for lag in range(len(equations)):
+        for distance, weight in enumerate(weights, start=1):
+            equations[lag, abs(lag - distance)] -= weight
+    return float(np.linalg.solve(equations, np.eye(len(equations))[0])[0])

@@ -1,0 +1,27 @@
+"""First states for many episodes at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.model import noise
+from wind_storage_env.model.compiled import compiled
+from wind_storage_env.model.parameters import Array
+
+
+@compiled
+def first_states(records: NDArray[Any], weights: Array, keys: NDArray[np.uint64]) -> Array:
+    """The first state of each episode."""
+    model = records[0]
+    steps = noise.burn_in_steps(model)
+    states = np.empty((len(keys), model.lags + 2))
+    winds, prices = np.empty(steps), np.empty(steps)
+    for env in range(len(keys)):
+        for step in range(steps):
+            tick = np.uint64(noise.FIRST_TICK - steps + step)
+            winds[step], prices[step] = noise.shocks(model, keys[env], tick)
+        noise.burn_in(model, weights, states[env], winds, prices)
+    return states

@@ -1,0 +1,1 @@
+"""Turning results into a page, figures and tables."""

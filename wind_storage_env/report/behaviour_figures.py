@@ -1,0 +1,166 @@
+"""Figures of what the policies did: commitments, regret, one week, and the storage level."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wind_storage_env import theory
+from wind_storage_env.evaluation.standings import Standings
+from wind_storage_env.report.canvas import WIDTH, Style, panels, short
+from wind_storage_env.report.outcome_figures import outliers
+from wind_storage_env.scenario import Scenario
+
+_PRICE_LABEL = "price (currency per MWh)"
+_LEVEL_LABEL = "storage level (MWh)"
+_WEEK_POLICIES = 4
+_MAPS_IN_A_ROW = 5
+_WIND_STYLE = {"color": "#C6DBEF", "linewidth": 6}
+_FORMULA_STYLE = {"color": "#DDCC77", "linewidth": 6}
+
+
+def commitments(standings: Standings, styles: dict[str, Style]) -> Figure:
+    """Commitment against price at three levels, and against level at three prices."""
+    maps = _pictures(standings, "commitments")
+    maps.pop("random", None)
+    prices, levels = (np.array(standings.comparison.axes[name]) for name in ("prices", "levels"))
+    legend = {name: styles[name] for name in maps}
+    has_store = levels[-1] > 0
+    shape = (2, 3, 5.0) if has_store else (1, 1, 3.0)
+    figure, grid = panels(*shape, legend=legend, sharey=True, gaps=(0.08, 0.45))
+    level_rows = (0, len(levels) // 2, -1) if has_store else (0,)
+    price_columns = (len(prices) // 4, len(prices) // 2, 3 * len(prices) // 4) if has_store else ()
+    for name, values in reversed(maps.items()):
+        table = np.array(values)
+        for axes, row in zip(grid, level_rows, strict=False):
+            axes.plot(prices, table[row], **styles[name])
+            axes.set(title=f"At a level of {levels[row]:,.4g} MWh", xlabel=_PRICE_LABEL)
+        for axes, column in zip(grid[3:], price_columns, strict=True):
+            axes.plot(levels, table[:, column], **styles[name])
+            axes.set(title=f"At a price of {prices[column]:,.3g}", xlabel=_LEVEL_LABEL)
+    for axes in grid[::3]:
+        axes.set_ylabel("commitment (MWh)")
+    _limit_to_sensible(grid[0], maps, outliers(standings))
+    return figure
+
+
+def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None:
+    """For each policy, the share of its regret that arises at each price and level."""
+    regrets = {row.policy: row.estimates.get("regret") for row in standings.ranked}
+    worst = max((found.value for found in regrets.values() if found), default=0.0)
+    maps = {
+        name: 100 * np.array(shares)
+        for name, shares in _pictures(standings, "regret").items()
+        # What is left of the optimum's regret is rounding, which has no place to show.
+        if (found := regrets[name]) and found.value > max(5e-4, 1e-9 * worst)
+    }
+    if not maps:
+        return None
+    columns = min(len(maps), _MAPS_IN_A_ROW)
+    rows = math.ceil(len(maps) / columns)
+    right = 1.0 + (WIDTH - 2) * max(0, 3 - columns) / 4
+    figure, grid = panels(rows, columns, 0.5 + 1.75 * rows, right=right, gaps=(0.1, 0.5))
+    prices, levels = standings.comparison.axes["prices"], standings.comparison.axes["levels"]
+    extent = (prices[0], prices[-1], 0.0, levels[-1] or 1.0)
+    top = max(shares.max() for shares in maps.values())
+    for place, (axes, (name, shares)) in enumerate(zip(grid, maps.items(), strict=False)):
+        # A square-root scale, because regret often sits in a few cells.
+        image = axes.imshow(
+            np.sqrt(shares),
+            cmap="Blues",
+            vmin=0,
+            vmax=math.sqrt(top),
+            origin="lower",
+            aspect="auto",
+            extent=extent,
+            interpolation="none",
+        )
+        found = regrets[name]
+        axes.set_title(f"{short(name, 18)}\n{found.value if found else 0:,.4g} per step", fontsize=8.5)
+        if place % columns:
+            axes.set_yticks([])
+        else:
+            axes.set_ylabel("level (MWh)")
+        if place + columns < len(maps):
+            axes.set_xticks([])
+        else:
+            axes.set_xlabel("price (per MWh)")
+    for axes in grid[len(maps) :]:
+        axes.remove()
+    key = figure.add_axes((1 - (right - 0.2) / WIDTH, 0.22, 0.012, 0.56))
+    ticks = [tick for tick in (0, 1, 5, 10, 20, 50, 100) if tick <= top]
+    bar = figure.colorbar(image, cax=key, label="share of regret (%)")
+    bar.set_ticks(np.sqrt(ticks).tolist(), labels=list(map(str, ticks)))
+    return figure
+
+
+def week(standings: Standings, styles: dict[str, Style]) -> Figure:
+    """The first week of the shared paths, for the leading policies and the analytic one."""
+    weeks = _pictures(standings, "week")
+    analytic = standings.comparison.reference("analytic")
+    leaders = [name for name in weeks if name not in outliers(standings)][: _WEEK_POLICIES - 1]
+    names = list(dict.fromkeys([*leaders, *([analytic.policy] if analytic else [])]))
+    legend = {"wind": _WIND_STYLE} | {name: styles[name] for name in names}
+    figure, (energy, price, store) = panels(
+        3, 1, 4.8, legend=legend, gaps=(0, 0.15), sharex=True, height_ratios=(2, 1, 1.3)
+    )
+    shared = weeks[names[0]]
+    hours = np.arange(1, len(shared["wind"]) + 1) * standings.comparison.scenario["step_hours"]
+    energy.fill_between(hours, shared["wind"], color=_WIND_STYLE["color"], linewidth=0)
+    price.plot(hours, shared["price"], color="#555555", linewidth=1)
+    for name in reversed(names):
+        energy.plot(hours, weeks[name]["commitment"], linewidth=0.9, **styles[name])
+        store.plot(hours, weeks[name]["level"], linewidth=0.9, **styles[name])
+    energy.set(ylabel="wind and commitment (MWh)", ylim=(0, None))
+    price.set_ylabel("price (per MWh)")
+    store.set(ylabel="level (MWh)", xlabel="hours", xlim=(0, hours[-1]))
+    return figure
+
+
+def formula_applies(standings: Standings) -> bool:
+    """Whether equation (26) describes the analytic policy's storage level here."""
+    scenario = Scenario.from_dict(standings.comparison.scenario)
+    stationary = scenario.price.reversion > 0 and scenario.price.mean > 0
+    return standings.comparison.history is None and stationary and scenario.conditions().holds
+
+
+def level_distribution(standings: Standings, styles: dict[str, Style]) -> Figure | None:
+    """The distribution function of the level, whose jumps at the ends are the two atoms."""
+    shares = _pictures(standings, "levels")
+    if not shares:
+        return None
+    with_formula, full = formula_applies(standings), standings.comparison.axes["full_level"]
+    legend = {name: styles[name] for name in shares}
+    legend |= {"equation (26)": _FORMULA_STYLE} if with_formula else {}
+    figure, (axes,) = panels(1, 1, 3.2, legend=legend)
+
+    def draw(below: Any, **style: Any) -> None:
+        levels = [0, *np.linspace(0, full, len(below)), full]
+        axes.plot(levels, 100 * np.array([0, *below, 1]), **style)
+
+    if with_formula:
+        formula = theory.storage_distribution(Scenario.from_dict(standings.comparison.scenario))
+        draw(formula.cdf(np.linspace(0, full * (1 - 1e-9), 41)), **_FORMULA_STYLE)
+    for name, found in reversed(shares.items()):
+        draw(np.cumsum([found["empty"], *found["between"]]), **styles[name])
+    axes.set(xlabel=_LEVEL_LABEL, ylabel="steps at or below it (%)", ylim=(0, 102))
+    return figure
+
+
+def _pictures(standings: Standings, kind: str) -> dict[str, Any]:
+    """Each policy's summary of one kind, best policy first. Of several seeds, the median's."""
+    found = {}
+    for row in standings.ranked:
+        median = sorted(row.runs, key=lambda run: sum(run.sums["revenue"]))[(len(row.runs) - 1) // 2]
+        if kind in median.pictures:
+            found[row.policy] = median.pictures[kind]
+    return found
+
+
+def _limit_to_sensible(axes: Any, maps: dict[str, Any], far: set[str]) -> None:
+    usual = np.array([values for name, values in maps.items() if name not in far])
+    margin = 0.05 * (np.ptp(usual) or 1.0)
+    axes.set_ylim(usual.min() - margin, usual.max() + margin)

@@ -1,0 +1,142 @@
+"""Figures of what the policies earned: rankings, money and learning."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wind_storage_env.evaluation.standings import Standing, Standings
+from wind_storage_env.evaluation.statistics import Estimate
+from wind_storage_env.report.canvas import Style, panels, short
+
+_AXIS_LABELS = {
+    "score": "score (forecast rule 0, optimum 100)",
+    "revenue": "revenue (currency per step)",
+    "hindsight_share": "share of the gap from forecast to hindsight (%)",
+}
+_MONEY = {
+    "sales": "Sales",
+    "penalties": "Penalties",
+    "conversion_loss_value": "Conversion loss",
+    "spill_value": "Spill",
+}
+
+
+def outliers(standings: Standings) -> set[str]:
+    """The policies so far behind the forecast rule that an axis with them would flatten the rest."""
+    revenues = {row.policy: row.estimates["revenue"].value for row in standings.ranked}
+    forecast = standings.comparison.reference("forecast")
+    assert forecast is not None
+    base = revenues[forecast.policy]
+    attainable = max(max(revenues.values()) - base, 0.01 * abs(base))
+    return {name for name, revenue in revenues.items() if base - revenue > 2.5 * attainable}
+
+
+def headline_figure(standings: Standings) -> str:
+    """The figure that a chart of this comparison leads with."""
+    known = standings.ranked[0].estimates
+    return next(name for name in ("score", "hindsight_share", "revenue") if name in known)
+
+
+def ranking(standings: Standings, styles: dict[str, Style]) -> Figure:
+    """The headline figure and the paired differences, with intervals."""
+    rows, far = standings.ranked, outliers(standings)
+    figure, (left, right) = _row_panels(rows, 2)
+    headline = headline_figure(standings)
+    for axes, name, label in (
+        (left, headline, _AXIS_LABELS[headline]),
+        (right, "revenue_vs_analytic", "revenue above analytic (currency per step)"),
+    ):
+        _dots(axes, rows, [row.estimates[name] for row in rows], styles, far)
+        axes.set_xlabel(label)
+    left.set_title("Standing")
+    right.set_title("Paired difference")
+    right.axvline(0, color="#999999", linewidth=0.8, zorder=0)
+    return figure
+
+
+def money(standings: Standings, styles: dict[str, Style]) -> Figure:
+    """Sales and the three ways to lose, for each policy."""
+    rows, far = standings.ranked, outliers(standings)
+    figure, grid = _row_panels(rows, len(_MONEY))
+    for axes, (name, title) in zip(grid, _MONEY.items(), strict=True):
+        values = np.array([row.means[name] for row in rows])
+        usual = values[[row.policy not in far for row in rows]]
+        low, high = min(usual.min(), 0.0), max(usual.max(), 1e-9)
+        shown = values.clip(low, 1.05 * high)
+        axes.barh(range(len(rows)), shown, color=[styles[row.policy]["color"] for row in rows])
+        for place, (value, end) in enumerate(zip(values, shown, strict=True)):
+            words = f" {value:,.{0 if high >= 100 else 1 if high >= 10 else 2}f}"
+            axes.text(max(end, 0), place, words + " ▸" * int(value != end), va="center", fontsize=8)
+        axes.set(title=title, xlim=(low, 1.65 * high), xticks=[], xlabel="currency per step")
+        axes.spines["bottom"].set_visible(False)
+    return figure
+
+
+def learning(standings: Standings, styles: dict[str, Style]) -> Figure | None:
+    """Every seed's validation curve, under the lines of `analytic` and `optimal`."""
+    curves = {
+        row.policy: [curve for run in row.runs for curve in run.curves] for row in standings.ranked
+    }
+    curves = {name: found for name, found in curves.items() if found}
+    if not curves:
+        return None
+    metric = next(iter(curves.values()))[0]["metric"]
+    marks = {
+        row.policy: row.estimates[metric].value
+        for row in standings.ranked
+        if row.runs[0].reference in ("analytic", "optimal") and metric in row.estimates
+    }
+    figure, (axes,) = panels(1, 1, 3.0, legend={name: styles[name] for name in [*curves, *marks]})
+    settled = list(marks.values())
+    for name, found in curves.items():
+        for curve in (curve for curve in found if curve["metric"] == metric):
+            axes.plot(np.divide(curve["steps"], 1000), curve["values"], linewidth=1, **styles[name])
+            settled += [np.percentile(curve["values"], 20), max(curve["values"])]
+    for name, value in marks.items():
+        axes.axhline(value, **styles[name])
+    span = max(max(settled) - min(settled), 1.0)
+    axes.set_ylim(min(settled) - 0.3 * span, max(settled) + 0.06 * span)
+    label = "validation score" if metric == "score" else "share of the gap to hindsight (%)"
+    axes.set(xlabel="environment steps (thousands)", ylabel=label, xlim=(0, None))
+    return figure
+
+
+def _row_panels(rows: Sequence[Standing], count: int) -> tuple[Figure, list[Axes]]:
+    names = [short(row.policy) for row in rows]
+    left = 0.25 + 0.075 * max(map(len, names))
+    figure, grid = panels(1, count, 0.9 + 0.22 * len(rows), left=left, gaps=(0.08, 0))
+    for axes in grid:
+        axes.set(ylim=(len(rows) - 0.4, -0.6), yticks=[])
+    grid[0].set_yticks(range(len(rows)), names)
+    return figure, grid
+
+
+def _dots(
+    axes: Axes,
+    rows: Sequence[Standing],
+    estimates: Sequence[Estimate],
+    styles: dict[str, Style],
+    far: set[str],
+) -> None:
+    ends = [
+        end
+        for row, found in zip(rows, estimates, strict=True)
+        if row.policy not in far
+        for end in found.interval or [found.value]
+    ]
+    span = max(ends) - min(ends) or 1.0
+    low = min(ends) - 0.05 * span
+    axes.set_xlim(low, max(ends) + 0.05 * span)
+    axes.hlines(range(len(rows)), *axes.get_xlim(), color="#EEEEEE", linewidth=0.8, zorder=0)
+    for place, (row, found) in enumerate(zip(rows, estimates, strict=True)):
+        colour = styles[row.policy]["color"]
+        if found.value < low:
+            axes.plot(low + 0.02 * span, place, "<", color=colour)
+            axes.text(low + 0.05 * span, place, f"{found.value:,.0f}", va="center", fontsize=8)
+        else:
+            axes.plot(found.interval or [], [place] * len(found.interval or []), "|-", color=colour)
+            axes.plot(found.value, place, "o", color=colour, markersize=5)

@@ -1,0 +1,146 @@
+"""Writing a report's folder: the page, the figures and the tables."""
+
+from __future__ import annotations
+
+import base64
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from wind_storage_env._files import PathLike, make_folder, write_atomically
+from wind_storage_env.evaluation.results import Results
+from wind_storage_env.evaluation.standings import Standings
+from wind_storage_env.report import behaviour_figures, canvas, formats, outcome_figures
+from wind_storage_env.scenario import Scenario
+from wind_storage_env.solver.solution import Accuracy
+
+Drawing = Callable[[Standings, dict[str, canvas.Style]], Figure | None]
+
+# File name, drawing, heading and caption.
+_FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
+    (
+        "ranking",
+        outcome_figures.ranking,
+        "Standing and paired differences",
+        "Lines are 95% intervals, and may be shorter than the dot. An arrow marks a value off "
+        "the scale.",
+    ),
+    (
+        "money",
+        outcome_figures.money,
+        "Where the money goes",
+        "Revenue is sales less penalties. Conversion loss (with any self-discharge) and spill are "
+        "energy that was never sold, valued at that step's price. ▸ marks a bar that is cut short.",
+    ),
+    (
+        "commitments",
+        behaviour_figures.commitments,
+        "What each policy commits",
+        "By the latest price and the storage level, with recent wind at its mean.",
+    ),
+    (
+        "regret",
+        behaviour_figures.regret_maps,
+        "Where regret arises",
+        "Each cell's share of the policy's regret, by the price and level at the decision. The "
+        "outer columns include all prices beyond them. Policies without regret are left out.",
+    ),
+    (
+        "week",
+        behaviour_figures.week,
+        "One week on shared paths",
+        "The first steps of the first episode, for the three leaders and the analytic policy.",
+    ),
+    (
+        "levels",
+        behaviour_figures.level_distribution,
+        "The storage level's distribution",
+        "The jump at the left is the share of steps that end with an empty store, and the jump at "
+        "the right with a full one. Equation (26) is drawn where Theorem 1 holds.",
+    ),
+    (
+        "learning",
+        outcome_figures.learning,
+        "Learning curves",
+        "One line for each training seed, on validation paths. The horizontal lines are measured "
+        "on this report's paths.",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class _Picture:
+    heading: str
+    caption: str
+    source: str
+
+
+def write_report(results: Results, out: PathLike, *, figure_format: str = "svg") -> Path:
+    """Write `report.html`, `results.{json,csv,md,tex}` and `figures/`; return the page's path."""
+    canvas.check_figure_format(figure_format)
+    folder, tables = make_folder(out), results.tables()
+    # The numbers first, so that nothing that goes wrong in drawing can lose them.
+    results.save(folder / "results.json")
+    write_atomically(folder / "results.csv", formats.to_csv(results.flat_rows()))
+    write_atomically(folder / "results.md", formats.to_markdown(tables))
+    write_atomically(folder / "results.tex", formats.to_latex(tables))
+    styles = canvas.styles_for(row["policy"] for row in results.rows)
+    sections = []
+    for standings, table, stem in zip(results.standings, tables, _file_stems(results), strict=True):
+        pictures = list(_draw(standings, styles, folder / "figures" / stem, figure_format))
+        colours = [styles[row.policy]["color"] for row in (*standings.ranked, *standings.failed)]
+        sections.append({"table": table, "colours": colours, "pictures": pictures, **_facts(standings)})
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("wind_storage_env.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("report.html").render(sections=sections, results=results)
+    return write_atomically(folder / "report.html", page)
+
+
+def _file_stems(results: Results) -> list[str]:
+    stems: list[str] = []
+    for comparison in results.comparisons:
+        stem = re.sub(r"[^\w-]+", "-", comparison.env).strip("-")[:80] or "scenario"
+        stems.append(stem if stem not in stems else f"{stem}-{len(stems) + 1}")
+    return stems
+
+
+def _draw(
+    standings: Standings, styles: dict[str, canvas.Style], stem: Path, figure_format: str
+) -> Iterator[_Picture]:
+    for name, drawing, heading, caption in _FIGURES:
+        with canvas.house_style():
+            figure = drawing(standings, styles)
+            if figure is None:
+                continue
+            svg = canvas.export(figure, "svg")
+            content = svg if figure_format == "svg" else canvas.export(figure, figure_format)
+        write_atomically(f"{stem}-{name}.{figure_format}", content)
+        yield _Picture(heading, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
+
+
+def _facts(standings: Standings) -> dict[str, Any]:
+    comparison = standings.comparison
+    scenario = Scenario.from_dict(comparison.scenario)
+    seeds = {
+        row.policy: [run.training_seed for run in row.runs]
+        for row in standings.ranked
+        if row.runs[0].training_seed is not None
+    }
+    return {
+        "comparison": comparison,
+        "hindsight": standings.hindsight,
+        "conditions": scenario.conditions(),
+        "scenario": scenario.to_toml(),
+        "accuracy": Accuracy(**comparison.accuracy) if comparison.accuracy else None,
+        "training_seeds": seeds,
+    }

@@ -1,0 +1,1 @@
+"""The optimum by value iteration, and plans for known wind and prices."""

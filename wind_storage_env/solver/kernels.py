@@ -1,0 +1,92 @@
+"""Compiled loops over grid states and over given states.
+
+A `table` holds values by price, older wind, newer wind and level, with ghost levels at both ends.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.model.compiled import compiled, inlined
+from wind_storage_env.model.parameters import Array
+from wind_storage_env.solver.action_value import action_value, best_action, locate, read_sheet
+
+# The price, older wind and newer wind at a table's nodes.
+Axes = tuple[Array, Array, Array]
+
+
+@inlined
+def _fill_sheet(sheet: Array, table: Array, axes: Axes, price: float, older_wind: float) -> None:
+    cheap, dear, by_price = locate(axes[0], price)
+    calm, windy, by_wind = locate(axes[1], older_wind)
+    for row in range(sheet.shape[0]):
+        for column in range(sheet.shape[1]):
+            low, high = table[cheap, calm, row, column], table[dear, calm, row, column]
+            low += by_wind * (table[cheap, windy, row, column] - low)
+            high += by_wind * (table[dear, windy, row, column] - high)
+            sheet[row, column] = low + by_price * (high - low)
+
+
+@compiled
+def sweep(
+    records: NDArray[Any],
+    ahead: Array,
+    axes: Axes,
+    forecasts: Array,
+    expected_prices: Array,
+    commitments: Array,
+    improve: bool,
+) -> Array:
+    """Back up every grid state: with the best commitments, which it stores, or the stored ones."""
+    model, winds = records[0], axes[2]
+    values = np.empty_like(commitments)
+    sheet = np.empty(ahead.shape[2:])
+    prices, olders, newers, levels = commitments.shape
+    for price in range(prices):
+        for newer in range(newers):
+            # One step on, this state's newer wind is the older one.
+            _fill_sheet(sheet, ahead, axes, axes[0][price], winds[newer])
+            for older in range(olders):
+                for place in range(levels):
+                    node = (price, older, newer, place)
+                    level = model.capacity * place / (levels - 1)
+                    outlook = (level, forecasts[older, newer], expected_prices[price])
+                    if improve:
+                        commitments[node], values[node] = best_action(model, sheet, winds, outlook)
+                    else:
+                        values[node] = action_value(model, sheet, winds, outlook, commitments[node])
+    return values
+
+
+@compiled
+def decide(
+    records: NDArray[Any], ahead: Array, axes: Axes, outlooks: Array, taken: Array
+) -> Array:
+    """Rows of the best commitments, their values, and the values of `taken`, if it is not empty.
+
+    Each outlook is a level, wind forecast, expected price, latest wind and latest price.
+    """
+    model, winds = records[0], axes[2]
+    answers = np.zeros((3, len(outlooks)))
+    sheet = np.empty(ahead.shape[2:])
+    for row in range(len(outlooks)):
+        _fill_sheet(sheet, ahead, axes, outlooks[row, 4], outlooks[row, 3])
+        outlook = (outlooks[row, 0], outlooks[row, 1], outlooks[row, 2])
+        answers[0, row], answers[1, row] = best_action(model, sheet, winds, outlook)
+        if len(taken):
+            answers[2, row] = action_value(model, sheet, winds, outlook, taken[row])
+    return answers
+
+
+@compiled
+def interpolate(records: NDArray[Any], table: Array, axes: Axes, states: Array) -> Array:
+    """A table's values at states of the form [level, newer wind, older wind, price]."""
+    values = np.empty(len(states))
+    sheet = np.empty(table.shape[2:])
+    for row in range(len(states)):
+        _fill_sheet(sheet, table, axes, states[row, 3], states[row, 2])
+        values[row] = read_sheet(records[0], sheet, axes[2], states[row, 1], states[row, 0])
+    return values

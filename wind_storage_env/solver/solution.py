@@ -1,0 +1,117 @@
+"""A solved scenario: the best commitment and the regret at any state."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wind_storage_env.model.expectations import as_states, expected_price, forecast_at
+from wind_storage_env.model.parameters import Array, Model, build_model
+from wind_storage_env.scenario import Scenario
+from wind_storage_env.solver import kernels
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The solver's own error, measured at random states that lie off its grid.
+
+    - `refinement_commitment`: the mean change in the best commitment, over β, from a grid of half
+      the resolution to this one.
+    - `refinement_regret`: the mean regret per step of that coarser grid's commitments.
+    - `residual_mean`, `residual_max`: the Bellman residual, as a share of a full store's value.
+    """
+
+    grid: list[int]
+    sweeps: int
+    converged: bool
+    refinement_commitment: float
+    refinement_regret: float
+    residual_mean: float
+    residual_max: float
+
+    def __str__(self) -> str:
+        return (
+            f"Doubling the grid's resolution to {' × '.join(map(str, self.grid))} moved "
+            f"commitments by {self.refinement_commitment:.1e} β and gained "
+            f"{self.refinement_regret:.1e} per step. Off the grid, the Bellman residual is "
+            f"{self.residual_mean:.1e} of a full store's value on average, and "
+            f"{self.residual_max:.1e} at most."
+        ) + ("" if self.converged else " The iteration did NOT converge: distrust the regret.")
+
+
+@dataclass(frozen=True, eq=False)
+class ValueFunction:
+    """Methods take one state `[R, Y_t, …, p]`, or an array of them, in physical units.
+
+    Values are relative: they leave out a term that depends on wind and price alone. No decision
+    can change that term, so differences between commitments, or between levels, are exact.
+    """
+
+    scenario: Scenario
+    _ahead: Array
+    _axes: kernels.Axes
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        return build_model(self.scenario)
+
+    @functools.cached_property
+    def _records(self) -> NDArray[Any]:
+        return self._model.as_record()
+
+    def commitment(self, state: ArrayLike) -> Array:
+        """The best commitment, in MWh."""
+        return self._decide(state)[0]
+
+    def value(self, state: ArrayLike) -> Array:
+        """max_x Q*(S, x)."""
+        return self._decide(state)[1]
+
+    def action_value(self, state: ArrayLike, commitment: ArrayLike) -> Array:
+        """Q*(S, x)."""
+        return self._decide(state, commitment)[2]
+
+    def regret(self, state: ArrayLike, commitment: ArrayLike) -> Array:
+        """max_x Q*(S, x) − Q*(S, x): the expected discounted revenue that a commitment loses."""
+        _, best, taken = self._decide(state, commitment)
+        return np.maximum(best - taken, 0.0)
+
+    def marginal_value(self, state: ArrayLike) -> Array:
+        """dV*/dR, by a finite difference. It is NaN without a store."""
+        lower, upper = (as_states(self.scenario, state).copy() for _ in range(2))
+        capacity = self._model.capacity
+        lower[..., 0] = np.maximum(lower[..., 0] - 1e-3 * capacity, 0.0)
+        upper[..., 0] = np.minimum(upper[..., 0] + 1e-3 * capacity, capacity)
+        span = upper[..., 0] - lower[..., 0] if capacity else np.nan
+        return (self.value(upper) - self.value(lower)) / span
+
+    def _decide(
+        self, state: ArrayLike, commitment: ArrayLike | None = None
+    ) -> tuple[Array, Array, Array]:
+        states, model = as_states(self.scenario, state), self._model
+        taken = np.empty(0)
+        if commitment is not None:
+            taken = np.clip(np.asarray(commitment, np.float64), 0.0, model.max_commitment)
+            shape = np.broadcast_shapes(taken.shape, states.shape[:-1])
+            taken = np.broadcast_to(taken, shape).flatten()
+            states = np.broadcast_to(states, (*shape, states.shape[-1]))
+        rows = states.reshape(-1, states.shape[-1])
+        outlooks = np.empty((len(rows), 5))
+        outlooks[:, 0] = rows[:, 0].clip(0.0, model.capacity)
+        outlooks[:, 1] = forecast_at(self.scenario, rows)
+        outlooks[:, 2] = expected_price(model, rows[:, -1])
+        outlooks[:, 3], outlooks[:, 4] = rows[:, 1], rows[:, -1]
+        answers = kernels.decide(self._records, self._ahead, self._axes, outlooks, taken)
+        best, best_value, taken_value = answers.reshape(3, *states.shape[:-1])
+        return best, best_value, taken_value
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(ValueFunction):
+    """The optimal value function of a scenario, with the solver's measure of its `accuracy`."""
+
+    accuracy: Accuracy
