@@ -109,8 +109,9 @@ def fit(
         say(note)
     source = " and ".join(dict.fromkeys(path.name for path in (data, wind, price) if path))
     fits = {"all": fit_scenario(history, order=lags)}
-    say("\n".join([*_save(history, fits["all"], source, out), ""]))
-    written = [out]
+    report = _save(history, fits["all"], source, out)
+    written = [out, write_history(history_out, history)] if history_out else [out]
+    say("\n".join([*report, ""]))
     for month, path in month_files.items():
         name = calendar.month_name[month]
         try:
@@ -121,8 +122,6 @@ def fit(
         _save(only_month(history, month), fits[name], f"{name} in {source}", path)
         written.append(path)
     print_table("Fitted", _FIGURES, ([name, *_figures(fits[name])] for name in fits))
-    if history_out:
-        written.append(write_history(history_out, history))
     say(f"Wrote {', '.join(map(str, written))}")
 
 

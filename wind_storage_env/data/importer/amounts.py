@@ -29,7 +29,7 @@ def find_unit(
         unit, source = parse_unit(str(options.unit)), "as given"
         if unit is None:
             raise InputError(
-                f"{options.flag('unit')} is {options.unit!r}; it must be a unit such as {_EXAMPLES}."
+                f"{options.flag('unit')} is {options.unit!r}; use one such as {_EXAMPLES}."
             )
         differs = stated and (stated.quantity, stated.factor) != (unit.quantity, unit.factor)
         if stated and stated.per_energy and differs:
@@ -98,7 +98,8 @@ def check_price_level(values: Floats, unit: Unit, column: Column, options: Optio
         money = unit.currency or "EUR"
         raise InputError(
             f"The prices in {column.name!r} are mostly below {level:.2g}, so they may be per kWh. "
-            f"Give {options.flag('unit', f'{money}/kWh')} or {options.flag('unit', f'{money}/MWh')}."
+            f"Give {options.flag('unit', f'{money}/kWh')} or "
+            f"{options.flag('unit', f'{money}/MWh')}."
         )
 
 

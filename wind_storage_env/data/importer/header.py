@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -125,7 +124,10 @@ def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
 
 def _spread(row: list[str], width: int) -> list[str]:
     """A row of group names, each carried over the blank cells that were merged with it."""
-    return list(itertools.accumulate([*row, *[""] * width][:width], lambda last, new: new or last))
+    cells = [*row, *[""] * width][:width]
+    for index in range(1, width):
+        cells[index] = cells[index] or cells[index - 1]
+    return cells
 
 
 def _distinct(names: list[str]) -> list[str]:

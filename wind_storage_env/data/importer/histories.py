@@ -119,7 +119,8 @@ def _history(
 ) -> History:
     hours = pd.date_range(first, last, freq="h")
     values: dict[Role, Floats] = {
-        role: one.values.reindex(hours).to_numpy(float, copy=True) for role, one in series.items()
+        role: one.values.reindex(hours).to_numpy(np.float64, copy=True)
+        for role, one in series.items()
     }
     wind, price = values["wind"], values["price"]
     if negative := np.count_nonzero(wind < 0):

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from wind_storage_env._files import PathLike
 from wind_storage_env.errors import InputError, suggest
@@ -99,6 +100,6 @@ def listed(values: Sequence[object], most: int = _MOST_LISTED) -> str:
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
 
 
-def counted(number: int | float, noun: str) -> str:
+def counted(number: SupportsInt, noun: str) -> str:
     """As in "1 row" and "1,200 rows"."""
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

@@ -143,10 +143,10 @@ def refuse_mixed_series(
     if labels:
         labels.sort(key=lambda label: label[0])
         held = "; ".join(f"{column.name!r} has {listed(texts)}" for _, column, texts in labels[:3])
-        _, column, texts = labels[0]
+        _, column, choices = labels[0]
         raise InputError(
             f"It holds several series for the same times: {held}. Choose one, as in "
-            f"{options.where_flag(column.name, texts[0])}."
+            f"{options.where_flag(column.name, choices[0])}."
         )
 
 

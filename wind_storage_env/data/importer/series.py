@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from wind_storage_env._files import PathLike
@@ -33,4 +34,4 @@ class ImportedSeries:
     def save(self, path: PathLike) -> Path:
         """Write `time_utc,value` rows, empty where a value is missing."""
         hours = pd.DatetimeIndex(self.values.index).tz_convert(None).to_numpy()
-        return write_hours(path, hours, {"value": self.values.to_numpy(float)})
+        return write_hours(path, hours, {"value": self.values.to_numpy(np.float64)})

@@ -70,7 +70,9 @@ def _open_sheet(name: str, rows: Iterator[NumberedRow]) -> _Sheet | None:
     head = list(itertools.islice(rows, HEAD_ROWS))
     check_limit("columns", max((len(row) for _, row in head), default=0), MAX_COLUMNS)
     header = find_header([row for _, row in head])
-    return header and _Sheet(name, header, itertools.chain(head[header.first :], rows))
+    if header is None:
+        return None
+    return _Sheet(name, header, itertools.chain(head[header.first :], rows))
 
 
 def _chosen_sheets(book: Workbook, options: Options, log: Log) -> list[_Sheet]:

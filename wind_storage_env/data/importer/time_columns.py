@@ -110,9 +110,9 @@ def find_time_columns(table: Table, options: Options) -> TimeColumns:
         return chosen if chosen in candidates else _best(table, candidates, options)
 
     clocks_by_date = {
-        column: clocks
+        column: found
         for column, sample in samples.items()
-        if (clocks := _clocks_if_dated(column, sample, column is chosen)) is not None
+        if (found := _clocks_if_dated(column, sample, column is chosen)) is not None
     }
     dates = [c for c in clocks_by_date if c is chosen or not _BOOKKEEPING.search(words(c.name))]
     dates = dates or list(clocks_by_date)

@@ -33,11 +33,13 @@ _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
 # A letter or a star marks the two hours that share a name when the clocks go back.
 _CLOCK = (
     r"(?P<hour>00?)(?P<repeat>[abx*](?![a-z.]))?"
-    r"(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<seconds>00)(?:[.,:]0+)?)?)?(?P<repeat_after>[abx*]$| [ab]$)?"
+    r"(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<seconds>00)(?:[.,:]0+)?)?)?"
+    r"(?P<repeat_after>[abx*]$| [ab]$)?"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?| ?uhr|h\b)?"
 )
 _ZONE = (
-    r"(?: ?[(\[]?(?P<zone>(?:utc|gmt)? ?[+-]00?(?::?00)?|z|(?!bis|til)[a-z]{3,5}|[a-z_]+(?:/[a-z_]+)+)"
+    r"(?: ?[(\[]?(?P<zone>(?:utc|gmt)? ?[+-]00?(?::?00)?"
+    r"|z|(?!bis|til)[a-z]{3,5}|[a-z_]+(?:/[a-z_]+)+)"
     r"[)\]]?(?: ?[(\[][a-z_/ ]+[)\]]| [a-z]{3,4})?)?"
 )
 _UNTIL = r"(?: ?(?:-|/|~|to|bis|til|à) ?(?P<until>0.*|[a-z]{3}.* 0.*))?"

@@ -63,7 +63,7 @@ class Timeline:
         labels = undated.cells(self._whole.columns[0])
         skipped = []
         for position, value, time, label in zip(
-            positions, undated.cells(column), map("".join, times), labels, strict=True
+            positions.tolist(), undated.cells(column), map("".join, times), labels, strict=True
         ):
             is_summary = label.startswith("#") or _SUMMARY_WORDS.search(words(f"{label} {time}"))
             is_footer = position > last_dated and not time[:1].isdigit()

@@ -40,8 +40,9 @@ def utc_starts(
     """When each row starts; NaN if at no time. `lead` is how long before its stamp that is."""
     stated = np.isfinite(zoning.offsets)
     from_offsets = times.seconds - zoning.offsets - lead
+    is_used = zoning.reason.startswith("as given")
+    unused = f"; {options.flag('timezone')} was not needed" * bool(options.timezone and not is_used)
     if stated.all():
-        unused = f"; {options.flag('timezone')} was not needed" if options.timezone else ""
         log.facts["Zone"] = f"stated in the cells{unused}"
         return from_offsets
     if not zoning.zones:
@@ -76,10 +77,7 @@ def utc_starts(
         )
     if dropped := np.count_nonzero(best.skipped & ~stated):
         log.notes.append(f"{counted(dropped, 'row')} in the hour that the clocks skip: left out.")
-    unused = options.timezone and not zoning.reason.startswith("as given")
-    log.facts["Zone"] = f"{best.zone} ({zoning.reason})" + (
-        f"; {options.flag('timezone')} was not needed" if unused else ""
-    )
+    log.facts["Zone"] = f"{best.zone} ({zoning.reason}){unused}"
     log.notes += best.notes
     return np.where(stated, from_offsets, best.starts)
 

@@ -160,7 +160,8 @@ def _numbers(table: Table, column: Column) -> Floats:
 def _clock_seconds(table: Table, column: Column, clocks: Fields) -> Floats:
     sample = table.samples[column]
     if all(re.fullmatch(r"[01]|0?[.,]\d+|\D*", cell) for cell in sample) and len(set(sample)) > 4:
-        return np.round(_numbers(table, column) * 1440) * MINUTE
+        minutes: Floats = np.round(_numbers(table, column) * 1440)
+        return minutes * MINUTE
     numbers = _numbers(table, column)
     if 2 * sum(cell.isdigit() for cell in sample) > len(sample) and np.nanmax(numbers) >= 100:
         valid = (numbers % 100 < 60) & (numbers <= 2400)
