@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,15 @@ from numpy.typing import NDArray
 
 from wind_storage_env.model.parameters import Array
 
-ACTIVATIONS = {
+ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "tanh": np.tanh,
     "relu": lambda values: np.maximum(values, 0.0),
     "silu": lambda values: values * (1 + np.tanh(values / 2)) / 2,
 }
-OUTPUTS = {"tanh": np.tanh, "clip": lambda values: np.clip(values, -1.0, 1.0)}
+OUTPUTS: dict[str, Callable[[Array], Array]] = {
+    "tanh": np.tanh,
+    "clip": lambda values: np.clip(values, -1.0, 1.0),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,9 @@ class Network:
     def __call__(self, observations: NDArray[Any]) -> Array:
         values = np.asarray(observations, np.float64)
         for depth, (weight, bias) in enumerate(self.layers, start=1):
-            bend = OUTPUTS[self.output] if depth == len(self.layers) else ACTIVATIONS[self.activation]
+            bend = (
+                OUTPUTS[self.output] if depth == len(self.layers) else ACTIVATIONS[self.activation]
+            )
             values = bend(values @ weight.T + bias)
         # Rounded, so that the last bits of a matrix product, which vary with its size, do not show.
         return values.astype(np.float32).astype(np.float64)

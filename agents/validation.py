@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from wind_storage_env.baselines import ForecastPolicy
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.evaluation.lookup import baseline
 from wind_storage_env.evaluation.paths import Paths
 from wind_storage_env.evaluation.policies import Actor
 from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out
@@ -27,7 +27,7 @@ class Validator:
         self._paths = Paths(self._problem, episodes, EPISODE_STEPS, 0, "validation")
         solvable = problem.replay is None and why_unsolvable(problem.scenario) is None
         self._solution = solve(problem.scenario) if solvable else None
-        forecast = self._sums(ForecastPolicy(self._problem))
+        forecast = self._sums(baseline("forecast", problem))
         self._yardstick = Yardstick(forecast, None if solvable else hindsight_revenue(self._paths))
         self.metric = "score" if solvable else "hindsight_share"
 

@@ -16,6 +16,9 @@ _COMMANDS = {
     "benchmark": "wind_storage_env.cli.benchmark:benchmark",
     "report": "wind_storage_env.cli.benchmark:report",
     "train": "wind_storage_env.agents.command:train",
+    "size": "wind_storage_env.cli.studies:size",
+    "reproduce": "wind_storage_env.cli.studies:reproduce",
+    "speed": "wind_storage_env.cli.studies:speed",
     "import": "wind_storage_env.cli.import_file:import_file",
     "fit": "wind_storage_env.cli.fit:fit",
 }

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wind_storage_env._files import make_folder
 from wind_storage_env.cli import options
-from wind_storage_env.cli.console import print_table, progress_bar, say
+from wind_storage_env.cli.console import progress_bar, say, show_table
 
 if TYPE_CHECKING:
     from wind_storage_env.evaluation.results import Results
@@ -40,7 +39,9 @@ def benchmark(
     episodes: Annotated[int, typer.Option(help="A history is replayed once instead.")] = 100,
     seed: options.Seed = 0,
     out: Out = Path("results"),
-    steps: Annotated[int | None, typer.Option(help="Steps in an episode.", show_default="168")] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Steps in an episode.", show_default="168")
+    ] = None,
     site: options.Site = None,
     split: Annotated[
         str | None, typer.Option(help="train, validation or test.", show_default="test")
@@ -59,10 +60,8 @@ def benchmark(
       wind-storage benchmark WindStorageReplay-v0 --data history.csv
     """
     from wind_storage_env.evaluation.benchmark import benchmark as run_benchmark
-    from wind_storage_env.report.canvas import check_figure_format
 
-    check_figure_format(figure_format)
-    make_folder(out)
+    options.check_output(out, figure_format)
     settings = options.env_settings(data, imbalance, split_sizes, site)
     with progress_bar() as progress:
         results = run_benchmark(
@@ -86,7 +85,8 @@ def report(
     out: Annotated[
         Path | None,
         typer.Option(
-            help="The folder to write.", show_default="the file's own, or results/merged for several"
+            help="The folder to write.",
+            show_default="the file's own, or results/merged for several",
         ),
     ] = None,
     figure_format: options.FigureFormat = "svg",
@@ -104,7 +104,9 @@ def report(
     if out is None:
         # A file under another name may lie beside a results.json that is not its own.
         in_place = not others and paths[0].name == "results.json"
-        out = paths[0].parent if in_place else Path("results", "merged" if others else paths[0].stem)
+        out = (
+            paths[0].parent if in_place else Path("results", "merged" if others else paths[0].stem)
+        )
     _publish(first.merge(*others), out, figure_format)
 
 
@@ -112,10 +114,6 @@ def _publish(results: Results, out: Path, figure_format: str) -> None:
     from wind_storage_env.report.page import write_report
 
     for table in results.tables():
-        print_table(table.title, table.header, table.rows)
-        say(table.verdict)
-        for note in table.notes:
-            say(note, "dim")
-        say()
+        show_table(table)
     say("Means per step, ± a 95% interval. The discounted return is per episode.", "dim")
     say(f"Wrote {write_report(results, out, figure_format=figure_format)}")

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
+
+if TYPE_CHECKING:
+    from wind_storage_env.evaluation.tables import Table as ResultTable
 
 
 def say(message: str = "", style: str = "") -> None:
@@ -38,6 +42,16 @@ def print_table(
     console = Console()
     # A pipe or a log has no width, and Rich would fold numbers to fit 80 columns.
     (console if console.is_terminal else Console(width=160)).print(table)
+
+
+def show_table(table: ResultTable) -> None:
+    """Print a table of results with its verdict and notes."""
+    print_table(table.title, table.header, table.rows)
+    if table.verdict:
+        say(table.verdict)
+    for note in table.notes:
+        say(note, "dim")
+    say()
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from wind_storage_env._files import make_folder
 from wind_storage_env.errors import InputError
 
 Data = Annotated[
@@ -27,6 +28,14 @@ SplitSizes = Annotated[
 Site = Annotated[int | None, typer.Option(help="One of the paper's sites, 0 to 21.")]
 Seed = Annotated[int, typer.Option(help="Fixes the wind and price paths.")]
 FigureFormat = Annotated[str, typer.Option(help="The figure files' format: svg, pdf or png.")]
+
+
+def check_output(out: Path, figure_format: str) -> None:
+    """Fail before the work, not after it."""
+    from wind_storage_env.report.canvas import check_figure_format
+
+    check_figure_format(figure_format)
+    make_folder(out)
 
 
 def env_settings(

@@ -70,16 +70,16 @@ class Problem:
         replay = build_replay(self.replay.history, self.model, split, self.replay.sizes, shortfall)
         return dataclasses.replace(self, replay=replay)
 
-    def observation_space(self) -> Box:
+    def observation_space(self) -> Box[Any]:
         """A new space, since a space holds its own random generator."""
         low, high = (self.observe(bound) for bound in self.state_bounds)
         # Gymnasium warns of a box with no width, which a capacity of 0 would give.
         return Box(low, np.where(high > low, high, low + 1), dtype=np.float32)
 
-    def action_space(self) -> Box:
+    def action_space(self) -> Box[Any]:
         """A new space of commitments, or of scaled actions."""
         low, high = (-1.0, 1.0) if self.scaled else (0.0, self.model.max_commitment)
-        return Box(np.float32(low), np.float32(high), shape=(1,), dtype=np.float32)  # type: ignore[arg-type]
+        return Box(np.float32(low), np.float32(high), shape=(1,), dtype=np.float32)
 
     def observe(self, states: Any) -> NDArray[np.float32]:
         """States as the agent sees them."""

@@ -38,7 +38,7 @@ class Replay:
 
     def first_rows(self, keys: NDArray[np.uint64]) -> NDArray[np.int64]:
         """Where the episodes with these keys begin."""
-        return self.starts[keys % np.uint64(len(self.starts))]
+        return np.asarray(self.starts[keys % np.uint64(len(self.starts))])
 
     def row_of(self, start: object) -> int:
         """The first row that can be stepped, `start` hours or more into the split."""
@@ -109,7 +109,9 @@ def build_replay(
         for stretch in _stretches(steps_left > 0)
         if len(stretch) >= shortest
     ]
-    return Replay(history, split, sizes, rows, imbalance, series, steps_left, np.concatenate(starts))
+    return Replay(
+        history, split, sizes, rows, imbalance, series, steps_left, np.concatenate(starts)
+    )
 
 
 def _stretches(present: NDArray[Any]) -> list[range]:

@@ -15,6 +15,7 @@ from typing import Any
 import gymnasium as gym
 
 from wind_storage_env.envs.policy import Policy
+from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.single import WindStorageEnv
 from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.evaluation.policies import Actor, ScaledPolicy
@@ -53,7 +54,11 @@ class Entry:
         if not isinstance(policy, Policy):
             return {}
         notes = list(policy.notes)
-        return {"training_seed": policy.training_seed, "curves": list(policy.curves), "notes": notes}
+        return {
+            "training_seed": policy.training_seed,
+            "curves": list(policy.curves),
+            "notes": notes,
+        }
 
 
 def find_entries(policies: Any, target: Target) -> list[Entry]:
@@ -66,14 +71,16 @@ def find_entries(policies: Any, target: Target) -> list[Entry]:
     for label, wanted in _labelled(policies):
         groups = _resolve(wanted, target)
         for own_name, group in groups.items():
-            name = own_name if label is None else label if len(groups) == 1 else f"{label} {own_name}"
+            name = (
+                own_name if label is None else label if len(groups) == 1 else f"{label} {own_name}"
+            )
             name = _unused(name, entries)
             for policy in group:
                 actor = Actor(policy, target.problem, target.normalizer)
                 entries.append(Entry(name, actor, _reference_of(actor, name, target)))
     for name in REFERENCES:
         if all(entry.reference != name for entry in entries) and (solvable or name != "optimal"):
-            actor = Actor(_baseline(name, target), target.problem)
+            actor = Actor(baseline(name, target.problem), target.problem)
             entries.append(Entry(_unused(name, entries), actor, name))
     return entries
 
@@ -112,9 +119,10 @@ def _reference_of(actor: Actor, name: str, target: Target) -> str | None:
     return name if is_ours else None
 
 
-def _baseline(name: str, target: Target) -> Any:
+def baseline(name: str, problem: Problem, **more: Any) -> Any:
+    """The baseline with this name."""
     reference, options = BASELINES[name]
-    return pkgutil.resolve_name(reference)(target.problem.in_units(scaled=False), **options)
+    return pkgutil.resolve_name(reference)(problem.in_units(scaled=False), **options, **more)
 
 
 def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
@@ -127,7 +135,7 @@ def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
         return {_name_of(wanted): [_built(wanted, target)]}
     text = os.fspath(wanted)
     if wanted in BASELINES:
-        return {text: [_baseline(text, target)]}
+        return {text: [baseline(text, target.problem)]}
     if wanted in SHIPPED_AGENTS:
         load = pkgutil.resolve_name(f"{_LOADING}:load_shipped")
         return {text: [load(text, target.problem, target.name)]}
@@ -157,11 +165,12 @@ def _built(policy: Any, target: Target) -> Any:
     factory = policy.policy if marked else policy
     if not inspect.isclass(factory):
         return policy
+    build: Any = factory
     problem = target.problem.in_units(scaled=marked or target.problem.scaled)
     try:
         needs_env = bool(inspect.signature(factory).parameters)
         env: gym.Env[Any, Any] = WindStorageEnv(problem=problem)
-        built = factory(env) if needs_env else factory()
+        built = build(env) if needs_env else build()
     except Exception as error:
         raise InputError(f"Building {factory.__name__}(env) raised {error!r}.") from error
     return ScaledPolicy(built) if marked else built

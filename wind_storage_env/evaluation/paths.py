@@ -83,7 +83,7 @@ class Paths:
         """How many steps each sample holds."""
         if self.problem.replay is None:
             episodes = np.bincount(self._sample_of(np.arange(self.episodes)))
-            return episodes * float(self.steps)
+            return (episodes * self.steps).astype(np.float64)
         hours = sum(batch.steps for batch in self.batches())
         return np.bincount(np.arange(hours) // HOURS_IN_A_SAMPLE).astype(np.float64)
 
@@ -94,7 +94,9 @@ class Paths:
             totals = values.cumsum(axis=0)[-1]
             np.add.at(sums, self._sample_of(batch.first + np.arange(batch.count)), totals)
         else:
-            np.add.at(sums, (batch.first + np.arange(batch.steps)) // HOURS_IN_A_SAMPLE, values[:, 0])
+            np.add.at(
+                sums, (batch.first + np.arange(batch.steps)) // HOURS_IN_A_SAMPLE, values[:, 0]
+            )
 
     def _sample_of(self, episodes: NDArray[np.int_]) -> NDArray[np.int_]:
         return episodes * min(self.episodes, MAX_SAMPLES) // self.episodes

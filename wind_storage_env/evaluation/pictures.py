@@ -39,7 +39,9 @@ def summarise(
     first_batch = next(paths.batches())
     week = slice(min(first_batch.steps, EPISODE_STEPS))
     pictures: dict[str, Any] = {
-        "week": {name: _short(steps[name][week]) for name in ("wind", "price", "commitment", "level")}
+        "week": {
+            name: _short(steps[name][week]) for name in ("wind", "price", "commitment", "level")
+        }
     }
     if axes["full_level"] > 0:
         pictures["levels"] = _level_shares(steps["level"], axes["full_level"])
@@ -77,9 +79,9 @@ def _regret_shares(steps: dict[str, Array], axes: dict[str, Any]) -> Any:
 def _commitment_map(actor: Actor, axes: dict[str, Any]) -> Any:
     """Commitments by level and price, with the wind at its mean."""
     problem = actor.problem
-    states = np.full((_MAP_LEVELS, _MAP_PRICES, problem.model.lags + 2), problem.model.wind_mean)
-    states[..., 0], states[..., -1] = np.array(axes["levels"])[:, None], axes["prices"]
-    states = states.reshape(-1, states.shape[-1])
+    grid = np.full((_MAP_LEVELS, _MAP_PRICES, problem.model.lags + 2), problem.model.wind_mean)
+    grid[..., 0], grid[..., -1] = np.array(axes["levels"])[:, None], axes["prices"]
+    states = grid.reshape(-1, grid.shape[-1])
     actor.begin(np.arange(len(states), dtype=np.uint64))
     actions = actor.act(problem.observe(states))[:, 0]
     return _short(problem.commitments_of(states, actions).reshape(_MAP_LEVELS, _MAP_PRICES))

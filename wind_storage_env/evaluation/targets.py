@@ -54,6 +54,7 @@ def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]
 
 
 def _find_target(env: Any, default_split: str, settings: dict[str, Any]) -> Target:
+    scenario: dict[str, Any]
     if isinstance(env, Scenario):
         name, scenario = "scenario", {"scenario": env}
     elif not isinstance(env, str | os.PathLike):

@@ -94,12 +94,6 @@ def expected_deficit(model: Model, forecast: Array, needed: Array) -> Array:
     return _wind_gap(model, forecast, within) - _wind_gap(model, forecast, 0.0) + beyond
 
 
-def expected_wind(model: Model, forecast: Array) -> Array:
-    """E Y'. It is the forecast unless a cut is near."""
-    ceiling = np.asarray(model.wind_ceiling)
-    return np.maximum(ceiling - expected_deficit(model, forecast, ceiling), 0.0)
-
-
 def wind_quantile(model: Model, forecast: Array, chance: Array) -> Array:
     """The output that Y' stays below with the given chance."""
     if model.gaussian:

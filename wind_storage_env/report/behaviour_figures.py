@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from wind_storage_env import theory
 from wind_storage_env.evaluation.standings import Standings
-from wind_storage_env.report.canvas import WIDTH, Style, panels, short
+from wind_storage_env.report.canvas import FORMULA_STYLE, WIDTH, Style, panels, short
 from wind_storage_env.report.outcome_figures import outliers
 from wind_storage_env.scenario import Scenario
 
@@ -19,7 +19,6 @@ _LEVEL_LABEL = "storage level (MWh)"
 _WEEK_POLICIES = 4
 _MAPS_IN_A_ROW = 5
 _WIND_STYLE = {"color": "#C6DBEF", "linewidth": 6}
-_FORMULA_STYLE = {"color": "#DDCC77", "linewidth": 6}
 
 
 def commitments(standings: Standings, styles: dict[str, Style]) -> Figure:
@@ -79,7 +78,9 @@ def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None
             interpolation="none",
         )
         found = regrets[name]
-        axes.set_title(f"{short(name, 18)}\n{found.value if found else 0:,.4g} per step", fontsize=8.5)
+        axes.set_title(
+            f"{short(name, 18)}\n{found.value if found else 0:,.4g} per step", fontsize=8.5
+        )
         if place % columns:
             axes.set_yticks([])
         else:
@@ -134,7 +135,7 @@ def level_distribution(standings: Standings, styles: dict[str, Style]) -> Figure
         return None
     with_formula, full = formula_applies(standings), standings.comparison.axes["full_level"]
     legend = {name: styles[name] for name in shares}
-    legend |= {"equation (26)": _FORMULA_STYLE} if with_formula else {}
+    legend |= {"equation (26)": FORMULA_STYLE} if with_formula else {}
     figure, (axes,) = panels(1, 1, 3.2, legend=legend)
 
     def draw(below: Any, **style: Any) -> None:
@@ -143,7 +144,7 @@ def level_distribution(standings: Standings, styles: dict[str, Style]) -> Figure
 
     if with_formula:
         formula = theory.storage_distribution(Scenario.from_dict(standings.comparison.scenario))
-        draw(formula.cdf(np.linspace(0, full * (1 - 1e-9), 41)), **_FORMULA_STYLE)
+        draw(formula.cdf(np.linspace(0, full * (1 - 1e-9), 41)), **FORMULA_STYLE)
     for name, found in reversed(shares.items()):
         draw(np.cumsum([found["empty"], *found["between"]]), **styles[name])
     axes.set(xlabel=_LEVEL_LABEL, ylabel="steps at or below it (%)", ylim=(0, 102))
@@ -154,7 +155,9 @@ def _pictures(standings: Standings, kind: str) -> dict[str, Any]:
     """Each policy's summary of one kind, best policy first. Of several seeds, the median's."""
     found = {}
     for row in standings.ranked:
-        median = sorted(row.runs, key=lambda run: sum(run.sums["revenue"]))[(len(row.runs) - 1) // 2]
+        median = sorted(row.runs, key=lambda run: sum(run.sums["revenue"]))[
+            (len(row.runs) - 1) // 2
+        ]
         if kind in median.pictures:
             found[row.policy] = median.pictures[kind]
     return found

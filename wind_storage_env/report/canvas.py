@@ -55,6 +55,8 @@ _STYLE: dict[Any, Any] = {
 
 Style = dict[str, Any]
 
+FORMULA_STYLE: Style = {"color": "#DDCC77", "linewidth": 6}
+
 
 def styles_for(names: Iterable[str]) -> dict[str, Style]:
     """One colour and dash for each policy, to be used in every figure."""

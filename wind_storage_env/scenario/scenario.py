@@ -150,7 +150,7 @@ def _hint(key: object, names: list[str]) -> str:
     homes = [
         f"[{name}]"
         for name, table in _TABLES.items()
-        if key in (item.name for item in fields(table))
+        if any(item.name == key for item in fields(table))
     ]
     return f"It belongs in {' or '.join(homes)}." if homes else suggest(key, names)
 

@@ -60,7 +60,7 @@ def _wind_nodes(model: Model, cells: int) -> Array:
     usual_top = model.wind_mean + _WIND_REACH_IN_STDS * model.wind_scale
     if model.wind_ceiling <= 1.2 * usual_top:
         even = np.linspace(0, 1, cells + 1)
-        return model.wind_ceiling * (even + (1 - np.cos(np.pi * even)) / 2) / 2
+        return np.asarray(model.wind_ceiling * (even + (1 - np.cos(np.pi * even)) / 2) / 2)
     even = np.linspace(0, 1, cells)
     return np.append(usual_top * even * (0.3 + 0.7 * even), model.wind_ceiling)
 
@@ -97,7 +97,10 @@ def _shock_rule(model: Model) -> tuple[Array, Array]:
     roots = np.arange(0.5, 32) * 0.15
     tail = roots * np.exp(-(roots**2))
     sizes = roots**2 / np.average(roots**2, weights=tail)
-    spikes, chances = [np.zeros(1)], [np.array([1 - model.spike_up_chance - model.spike_down_chance])]
+    spikes, chances = (
+        [np.zeros(1)],
+        [np.array([1 - model.spike_up_chance - model.spike_down_chance])],
+    )
     for size, chance in (
         (model.spike_up_size, model.spike_up_chance),
         (-model.spike_down_size, model.spike_down_chance),

@@ -82,7 +82,7 @@ class StorageDistribution:
         """The density between the atoms, per MWh."""
         levels = np.asarray(level, dtype=np.float64)
         inside = (levels >= 0) & (levels <= self.capacity)
-        return inside * self.height * np.exp(self.rate * levels.clip(0, self.capacity))
+        return np.where(inside, self.height * np.exp(self.rate * levels.clip(0, self.capacity)), 0)
 
     def cdf(self, level: ArrayLike) -> Array:
         """The chance of at most this level, atoms included."""

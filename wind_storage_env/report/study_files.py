@@ -1,0 +1,97 @@
+"""The figures and files of `wind-storage size` and `wind-storage reproduce`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from wind_storage_env._files import PathLike, make_folder, write_atomically
+from wind_storage_env.report import canvas, formats
+from wind_storage_env.scenario.sites import SITES
+from wind_storage_env.studies.reproduce import Reproduction
+from wind_storage_env.studies.size import Sizing
+
+
+def write_sizing(sizing: Sizing, out: PathLike, figure_format: str = "png") -> list[Path]:
+    """Write the table and the figure of revenue by capacity."""
+    folder = make_folder(out)
+    table = write_atomically(folder / "size.csv", formats.to_csv(sizing.flat_rows()))
+    with canvas.house_style():
+        picture = canvas.export(_sizing_figure(sizing), figure_format)
+    return [table, write_atomically(folder / f"size.{figure_format}", picture)]
+
+
+def write_reproduction(
+    found: Reproduction, out: PathLike, figure_format: str = "png"
+) -> list[Path]:
+    """Write the tables, and Figure 1 beside the paper's points."""
+    folder = make_folder(out)
+    tables = [
+        write_atomically(folder / "reproduce.csv", formats.to_csv(found.flat_rows())),
+        write_atomically(folder / "reproduce.md", formats.to_markdown(found.tables())),
+    ]
+    with canvas.house_style():
+        picture = canvas.export(_figure_one(found), figure_format)
+    return [*tables, write_atomically(folder / f"figure1.{figure_format}", picture)]
+
+
+def _sizing_figure(sizing: Sizing) -> Figure:
+    sizes, best, limit = sizing.sizes, sizing.best, sizing.theorem_limit
+    styles = canvas.styles_for(sizes[0].gain)
+    formula = {size.capacity: size.formula_revenue for size in sizes if size.formula_revenue}
+    legend = styles | ({"equation (29)": canvas.FORMULA_STYLE} if formula else {})
+    figure, grid = canvas.panels(1, 2, 3.8, legend=legend, left=0.85, gaps=(0.28, 0))
+    total, second = grid
+    capacities = [size.capacity for size in sizes]
+    if formula:
+        total.plot(list(formula), list(formula.values()), **canvas.FORMULA_STYLE)
+    for policy, style in styles.items():
+        total.plot(capacities, [size.revenue[policy].value for size in sizes], marker=".", **style)
+    total.set(title="Revenue", ylabel="currency per step")
+    values = [sizing.net_value(size) / 1000 for size in sizes]
+    second.plot(capacities, values, marker=".", **styles[sizing.policy])
+    title = (
+        "What the store adds"
+        if best is None
+        else f"After its cost: best at {best.capacity:,.4g} MWh"
+    )
+    second.set(title=title, ylabel="thousands a year")
+    if best is not None:
+        second.plot(best.capacity, sizing.net_value(best) / 1000, "o", color="#D55E00")
+        if max(values) > 0:
+            second.set_ylim(max(min(values), -max(values)) - 0.05 * max(values), 1.15 * max(values))
+    for axes in grid:
+        axes.set_xlabel("capacity (MWh)")
+        axes.axvspan(limit or 0, max(capacities[-1], limit or 0), color="#F2F2F2", zorder=0)
+    words = "anywhere" if limit is None else f"above {limit:,.4g} MWh"
+    total.text(
+        0.94, 0.04, f"Theorem 1 does not hold {words}", ha="right", transform=total.transAxes
+    )
+    return figure
+
+
+def _figure_one(found: Reproduction) -> Figure:
+    figure, (axes,) = canvas.panels(1, 1, 5.0)
+    axes.axline((0, 0), slope=1, color="#999999", linewidth=1, label="simulation = formula")
+    axes.errorbar(
+        found.formula,
+        found.simulated,
+        2 * found.spread,
+        fmt="o",
+        color="#0072B2",
+        markersize=4,
+        capsize=2,
+        label="computed here, ± 2 standard deviations over runs",
+    )
+    printed = [site.formula_gain for site in SITES], [site.simulated_gain for site in SITES]
+    axes.plot(*printed, "x", color="#D55E00", label="the paper's Tables 3 and 4")
+    axes.set(
+        title="Figure 1: the relative gain in revenue from storage at 22 sites",
+        xlabel="by equation (29)",
+        ylabel="by simulation",
+        xlim=(0.1, 0.52),
+        ylim=(0.1, 0.52),
+    )
+    axes.legend(loc="upper left")
+    return figure

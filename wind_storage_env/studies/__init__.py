@@ -1,0 +1,1 @@
+"""Whole experiments: sizing a store, reproducing the paper, and measuring speed."""

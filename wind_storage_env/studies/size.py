@@ -1,0 +1,247 @@
+"""What storage is worth, by capacity."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wind_storage_env import theory
+from wind_storage_env.envs.policy import Policy
+from wind_storage_env.envs.problem import Problem
+from wind_storage_env.errors import InputError, TheoremRangeWarning
+from wind_storage_env.evaluation.lookup import baseline
+from wind_storage_env.evaluation.paths import Paths
+from wind_storage_env.evaluation.policies import Actor
+from wind_storage_env.evaluation.rollout import roll_out
+from wind_storage_env.evaluation.statistics import Estimate, estimate
+from wind_storage_env.evaluation.tables import Table
+from wind_storage_env.evaluation.targets import find_targets
+from wind_storage_env.model.parameters import Array
+from wind_storage_env.scenario import Scenario
+from wind_storage_env.solver.cache import why_unsolvable
+
+HOURS_IN_A_YEAR = 8760
+_RELATIVE_CAPACITIES = (0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8)
+_LARGEST_RELATIVE_CAPACITY = 100
+# Long, so that starting empty costs a large store little.
+_STEPS = 2000
+# Refining this grid gains under a thousandth of the store's value, at sixteen times the work.
+_RESOLUTION = 0.5
+
+
+@dataclass(frozen=True)
+class Size:
+    """Revenue per step at one capacity, and each policy's gain over having no store."""
+
+    capacity: float
+    theorem_holds: bool
+    formula_revenue: float | None
+    revenue: dict[str, Estimate]
+    gain: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """The sizes tried, smallest first. `policy` is the best one known: it chooses the size."""
+
+    env: str
+    scenario: Scenario
+    replayed: bool
+    sizes: list[Size]
+    policy: str
+    cost: float | None
+
+    def yearly_value(self, size: Size) -> float:
+        """What a store adds in a year, before its cost."""
+        return size.gain[self.policy].value * HOURS_IN_A_YEAR / self.scenario.step_hours
+
+    def net_value(self, size: Size) -> float:
+        """What a store adds in a year, after its cost."""
+        return self.yearly_value(size) - (self.cost or 0.0) * size.capacity
+
+    @property
+    def best(self) -> Size | None:
+        """The size with the greatest net value, if a cost was given."""
+        return None if self.cost is None else max(self.sizes, key=self.net_value)
+
+    @property
+    def theorem_limit(self) -> float | None:
+        """The largest capacity at which Theorem 1 holds, if it holds at any."""
+
+        def holds(capacity: float) -> bool:
+            return self.scenario.replace(storage={"capacity": capacity}).conditions().holds
+
+        if self.replayed or not holds(0.0):
+            return None
+        # Z must lie in [0, 1 − c], so c is at most 1.
+        low, high = 0.0, self.scenario.with_relative_capacity(1).storage.capacity
+        for _ in range(20):
+            middle = (low + high) / 2
+            low, high = (middle, high) if holds(middle) else (low, middle)
+        return low
+
+    def flat_rows(self) -> list[dict[str, Any]]:
+        """A record for each size, in full precision."""
+        rows = []
+        for size in self.sizes:
+            row: dict[str, Any] = {"capacity": size.capacity, "theorem_holds": size.theorem_holds}
+            row["formula_revenue"] = size.formula_revenue
+            for policy, gain in size.gain.items():
+                row[f"{policy}_revenue"] = size.revenue[policy].value
+                row |= {f"{policy}_gain": gain.value, f"{policy}_gain_margin": gain.margin}
+            net = None if self.cost is None else self.net_value(size)
+            rows.append(row | {"yearly_value": self.yearly_value(size), "net_value": net})
+        return rows
+
+    def table(self) -> Table:
+        """The sizes as text, with the conclusion."""
+        policies = list(self.sizes[0].gain)
+        header = ["MWh", "Theorem", "By (29)", *map(str.capitalize, policies), "Gain", "A year"]
+        rows = [
+            [
+                f"{size.capacity:,.4g}" if size.capacity < 1e4 else f"{size.capacity:,.0f}",
+                "holds" if size.theorem_holds else "fails",
+                "" if size.formula_revenue is None else f"{size.formula_revenue:,.1f}",
+                *(f"{size.revenue[policy].value:,.1f}" for policy in policies),
+                size.gain[self.policy].describe(),
+                f"{self.yearly_value(size):,.0f}",
+                *([] if self.cost is None else [f"{self.net_value(size):,.0f}"]),
+            ]
+            for size in self.sizes
+        ]
+        header += [] if self.cost is None else ["Less cost"]
+        title = f"{self.env}: revenue per step by capacity"
+        return Table(title, header, rows, self._verdict(), self._notes())
+
+    def _verdict(self) -> str:
+        best = self.best
+        if best is None:
+            return "Give --cost, per MWh of capacity and year, to find the best size."
+        opening = f"At {self.cost:,g} per MWh and year"
+        if best.capacity == 0:
+            return f"{opening}, the best size is 0 MWh: no store pays for itself."
+        edge = " It is the largest tried: a larger may do better." if best is self.sizes[-1] else ""
+        return (
+            f"{opening}, the best size is {best.capacity:,.4g} MWh, which adds "
+            f"{self.net_value(best):,.0f} a year after its cost.{edge}"
+        )
+
+    def _notes(self) -> list[str]:
+        limit, storage = self.theorem_limit, self.scenario.storage
+        notes = [
+            f"The gain is the {self.policy} policy's over having no store, ± a 95% interval.",
+            "Theorem 1 holds at no capacity here, so (29) is a rough guide at best."
+            if limit is None
+            else f"Theorem 1, and with it (29), holds up to {limit:,.4g} MWh.",
+        ]
+        if self.replayed:
+            notes.append(
+                "Revenue is from the history; optimal is optimal for the fitted model only."
+            )
+        if storage.charge_power is not None or storage.discharge_power is not None:
+            notes.append("The store's power limits stay as they are at every capacity.")
+        return notes + ([reason] if (reason := why_unsolvable(self.scenario)) else [])
+
+
+def size_storage(
+    env: Any,
+    *,
+    cost: float | None = None,
+    capacities: Sequence[float] | None = None,
+    episodes: int = 40,
+    seed: int = 0,
+    progress: Callable[[str, float], None] = lambda activity, share: None,
+    **settings: Any,
+) -> Sizing:
+    """Simulate the analytic and the optimal policy at each capacity, on the same paths.
+
+    `cost` is per MWh of capacity and year. With it, and without `capacities`, the search goes on
+    to larger stores while they pay, and then closes in on the best.
+    """
+    if cost is not None and not 0 <= cost < math.inf:
+        raise InputError(f"cost is {cost}; it must be 0 or more, per MWh of capacity and year.")
+    (target,) = find_targets(env, "test", **settings)
+    scenario = target.problem.scenario
+    study = _Study(Paths(target.problem, episodes, _STEPS, seed))
+    unit = scenario.with_relative_capacity(1).storage.capacity
+    usual = [_rounded(unit * relative) for relative in _RELATIVE_CAPACITIES]
+    planned = sorted({0.0, *(capacities or [*usual, scenario.storage.capacity])})
+    for capacity in planned:
+        study.problem_with(capacity)
+    sizes: list[Size] = []
+    replayed = target.problem.replay is not None
+    sizing = Sizing(target.name, scenario, replayed, sizes, study.policies[-1], cost)
+
+    def add(capacity: float) -> None:
+        if all(size.capacity != capacity for size in sizes):
+            progress(f"{capacity:,.4g} MWh", min(len(sizes) / len(planned), 1.0))
+            sizes.append(study.measure(capacity))
+            sizes.sort(key=lambda size: size.capacity)
+
+    for capacity in planned:
+        add(capacity)
+    if cost is not None and not capacities:
+        while sizing.best is sizes[-1] and sizes[-1].capacity < unit * _LARGEST_RELATIVE_CAPACITY:
+            add(2 * sizes[-1].capacity)
+        for _ in range(2):
+            place = max(range(len(sizes)), key=lambda index: sizing.net_value(sizes[index]))
+            for one, other in itertools.pairwise(sizes[max(place - 1, 0) : place + 2]):
+                add(_rounded((one.capacity + other.capacity) / 2))
+    return sizing
+
+
+class _Study:
+    """Measures capacities against the same paths with no store."""
+
+    def __init__(self, paths: Paths) -> None:
+        self._paths = paths
+        solvable = why_unsolvable(paths.problem.scenario) is None
+        self.policies = ["analytic", "optimal"] if solvable else ["analytic"]
+        self._without_store: dict[str, Array] = {}
+
+    def problem_with(self, capacity: float) -> Problem:
+        problem = self._paths.problem
+        scenario = problem.scenario.replace(storage={"capacity": capacity})
+        return dataclasses.replace(problem, scenario=scenario, scaled=False)
+
+    def measure(self, capacity: float) -> Size:
+        problem = self.problem_with(capacity)
+        paths = dataclasses.replace(self._paths, problem=problem)
+        revenue, gain = {}, {}
+        for name in self.policies:
+            options = {"resolution": _RESOLUTION} if name == "optimal" else {}
+            sums = _revenue_sums(paths, baseline(name, problem, **options))
+            revenue[name] = _per_step(paths, sums)
+            gain[name] = _per_step(paths, sums - self._without_store.setdefault(name, sums))
+        holds = problem.replay is None and problem.scenario.conditions().holds
+        return Size(capacity, holds, _formula_revenue(problem.scenario), revenue, gain)
+
+
+def _revenue_sums(paths: Paths, policy: Policy) -> Array:
+    with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
+        return roll_out(paths, Actor(policy, paths.problem), None).sums["revenue"]
+
+
+def _per_step(paths: Paths, sums: Array) -> Estimate:
+    found = estimate([(sums, paths.sample_steps())], correlated=paths.problem.replay is not None)
+    assert found is not None
+    return found
+
+
+def _formula_revenue(scenario: Scenario) -> float | None:
+    """(1 + ψ) times the revenue without a store, which is (28). Past c = 1 it means nothing."""
+    try:
+        return theory.mean_revenue(scenario) if scenario.relative_capacity <= 1.01 else None
+    except InputError:
+        return None
+
+
+def _rounded(capacity: float) -> float:
+    return float(np.format_float_positional(capacity, precision=3, fractional=False))
