@@ -26,15 +26,21 @@ class _Kind(Enum):
     TIME = 3
 
 
+_FILLED = (_Kind.TIME, _Kind.NUMBER)
+
+
 @dataclass(frozen=True)
 class Header:
-    """`first` is the index of the first data row; `width` is None where there are no names."""
+    """`first` is the index of the first data row.
+
+    `is_complete` means that there are names, and rows of more than one time or number.
+    """
 
     first: int
     names: list[str]
     contexts: list[str]
     preamble: list[list[str]]
-    width: int | None
+    is_complete: bool
 
 
 def data_likeness(rows: list[list[str]]) -> float:
@@ -54,22 +60,20 @@ def find_header(head: list[list[str]]) -> Header | None:
     first, anchor = start
     above = [row for row in rows[:first] if any(row) and not re.fullmatch(r"[-=+ ]+", "".join(row))]
     # Comments may stand between the names and the data.
-    while len(above) > 1 and above[-1][0].startswith("#") and not any(above[-1][1:]):
-        above.insert(0, above.pop())
-        if all(row[0].startswith("#") and not any(row[1:]) for row in above):
-            break
+    above.sort(key=lambda row: not (row[0].startswith("#") and not any(row[1:])))
     data_width = max(len(row) for row in rows[first : first + 20])
-    if not above or (sum(map(bool, above[-1])) < 2 and len(above[-1]) < data_width):
+    if not above or (above[-1][0] and not any(above[-1][1:])):
         names = [f"column {index + 1}" for index in range(data_width)]
-        return Header(first, names, [""] * data_width, above, None)
-    width = max(len(above[-1]), *(len(row) for row in above[-2:] if len(row) <= data_width), 0)
+        return Header(first, names, [""] * data_width, above, is_complete=False)
+    width = max(len(row) for row in above[-2:] if len(row) <= data_width or row is above[-1])
     names = [*above.pop(), *[""] * width][:width]
     for _ in range(_MOST_HEADER_ROWS - 1):
         if above and _needs_row_above(names, above[-1], anchor):
             upper = _spread(above.pop(), width)
             names = [f"{top} {name}".strip() for top, name in zip(upper, names, strict=True)]
-    names[0] = names[0].lstrip("#% ")
-    return Header(first, _distinct(names), _contexts(names, above), above, width)
+    names = _distinct([names[0].lstrip("#% "), *names[1:]])
+    is_complete = any(sum(kind in _FILLED for kind in row) > 1 for row in kinds[first:])
+    return Header(first, names, _contexts(names, above), above, is_complete)
 
 
 def _kind(cell: str) -> _Kind:
@@ -89,23 +93,28 @@ def _kind_of_shape(shape: str) -> _Kind:
 def _first_data_row(kinds: list[list[_Kind]]) -> tuple[int, int] | None:
     """The row where the data start, and the column that shows it best."""
     counts = [Counter(column) for column in zip(*kinds, strict=True)]
-    weights = [1.5 * count[_Kind.TIME] + count[_Kind.NUMBER] for count in counts]
+    weights = [3 * count[_Kind.TIME] + count[_Kind.NUMBER] for count in counts]
     if len(counts) < 2 or not any(weights):
         return None
     anchor = weights.index(max(weights))
-    filled = (_Kind.TIME, _Kind.NUMBER)
-    anchored = [index for index, row in enumerate(kinds) if row[anchor] in filled]
+    usual = max(_FILLED, key=counts[anchor].__getitem__)
+    anchored = [index for index, row in enumerate(kinds) if row[anchor] == usual]
     numeric = [
         column
         for column in range(len(counts))
         if column != anchor
         and 2 * sum(kinds[index][column] == _Kind.NUMBER for index in anchored) > len(anchored)
     ]
+
+    def has_only(index: int, kind: _Kind) -> bool:
+        return index >= 0 and all(kinds[index][column] == kind for column in numeric)
+
     # Metadata may hold a date or a number too, but seldom where the data rows have theirs.
-    typical = (i for i in anchored if all(kinds[i][column] == _Kind.NUMBER for column in numeric))
-    first = next(typical, anchored[0])
+    first = next((index for index in anchored if has_only(index, _Kind.NUMBER)), anchored[0])
     for index in reversed(range(first)):
-        if kinds[index][anchor] in filled:
+        # A first row with a faulty time must not pass for the names, and vanish.
+        is_faulty = numeric and has_only(index, _Kind.NUMBER) and has_only(index - 1, _Kind.WORD)
+        if kinds[index][anchor] in _FILLED or is_faulty:
             first = index
         elif set(kinds[index]) != {_Kind.BLANK}:
             break
@@ -114,12 +123,15 @@ def _first_data_row(kinds: list[list[_Kind]]) -> tuple[int, int] | None:
 
 def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
     """Whether names are only the lower part of a header: units, repeats or blanks."""
-    filled = [name for name in names if name]
-    if sum(map(bool, upper)) < 2 and upper[0]:
+    if (upper[0] and not any(upper[1:])) or any(_kind(cell) in _FILLED for cell in upper):
         return False
-    unnamed_time = not any(names[anchor : anchor + 1]) and any(upper[anchor : anchor + 1])
-    only_units = 2 * sum(map(is_only_unit, filled)) >= len(filled) and len(upper) >= len(filled)
-    return unnamed_time or only_units or len(set(filled)) < len(filled)
+    time_name, above_time = ("".join(row[anchor : anchor + 1]) for row in (names, upper))
+    filled = [name for name in names if name]
+    if len(set(filled)) < len(filled) or (above_time and not time_name):
+        return True
+    # Above "Time,MW" may stand a key and its value, which are no part of the names.
+    is_named = above_time and re.search(r"(?i)time|dat|zeit|hour|tid", time_name)
+    return not is_named and 2 * sum(map(is_only_unit, filled)) >= len(filled)
 
 
 def _spread(row: list[str], width: int) -> list[str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -119,8 +121,7 @@ def _history(
 ) -> History:
     hours = pd.date_range(first, last, freq="h")
     values: dict[Role, Floats] = {
-        role: one.values.reindex(hours).to_numpy(np.float64, copy=True)
-        for role, one in series.items()
+        role: np.array(one.values.reindex(hours), np.float64) for role, one in series.items()
     }
     wind, price = values["wind"], values["price"]
     if negative := np.count_nonzero(wind < 0):
@@ -130,7 +131,8 @@ def _history(
         )
     if missing := np.count_nonzero(np.isnan(wind + price)):
         notes.append(f"{counted(missing, 'hour')} without wind or without a price: left as gaps.")
-    currencies = {one.unit for role, one in series.items() if role != "wind"} - {"currency/MWh"}
+    # A sign such as $ may stand for several currencies, so only codes are compared.
+    currencies = {one.unit for one in series.values() if re.match("[A-Z]{3}/", one.unit)}
     if len(currencies) > 1:
         raise InputError(
             f"The prices and the imbalance prices are in {listed(sorted(currencies))}. Use columns "

@@ -11,7 +11,7 @@ import numpy as np
 from wind_storage_env.data.importer.cells import Floats, Rows, by_shape, shape_of
 from wind_storage_env.data.importer.options import Log, Options, counted, listed
 from wind_storage_env.data.importer.table import Column, Table
-from wind_storage_env.data.importer.units import is_only_unit
+from wind_storage_env.data.importer.units import is_only_unit, parse_unit
 from wind_storage_env.errors import InputError
 from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 
@@ -71,7 +71,8 @@ def read_numbers(
     groups: list[tuple[NumberShape, Rows]] = []
     placeholders: dict[str, int] = {}
     for shape, rows in by_shape(cells):
-        if form := number_shape(shape):
+        form = number_shape(shape)
+        if form and (not form.unit or parse_unit(form.unit)):
             groups.append((form, rows))
         elif _INFINITY.fullmatch(shape) or ("0" in shape and not shape.startswith("#")):
             raise InputError(

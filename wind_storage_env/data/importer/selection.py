@@ -19,7 +19,10 @@ from wind_storage_env.errors import InputError
 
 Role = Literal["wind", "price", "imbalance"]
 
-_IDENTIFIER = re.compile(r"(?:\b|pt|node)(?:id|no|nr|number|code|index|record|version)$|^unnamed")
+_IDENTIFIER = re.compile(
+    r"(?:\b|pt|node)(?:id|no|nr|number|code|index|record|version|area|zone|node|site|turbine)$"
+    r"|^(?:unnamed|column \d+$)"
+)
 _WIND = re.compile(r"wind|vind|eolic|eolien|wiatr|tuuli")
 _OUTPUT = re.compile(r"power|output|generat|produ[ck]|energy|leistung|erzeug|electricity")
 _NOT_OUTPUT = re.compile(
@@ -66,17 +69,13 @@ def value_columns(table: Table, time_columns: Sequence[Column]) -> list[Column]:
         and holds_numbers(table, column)
         and not holds_dates(table.samples[column])
     ]
-    measured = [
-        column
-        for column in numeric
-        if unit_in_name(column.name)
-        or not (_IDENTIFIER.search(words(column.name)) or _counts_time(table, column))
-    ]
-    return measured or numeric
+    return [column for column in numeric if not _is_counter(table, column)] or numeric
 
 
-def _counts_time(table: Table, column: Column) -> bool:
-    return is_part_of_time(column) and all(cell.isdigit() for cell in table.samples[column])
+def _is_counter(table: Table, column: Column) -> bool:
+    is_named_so = _IDENTIFIER.search(words(column.name)) or is_part_of_time(column)
+    is_whole = all(re.fullmatch(r"\d+(\.0)?|\D+", cell) for cell in table.samples[column])
+    return bool(is_named_so and is_whole and not unit_in_name(column.name))
 
 
 def columns_for(role: Role, candidates: Sequence[Column]) -> list[Column]:
@@ -108,7 +107,8 @@ def choose_column(
     """The column that the user named, or the only one that can be meant."""
     if options.column is not None:
         return table.find(options.column, options.flag("column"))
-    candidates = value_columns(table, time_columns)
+    filtered = [table.find(name, options.flag("where")) for name in options.where]
+    candidates = value_columns(table, [*time_columns, *filtered])
     fitting = (role and columns_for(role, candidates)) or candidates
     if len(fitting) == 1:
         return fitting[0]

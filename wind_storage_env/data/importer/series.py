@@ -34,4 +34,4 @@ class ImportedSeries:
     def save(self, path: PathLike) -> Path:
         """Write `time_utc,value` rows, empty where a value is missing."""
         hours = pd.DatetimeIndex(self.values.index).tz_convert(None).to_numpy()
-        return write_hours(path, hours, {"value": self.values.to_numpy(np.float64)})
+        return write_hours(path, hours, {"value": np.asarray(self.values, np.float64)})

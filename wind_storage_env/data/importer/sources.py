@@ -14,7 +14,13 @@ import pandas as pd
 
 from wind_storage_env._files import PathLike, read_bytes
 from wind_storage_env.data.importer.cells import Cells, Rows, as_cells, cell_text, folded, tidy
-from wind_storage_env.data.importer.header import HEAD_ROWS, Header, NumberedRow, find_header
+from wind_storage_env.data.importer.header import (
+    HEAD_ROWS,
+    Header,
+    NumberedRow,
+    data_likeness,
+    find_header,
+)
 from wind_storage_env.data.importer.limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, check_limit
 from wind_storage_env.data.importer.options import Log, Options, counted, listed
 from wind_storage_env.data.importer.table import SHEET, Column, PackedCells, Table, matching
@@ -83,8 +89,8 @@ def _chosen_sheets(book: Workbook, options: Options, log: Log) -> list[_Sheet]:
     sheets = [sheet for name in names if (sheet := _open_sheet(name, book.rows(name)))]
     if not sheets:
         raise InputError(_NO_TABLE)
-    # A cover sheet may have a date and a number, but it has no names above them.
-    sheets = [sheet for sheet in sheets if sheet.header.width] or sheets
+    # A cover sheet may have a few dates and numbers too.
+    sheets = [sheet for sheet in sheets if sheet.header.is_complete] or sheets
     columns = {
         Column(name, PackedCells()): sheet for sheet in sheets for name in sheet.header.names
     }
@@ -143,8 +149,7 @@ def _check_width(block: list[NumberedRow], cells: list[tuple[str, ...]], width: 
     if not any(map(any, cells[width:])):
         return
     for line, row in block:
-        is_data = any(cell.strip()[:1].isdigit() for cell in row[:width])
-        if is_data and "".join(row[width:]).strip("\x1a \t") and not row[0].startswith("#"):
+        if "".join(row[width:]).strip("\x1a \t") and data_likeness([row]) and row[0][:1] != "#":
             raise InputError(
                 f"Line {line:,} has {len(row)} cells under {width} names: {listed(row, 12)}. If "
                 "numbers hold the separator, as in 12,5, save the file with semicolons or quotes."

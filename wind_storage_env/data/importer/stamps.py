@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -185,9 +186,14 @@ def _period(days: Floats) -> str:
 def _refuse_half_converted(fields: Fields, days: Floats) -> None:
     """A spreadsheet in the wrong locale swaps day and month up to the 12th and leaves the rest."""
     converted = fields.matched & ~fields.unordered
-    steps = np.diff(days[np.isfinite(days)])
-    in_order = (steps >= 0).all() or (steps <= 0).all()
-    if converted.any() and fields.day[converted].max() <= 12 and not in_order:
+    if not converted.any() or fields.day[converted].max() > 12:
+        return
+    swapped = midnights(dataclasses.replace(fields, unordered=converted), "mdy")
+    jumps = [
+        np.count_nonzero(np.abs(np.diff(reading)) > DAY)
+        for reading in (days, np.where(converted, swapped, days))
+    ]
+    if jumps[1] < jumps[0]:
         raise InputError(
             "Dates up to the 12th are spelled differently from the rest and are out of order, as "
             "when a spreadsheet has swapped day and month. Use the file as it was downloaded."

@@ -161,7 +161,7 @@ def _whole(sample: Cells) -> bool:
 
 
 def _holds_clocks(sample: Cells, named: bool) -> bool:
-    if named and all(re.fullmatch(r"[01]|0?[.,]\d+", cell) for cell in sample):
+    if named and all(re.fullmatch(r"[01]|0?[.,]\d+|\d\d?\.0", cell) for cell in sample):
         return len(sample) > 0
     # Without a telling name, a bare number is more likely a value than an hour.
     telling = np.array([named or bool(re.search(r":|\d ?- ?\d", cell)) for cell in sample], bool)

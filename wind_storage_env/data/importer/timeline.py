@@ -137,4 +137,5 @@ def _coarser_where_regular(stamps: Floats, filled: Mask, lengths: Floats, ending
         coarser = row_lengths(stamps, stamps[filled], ending)
     except InputError:
         return lengths
-    return np.maximum(lengths, coarser) if filled.sum() > 2 and filled.mean() <= 0.5 else lengths
+    is_sparse = filled.sum() > 2 and filled.mean() <= 0.5
+    return np.where(filled & is_sparse, np.maximum(lengths, coarser), lengths)

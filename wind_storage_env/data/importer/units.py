@@ -18,13 +18,14 @@ _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 # Straight after a digit, as in "Offshore100MW", it is part of a name and not the unit.
 _WATTS = re.compile(
     r"(?i)(?:(?<!\d)(?P<prefix>[kmg])|(?<![a-z])(?P<tera>t)(?=wh)|(?<![^\s(\[/_])(?=wh?(?:[)\]]|$)))"
-    r"w(?P<hours>[ ·-]?h(?:rs?|ours?)?)?(?P<per_hour>/h)?(?![a-z])"
+    r"w(?P<hours>[ ·-]?h(?:rs?|ours?|el?)?)?(?P<per_hour>/h)?(?![a-z])"
 )
 _CODES = "EUR USD GBP DKK NOK SEK CHF PLN CZK HUF RON BGN AUD NZD CAD JPY CNY INR BRL TRY ZAR KRW"
 _CURRENCY = re.compile(
     rf"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z])|(?<=(?i:price)))"
     rf"(?i:{'|'.join(_CODES.split())}|euros?|kr|zł)(?![a-z])|[A-Z]{{0,2}}\$|[€£¥₹]"
 )
+_CURRENCY_CODES = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "ZŁ": "PLN"}
 _HUNDREDTHS = re.compile(
     r"(?i)(?<![a-z])(?:(?:euro?)?cents?|ct|[øöo]re|pence|rp|snt|[cp](?=[€$]?\s*(?:/|per|_kwh)))"
     r"(?![a-z])|¢"
@@ -65,6 +66,7 @@ def parse_unit(text: str) -> Unit | None:
     symbol = (prefix if prefix == "k" else prefix.upper()) + "W"
     if per or is_priced or (currency and (watts is None or watts["hours"])):
         money = currency[0].upper() if currency else ""
+        money = _CURRENCY_CODES.get(money, money)
         label = f"{hundredths[0] if hundredths else money or 'currency'}/{symbol}h"
         factor = (0.01 if hundredths else 1.0) / _PREFIXES[prefix]
         return Unit("price", factor, label, money, per_energy=watts is not None)

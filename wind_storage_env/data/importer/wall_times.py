@@ -113,8 +113,9 @@ class TimeCells:
         name = words(telling.name) if telling else ""
         if self._clocks.is_range:
             return "start", "each cell is a range"
-        # `time_utc` is this package's own column, whose stamps are starts.
-        if START_WORDS.search(name) or name == "time utc":
+        if telling and telling.name.lower() == "time_utc":
+            return "start", "as always for this name"
+        if START_WORDS.search(name):
             return "start", "the column's name says so"
         return ("end", "the column's name says so") if END_WORDS.search(name) else (None, "")
 
@@ -179,7 +180,8 @@ def _period_ends(table: Table, column: Column, hours: int) -> Floats:
     slack = hours // 24
     for count in _PERIODS_AN_HOUR:
         if (hours - slack) * count <= highest + (lowest == 0) <= (hours + slack) * count:
-            return numbers * HOUR / count
+            ends: Floats = numbers * HOUR / count
+            return ends
     raise InputError(
         f"Column {column.name!r} runs from {lowest:g} to {highest:g}, which does not show how "
         "long a period is. Export at least one whole day."

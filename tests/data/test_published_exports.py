@@ -1,0 +1,69 @@
+"""Real downloads against answers that were worked out independently."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from wind_storage_env.data.importer import import_series
+
+# The options that each file cannot do without. Leaving out any one of them must stop the import.
+NEEDED = {
+    "entsoe_price_pl_2022.csv": "",
+    "entsoe_generation_pl_2022.csv": "column",
+    "smard_price_de_2024.csv": "column timezone",
+    "smard_generation_de_2024_15min.csv": "column timezone",
+    "energinet_elspot_dk1_dk2.csv": "column where",
+    "pjm_wind_2025.csv": "",
+    "ercot_dam_spp_2025.xlsx": "where timezone",
+    "nyiso_dam_zone_20171105.csv": "column where timezone date_order",
+    "aemo_price_sa1_200801_30min.csv": "column timezone stamps",
+    "nrel_wtk_2012.csv": "column",
+    "kaggle_scada_t1_2018.csv": "column timezone",
+    "energinet_production_municipality706.csv": "column",
+    "energinet_elspot_dk1.csv": "column",
+}
+
+
+@pytest.fixture(params=NEEDED)
+def export(request, shared_data):
+    answers = json.loads((shared_data / "exports" / "expected.json").read_text(encoding="utf-8"))
+    (expected,) = (entry for entry in answers if entry["file"] == request.param)
+    options = {
+        "column": expected["value_column"],
+        "where": expected["filter"],
+        "timezone": expected["timezone"] or "UTC",
+        "stamps": "end" if expected["convention"] == "end" else "start",
+        "date_order": "mdy" if re.match("pjm|ercot|nyiso", request.param) else "dmy",
+        "unit": expected["unit"],
+    }
+    needed = {name: options[name] for name in NEEDED[request.param].split()}
+    return shared_data / "exports" / request.param, expected, options, needed
+
+
+def test_period_and_mean_with_the_fewest_options_and_with_all(export):
+    path, expected, options, needed = export
+    series = import_series(path, **needed)
+
+    for end, hour in zip(("first", "last"), series.values.index[[0, -1]], strict=True):
+        stamp = expected[f"{end}_utc"] or expected[f"{end}_local"]
+        assert hour == pd.to_datetime(stamp, utc=True).floor("h")
+    rows, mean = re.search(r"Rows: +([\d,]+) .* mean (\S+)", series.summary()).groups()
+    assert int(rows.replace(",", "")) == expected["rows"] - expected["nonexistent_dst_rows"]
+    assert float(mean) == pytest.approx(expected["mean"], rel=1e-6)
+    if expected["kind"] != "wind_speed":
+        per_hour = {"kW": 1e-3, "MWh per 15 min (x4 for MW)": 4}.get(expected["unit"], 1)
+        assert series.values.mean() == pytest.approx(expected["mean"] * per_hour, rel=2e-4)
+    assert series.values.isna().any() == (expected["absent_intervals"] > 0)
+    pd.testing.assert_series_equal(import_series(path, **options).values, series.values)
+
+
+def test_one_run_names_every_option_that_is_needed(export, cli):
+    path, _, _, needed = export
+    status, printed = cli("import", path)
+
+    assert status == (2 if needed else 0)
+    if needed:
+        named = {flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", printed)}
+        assert named == set(needed)
