@@ -38,6 +38,7 @@ RESAVED = {
     "remarks": ["# time in UTC, electricity in MW", "time,electricity", *ROWS],
     "column of units": ["time_utc,value,Unit", *(row + ",MW" for row in ROWS)],
     "row numbers": [",time_utc,wind_mw", *(f"{n},{row}" for n, row in enumerate(ROWS))],
+    "bars inside quotes": [f'"{row}","BZN|DK1"'.replace(",", '","', 1) for row in [HEADER, *ROWS]],
     "descending": [HEADER, *ROWS[::-1]],
     "rows twice": [HEADER, *ROWS, *ROWS[1:]],
     "time last": [",".join(row.split(",")[::-1]) for row in [HEADER, *ROWS]],

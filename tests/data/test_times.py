@@ -154,9 +154,15 @@ def test_stamps_that_look_like_ends_need_a_choice(read, assert_hours):
         read(["Stamps mark the end of the interval", *lines("Time (UTC)", str)])
 
 
-def test_a_range_cannot_be_taken_as_an_end(read):
-    with pytest.raises(InputError, match="contradicts the file"):
-        read(lines("UTC", lambda t: f"{t} - {t + NEXT}"), stamps="end")
+def test_a_range_is_never_taken_as_an_end(read, assert_hours):
+    series = read(lines("UTC", lambda t: f"{t} - {t + NEXT}"), stamps="end")
+    assert_hours(series, "2024-01-30", VALUES)
+    assert "stamps='end' is not used, because each cell is a range" in series.summary()
+
+
+def test_a_local_date_is_not_joined_to_a_utc_time_of_day(read, assert_hours):
+    table = lines("Date;UTC Time;Time", lambda t: f"{t:%Y-%m-%d};{t - NEXT:%H:%M};{t:%H:%M}")
+    assert_hours(read(table, timezone="UTC+1"), "2024-01-29 23:00", VALUES)
 
 
 def test_two_unexplained_time_columns_need_a_choice(read, assert_hours):

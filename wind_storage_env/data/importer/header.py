@@ -46,7 +46,10 @@ class Header:
 def data_likeness(rows: list[list[str]]) -> float:
     """How many rows look like data: a time beside other cells, or else several numbers."""
     kinds = [Counter(map(_kind, row)) for row in rows if len(row) > 1]
-    return sum(1.0 if kind[_Kind.TIME] else 0.4 * (kind[_Kind.NUMBER] > 1) for kind in kinds)
+    return sum(
+        1.0 + 0.1 * bool(kind[_Kind.NUMBER]) if kind[_Kind.TIME] else 0.4 * (kind[_Kind.NUMBER] > 1)
+        for kind in kinds
+    )
 
 
 def find_header(head: list[list[str]]) -> Header | None:

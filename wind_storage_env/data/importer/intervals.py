@@ -62,14 +62,11 @@ def duration_text(seconds: float) -> str:
 
 def stamps_are_ends(table: Table, times: WallTimes, options: Options, log: Log) -> bool:
     """Whether stamps mark the ends of intervals. Starts are assumed unless something hints not."""
-    marks = options.stamps or times.marks
+    marks = times.marks if times.is_certain else options.stamps or times.marks
     if options.stamps and times.marks not in (None, options.stamps):
-        if "name" not in times.reason:
-            raise InputError(
-                f"{options.flag('stamps', options.stamps)} contradicts the file, in which "
-                f"{times.reason}. Leave it out."
-            )
-        log.warn(f"Stamps are taken as {marks}s, as given, although the column's name differs.")
+        given = options.flag("stamps", options.stamps)
+        outcome = "not used, because" if times.is_certain else "used, although"
+        log.warn(f"{given} is {outcome} {times.reason}.")
     if marks:
         reason = times.reason if marks == times.marks else "as given"
         log.facts["Stamps"] = f"{marks} of each interval ({reason})"

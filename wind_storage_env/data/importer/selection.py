@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import Rows, cell_text, folded, tidy, words
+from wind_storage_env.data.importer.cells import Floats, Rows, cell_text, folded, tidy, words
 from wind_storage_env.data.importer.numbers import holds_numbers
 from wind_storage_env.data.importer.options import Log, Options, listed
 from wind_storage_env.data.importer.table import SHEET, Column, Table
@@ -127,30 +127,31 @@ def refuse_mixed_series(
 ) -> None:
     """Raise if some label tells apart pairs of rows that have the same time."""
     values = value_columns(table, time_columns)
-    labels: list[tuple[bool, Column, list[str]]] = []
+    repeats = np.bincount(earlier)
+    labels: list[tuple[Column, list[str]]] = []
     for column in table.columns:
         sample = table.samples[column]
-        if column in time_columns or (column in values and not all(map(str.isdigit, sample))):
+        # Whole numbers can be labels, but it takes several times to tell them from amounts.
+        may_label = all(map(str.isdigit, sample)) and np.count_nonzero(repeats) > 2
+        is_amount = column in values and (unit_in_name(column.name) or not may_label)
+        if is_amount or column in time_columns or not len(sample) or holds_dates(sample):
             continue
         codes, texts = pd.factorize(table.cells(column))
-        # A label comes back at other times; an amount or a second time column seldom does.
-        recurs = len(texts) <= max(2, len(table) - len(later), 2 * len(later) // len(set(earlier)))
-        if column in values:
-            recurs = len(texts) <= np.bincount(earlier).max() + 1 and len(set(earlier)) > 2
-        if recurs and 2 * np.count_nonzero(codes[earlier] != codes[later]) >= len(later):
-            labels.append((holds_numbers(table, column), column, sorted(set(texts) - {""})))
-    labels = [label for label in labels if label[2] and not holds_dates(table.samples[label[1]])]
+        # A label has about one value for each of the rows that share a time.
+        is_label = len(texts) <= (repeats.max() + 1) * (1 if column in values else 2)
+        if is_label and 2 * np.count_nonzero(codes[earlier] != codes[later]) >= len(later):
+            labels.append((column, sorted(set(texts) - {""})))
     if labels:
-        labels.sort(key=lambda label: label[0])
-        held = "; ".join(f"{column.name!r} has {listed(texts)}" for _, column, texts in labels[:3])
-        _, column, choices = labels[0]
+        labels.sort(key=lambda label: holds_numbers(table, label[0]))
+        held = "; ".join(f"{column.name!r} has {listed(texts)}" for column, texts in labels[:3])
+        column, choices = labels[0]
         raise InputError(
             f"It holds several series for the same times: {held}. Choose one, as in "
             f"{options.where_flag(column.name, choices[0])}."
         )
 
 
-def repeated_rows(keys: np.ndarray[tuple[int], np.dtype[np.generic]]) -> tuple[Rows, Rows]:
+def repeated_rows(keys: Floats) -> tuple[Rows, Rows]:
     """For every row whose key has occurred before: the first such row, and the row itself."""
     codes, _ = pd.factorize(keys, use_na_sentinel=False)
     first = np.unique(codes, return_index=True)[1][codes]

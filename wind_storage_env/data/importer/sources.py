@@ -82,7 +82,9 @@ def _open_sheet(name: str, rows: Iterator[NumberedRow]) -> _Sheet | None:
 
 
 def _chosen_sheets(book: Workbook, options: Options, log: Log) -> list[_Sheet]:
-    wanted = [folded(str(value)) for key, value in options.where.items() if key.lower() == SHEET]
+    wanted = [
+        folded(str(value)) for key, value in options.where.items() if folded(str(key)) == SHEET
+    ]
     names = [name for name in book.sheets if folded(name) in wanted] or [
         name for name, visible in book.sheets.items() if visible
     ]

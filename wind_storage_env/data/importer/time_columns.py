@@ -20,7 +20,7 @@ from wind_storage_env.errors import InputError
 START_WORDS = re.compile(r"start|begin|\b(?:from|von|anfang|fra|van|debut|inicio|desde|hb)\b")
 END_WORDS = re.compile(
     r"(?<!p)ending|(?:\b|interval|period|hour|time)end(?:\b|time|date)"
-    r"|\b(?:to|until|bis|ende|til|slut|tot|fin|hasta|he)\b"
+    r"|\b(?:to|until|bis|ende|til|slut|tot|hasta|he)\b|(?:de|fecha|hora) fin"
 )
 _PART_WORDS = {
     "year": r"^(?:year|yr|yyyy|jahr|ar|aar|ano|annee|anno|jaar|rok|vuosi)$",
@@ -119,13 +119,6 @@ def find_time_columns(table: Table, options: Options) -> TimeColumns:
     zones = [c for c in named["zone"] if all(map(parse_zone, set(samples[c])))]
     marks = {"zone": best(zones), "repeat": next(iter(named["repeat"]), None)}
     stamps = [column for column in dates if len(clocks_by_date[column]) > 1]
-    clocks = [
-        column
-        for column, sample in samples.items()
-        if column not in (*clocks_by_date, *named["zone"], *named["repeat"])
-        and _holds_clocks(sample, named=column in named["clock"] or column is chosen)
-    ]
-    periods = [c for c in named["period"] if c not in (*clocks, *dates) and _whole(samples[c])]
     if stamps and (chosen is None or chosen in stamps):
         return TimeColumns(date=best(stamps), **marks)
     days = [column for column in dates if column not in stamps]
@@ -136,14 +129,34 @@ def find_time_columns(table: Table, options: Options) -> TimeColumns:
             f"No column holds dates, such as 2024-01-31 13:00. The columns begin: {shown}. If one "
             f"holds times as numbers, name it with {options.flag('time_column')}."
         )
-    return TimeColumns(
-        date=best(days),
-        clock=best(clocks),
-        minute=best(named["minute"]),
-        period=best(periods),
-        **parts,
-        **marks,
-    )
+    date = best(days)
+    taken = (*clocks_by_date, *named["zone"], *named["repeat"], *parts.values())
+    others = {column: sample for column, sample in samples.items() if column not in taken}
+    clocks, periods = _clocks_and_periods(others, [*named["clock"], chosen], named["period"])
+    if not (date and zones_in_name(date.name)):
+        # A local date must not be joined to the time of day in UTC.
+        clocks = [c for c in clocks if c is chosen or not is_utc_name(c.name)] or clocks
+    within_day = {"clock": best(clocks), "minute": best(named["minute"]), "period": best(periods)}
+    return TimeColumns(date=date, **parts, **within_day, **marks)
+
+
+def _clocks_and_periods(
+    samples: dict[Column, Cells], like_clocks: list[Column | None], like_periods: list[Column]
+) -> tuple[list[Column], list[Column]]:
+    """The columns that hold a time of day, and those that number the parts of a day or hour."""
+    clocks, periods = [], []
+    for column, sample in samples.items():
+        counts = [int(cell) for cell in sample if cell.isdecimal() and len(cell) < 5]
+        is_count = 2 * len(counts) > len(sample)
+        if is_count and column in like_clocks and 25 < max(counts) <= 300:
+            periods.append(column)
+        elif _holds_clocks(sample, named=column in like_clocks):
+            clocks.append(column)
+        elif is_count and column in like_periods:
+            periods.append(column)
+    # 13.25 may be a time, but beside a plainer one it is an amount.
+    plain = [c for c in clocks if not any(re.fullmatch(r"\d*[.,]\d+", x) for x in samples[c])]
+    return plain or clocks, periods
 
 
 def _clocks_if_dated(column: Column, sample: Cells, chosen: bool) -> Floats | None:
@@ -154,10 +167,6 @@ def _clocks_if_dated(column: Column, sample: Cells, chosen: bool) -> Floats | No
     if named and (numeric := numeric_times(sample)):
         return np.unique(np.nan_to_num(numeric[0]) % DAY)
     return None
-
-
-def _whole(sample: Cells) -> bool:
-    return 2 * sum(cell.isdigit() for cell in sample) > len(sample)
 
 
 def _holds_clocks(sample: Cells, named: bool) -> bool:
@@ -178,6 +187,7 @@ def _best(table: Table, candidates: Sequence[Column], options: Options) -> Colum
         return (
             len(set(sample)) > 1,
             is_utc_name(text) or bool((read_stamps(sample).zones != "").all()),
+            is_utc_name(text),
             bool(zones_in_name(text)),
             not END_WORDS.search(name),
             bool(START_WORDS.search(name)),
@@ -185,9 +195,7 @@ def _best(table: Table, candidates: Sequence[Column], options: Options) -> Colum
 
     top = max(map(merit, candidates))
     tied = [column for column in candidates if merit(column) == top]
-    alike = all(np.array_equal(table.samples[tied[0]], table.samples[other]) for other in tied)
-    # Two columns that both state their zone are taken to tell the same time.
-    if alike or (top[1] and (top[4] or any("local" in words(column.name) for column in tied))):
+    if all(np.array_equal(table.samples[tied[0]], table.samples[other]) for other in tied):
         return tied[0]
     raise InputError(
         f"Several columns could give the time: {listed([column.name for column in tied])}. Choose "

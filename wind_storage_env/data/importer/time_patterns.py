@@ -72,12 +72,14 @@ def month_number(name: str) -> int | None:
 
 def match_stamp(shape: str) -> re.Match[str] | None:
     """A date, with perhaps a time of day, a zone and the end of a range."""
-    if len(shape) > 100 or "00" not in shape:
+    # A run of digits is a time only if every part has two: 2024013113, but not 20240131288.
+    if len(shape) > 100 or "00" not in shape or (shape.isdigit() and len(shape) % 2):
         return None
     for pattern in _STAMPS:
         match = pattern.fullmatch(shape)
         if match and ("name" not in pattern.groupindex or month_number(match["name"])):
-            return match
+            until = match.groupdict().get("until")
+            return match if not until or match_stamp(until) or match_clock(until) else None
     return None
 
 

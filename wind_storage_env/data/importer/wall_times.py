@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -37,15 +39,17 @@ _PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
 class WallTimes:
     """`day + clock` is each row's stamp in seconds since 1970; NaN where a row has none.
 
-    `marks` is "start" or "end" where the file shows it, for the `reason` given. `repeated` is
-    true for rows that the file flags as the second of two hours with one name.
+    `marks` is "start" or "end" where the file shows it, for the `reason` given; that is certain
+    if the cells show it, and not just a name. `repeated` is true for rows that the file flags as
+    the second of two hours with one name.
     """
 
     day: Floats
     clock: Floats
     repeated: Mask
-    marks: str | None
-    reason: str
+    marks: str | None = None
+    reason: str = ""
+    is_certain: bool = False
 
     @property
     def seconds(self) -> Floats:
@@ -54,8 +58,9 @@ class WallTimes:
 
     def only(self, keep: Mask) -> WallTimes:
         """The times of fewer rows."""
-        parts = (self.day[keep], self.clock[keep], self.repeated[keep])
-        return WallTimes(*parts, self.marks, self.reason)
+        return dataclasses.replace(
+            self, day=self.day[keep], clock=self.clock[keep], repeated=self.repeated[keep]
+        )
 
 
 class TimeCells:
@@ -85,19 +90,22 @@ class TimeCells:
         else:
             day = read_days(self._stamps, self._dates, options, log)
             clock = np.nan_to_num(self._stamps.clock)
-        marks, reason = self._marks_named()
+        named, numbered = self._marks_named(), False
         if columns.clock or columns.period:
-            clock, numbered = self._time_of_day(options.stamps or marks)
-            if numbered:
-                marks, reason = numbered, "hours or periods are numbered"
+            clock, numbered = self._time_of_day(ending=(options.stamps or named) == "end")
         clock = _midnight_as_24(day, clock)
-        if marks is None and (clock == DAY).any() and not (clock == 0).any():
-            marks, reason = "end", "days run to 24:00"
         repeated = self._clocks.repeated
         if columns.repeat:
             flags = pd.Series(table.cells(columns.repeat), dtype=object).str.lower()
             repeated = repeated | flags.isin(["y", "yes", "true", "1"]).to_numpy()
-        return WallTimes(day, clock, repeated, marks, reason)
+        times = partial(WallTimes, day, clock, repeated)
+        if numbered:
+            return times("end", "periods are numbered from the first", is_certain=True)
+        if self._clocks.is_range:
+            return times("start", "each cell is a range", is_certain=True)
+        if (clock == DAY).any() and not (clock == 0).any():
+            return times("end", "days run to hour 24", is_certain=True)
+        return times(named, f"the column's name stands for {named}s")
 
     def keys(self) -> Floats:
         """Numbers that are equal for rows of one time, while the order of dates is still open."""
@@ -108,35 +116,32 @@ class TimeCells:
         )
         return day * 2 * DAY + within
 
-    def _marks_named(self) -> tuple[str | None, str]:
+    def _marks_named(self) -> str | None:
         telling = self._columns.clock or self._columns.date
-        name = words(telling.name) if telling else ""
-        if self._clocks.is_range:
-            return "start", "each cell is a range"
-        if telling and telling.name.lower() == "time_utc":
-            return "start", "as always for this name"
-        if START_WORDS.search(name):
-            return "start", "the column's name says so"
-        return ("end", "the column's name says so") if END_WORDS.search(name) else (None, "")
+        name = telling.name if telling else ""
+        # `time_utc` is this package's own column, which holds starts.
+        if START_WORDS.search(words(name)) or name.lower() == "time_utc":
+            return "start"
+        return "end" if END_WORDS.search(words(name)) else None
 
-    def _time_of_day(self, marks: str | None) -> tuple[Floats, str | None]:
-        """Seconds after midnight, and what they mark if they come from a count."""
+    def _time_of_day(self, ending: bool) -> tuple[Floats, bool]:
+        """Seconds after midnight, and whether they are the ends of numbered periods."""
         table, columns = self._table, self._columns
         if columns.clock is None:
             assert columns.period is not None
-            return _period_ends(table, columns.period, hours=24), "end"
+            return _period_ends(table, columns.period, hours=24), True
         clock = _clock_seconds(table, columns.clock, self._clocks)
         known = clock[np.isfinite(clock)]
         if not len(known) or (known % HOUR).any():
-            return clock, None
-        from_one = known.min() > 0 and (known.max() >= DAY or marks == "end")
+            return clock, False
+        counts_from_one = known.min() > 0 and (known.max() >= DAY or ending)
+        hour_starts = clock - HOUR * counts_from_one
         if columns.period:
-            return clock - HOUR * from_one + _period_ends(table, columns.period, hours=1), "end"
+            return hour_starts + _period_ends(table, columns.period, hours=1), True
         minutes = _numbers(table, columns.minute) if columns.minute else np.zeros(1)
         if np.nan_to_num(minutes).any():
-            ends = "end" if (minutes == 60).any() else None
-            return clock - HOUR * (known.min() > 0 and known.max() >= DAY) + minutes * MINUTE, ends
-        return clock, "end" if known.min() > 0 and known.max() >= DAY and not marks else None
+            return hour_starts + minutes * MINUTE, bool((minutes == 60).any())
+        return clock, False
 
 
 def _date_cells(table: Table, columns: TimeColumns) -> Cells:
