@@ -61,6 +61,17 @@ def test_fit_aligns_two_exports(cli, exports):
         assert f"# {topic}" in comments
 
 
+def test_imbalance_prices_from_a_file_of_their_own(cli, exports):
+    own = pd.DataFrame({"Time": exports.time_utc, "Cost (ct/kWh)": 9.5})[20:30]
+    own.to_csv("own.csv", index=False)
+    extra = ("--imbalance", "own.csv", "--imbalance-timezone", "UTC", "--history-out", "all.csv")
+    assert cli("fit", *FILES, *SETTLED, *extra, "--out", "farm.toml")[0] == 0
+    gap = [np.nan] * 10
+    np.testing.assert_array_equal(
+        load_history("all.csv").imbalance_price[:30], [*gap, *[95] * 10, *gap]
+    )
+
+
 def test_fit_takes_what_import_wrote(cli, exports):
     for name in ("wind", "price"):
         assert cli("import", "both.csv", "--column", name, "--out", f"{name}.csv")[0] == 0

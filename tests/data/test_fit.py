@@ -78,6 +78,7 @@ GROWTH = 1.03 ** np.arange(200) + NOISE
     [
         (NOISE[:30], NOISE[:30], 2, "Too few hours"),
         (NOISE[:1], NOISE[:1], "auto", "Too few hours"),
+        (NOISE, np.where(NOISE < 0.1, NOISE, np.nan), 2, "overlap in"),
         (NOISE, NOISE, 100, "lower order"),
         (np.full(200, 3.3), NOISE, "auto", "wind is constant"),
         (NOISE, np.full(200, 40), 2, "price is constant"),

@@ -94,6 +94,8 @@ def test_units_are_not_guessed(read, assert_hours):
         read(lines("Wind", [1, 2]))
     with pytest.raises(InputError, match="may be per kWh"):
         read(lines("Price", [0.08, 0.11]))
+    with pytest.raises(InputError, match="may be per kWh"):
+        read(lines("Price (cents)", [8, 11]))
     with pytest.raises(InputError, match="mixes units"):
         read(lines("Wind", ["900 kW", "1 MW"]))
     with pytest.raises(InputError, match="unit is 'horses'"):

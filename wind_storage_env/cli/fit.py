@@ -27,9 +27,6 @@ if TYPE_CHECKING:
     from wind_storage_env.data.importer.selection import Role
 
 _ROLES: tuple[Role, ...] = ("wind", "price", "imbalance")
-_IMBALANCE_ADVICE = (
-    " For options other than the column and the rows, convert it with `wind-storage import` first."
-)
 _FIGURES = ("hours", "wind mean", "ar", "std", "price mean", "reversion", "volatility")
 
 
@@ -86,6 +83,13 @@ def fit(
     price_encoding: shared.EncodingOption = None,
     imbalance_column: shared.ColumnOption = None,
     imbalance_where: shared.WhereOption = None,
+    imbalance_timezone: shared.TimezoneOption = None,
+    imbalance_stamps: shared.StampsOption = None,
+    imbalance_date_order: shared.DateOrderOption = None,
+    imbalance_unit: shared.UnitOption = None,
+    imbalance_time_column: shared.TimeColumnOption = None,
+    imbalance_decimal: shared.DecimalOption = None,
+    imbalance_encoding: shared.EncodingOption = None,
 ) -> None:
     """Fit the model to your wind and prices, say how well it suits them, and write a scenario.
 
@@ -151,18 +155,14 @@ def _aligned_exports(arguments: Mapping[str, Any]) -> History:
 
     options = {role: shared.options_from(arguments, f"{role}_") for role in _ROLES}
     paths = {role: arguments[role] for role in _ROLES}
-    if paths["imbalance"] is None and (column := options["imbalance"].column):
+    own = {name: value for name, value in vars(options["imbalance"]).items() if value}
+    if paths["imbalance"] is None and own.keys() - {"flag_prefix"}:
         paths["imbalance"] = paths["price"]
-        options["imbalance"] = dataclasses.replace(
-            options["price"],
-            column=column,
-            where={**options["price"].where, **options["imbalance"].where},
-        )
+        own["where"] = {**options["price"].where, **options["imbalance"].where}
+        options["imbalance"] = dataclasses.replace(options["price"], **{"column": None, **own})
     series, questions = {}, Questions()
     for role in filter(paths.get, _ROLES):
-        with questions.gathering(
-            _IMBALANCE_ADVICE if arguments["imbalance"] and role == "imbalance" else ""
-        ):
+        with questions.gathering():
             series[role] = read_series(paths[role], options[role], role)
     questions.ask()
     for role, one in series.items():

@@ -49,6 +49,11 @@ def fit_scenario(
     hours = load_history(history)
     if month is not None:
         hours = only_month(hours, month)
+    if (shared := np.count_nonzero(np.isfinite(hours.wind + hours.price))) < MIN_HOURS:
+        raise InputError(
+            f"Too few hours to fit: wind and prices overlap in {shared}, and {MIN_HOURS} are "
+            "needed. Give a longer period."
+        )
     lags = _chosen_order(hours.wind, order)
     wind, wind_std = _fit_series("wind", hours.wind, lags)
     price, price_std = _fit_series("price", hours.price, 1)
@@ -85,10 +90,8 @@ def _fit_series(name: str, values: Floats, order: int) -> tuple[Autoregression, 
     usable = len(usable_rows(values, order))
     if usable < _hours_needed(order):
         raise InputError(
-            f"Too few hours to fit the {name}: {len(usable_rows(values, 0)):,} have a value, and "
-            f"{usable:,} of those follow {order} more without a gap, where "
-            f"{_hours_needed(order):,} are needed. Give data in which wind and prices overlap for "
-            f"longer{', or a lower order' if order > 2 else ''}."
+            f"Too few hours to fit the {name}: {usable:,} follow {order} others without a gap, and "
+            f"{_hours_needed(order):,} are needed. Give a longer period, or a lower order."
         )
     if np.nanmin(values) == np.nanmax(values):
         raise InputError(

@@ -93,7 +93,7 @@ def _stated_unit(
 
 def check_price_level(values: Floats, unit: Unit, column: Column, options: Options) -> None:
     """Stop where prices that do not say what they are per look like prices per kWh."""
-    level = float(np.nanquantile(np.abs(values), 0.9))
+    level = float(np.nanquantile(np.abs(values), 0.9)) * unit.factor
     if not unit.per_energy and 0 < level < _LOWEST_PRICE_LEVEL:
         money = unit.currency or "EUR"
         raise InputError(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wind_storage_env.data.importer.cells import Floats, Rows, by_shape, shape_of
+from wind_storage_env.data.importer.cells import Cells, Floats, Rows, by_shape, shape_of
 from wind_storage_env.data.importer.options import Log, Options, counted, listed
 from wind_storage_env.data.importer.table import Column, Table
 from wind_storage_env.data.importer.units import is_only_unit, parse_unit
@@ -86,7 +86,7 @@ def read_numbers(
             f"{counted(sum(placeholders.values()), 'cell')} of {column.name!r} with "
             f"{listed(list(placeholders), 6)} in place of a number: taken as missing."
         )
-    usual_mark = _decimal_mark(table, column, groups, options)
+    usual_mark = _decimal_mark(table, column, cells, groups, options)
     values = np.full(len(cells), np.nan)
     for form, rows in groups:
         mark = usual_mark if usual_mark in form.marks else form.marks
@@ -106,12 +106,15 @@ def read_numbers(
 
 
 def _decimal_mark(
-    table: Table, column: Column, groups: list[tuple[NumberShape, Rows]], options: Options
+    table: Table,
+    column: Column,
+    cells: Cells,
+    groups: list[tuple[NumberShape, Rows]],
+    options: Options,
 ) -> str:
     """The mark by which to read cells such as 1.234, which allow both."""
     if options.decimal:
         return options.decimal
-    cells = table.cells(column)
     texts = [(cells[rows[0]][form.digits], rows[0]) for form, rows in groups if len(form.marks) > 1]
     doubtful = [(text, row) for text, row in texts if re.search("[.,]", text)]
     if not doubtful:

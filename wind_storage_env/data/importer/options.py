@@ -79,12 +79,12 @@ class Questions:
         self._messages: list[str] = []
 
     @contextmanager
-    def gathering(self, advice: str = "") -> Iterator[None]:
-        """Keep an `InputError` of the block for later, with any advice after it."""
+    def gathering(self) -> Iterator[None]:
+        """Keep an `InputError` of the block for later."""
         try:
             yield
         except InputError as error:
-            self._messages.append(f"{error}{advice}")
+            self._messages.append(str(error))
 
     def ask(self) -> None:
         """Raise all that were gathered."""

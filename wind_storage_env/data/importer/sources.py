@@ -6,7 +6,7 @@ import itertools
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,8 @@ from wind_storage_env.errors import InputError
 
 Source = PathLike | pd.DataFrame
 
-_BLOCK_ROWS = 512
+# Larger blocks are slower: their rows live long enough for the garbage collector to scan them.
+_BLOCK_ROWS = 256
 _NO_TABLE = (
     f"No rows with a time and a number start within its first {HEAD_ROWS} lines. It must hold a "
     "table, with times such as 2024-01-31 13:00 and cells parted by commas, semicolons or tabs."
@@ -43,7 +44,7 @@ class _Sheet:
     header: Header
     rows: Iterator[NumberedRow]
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         keys = [folded(name) for name in self.header.names]
         return keys if len(set(keys)) == len(keys) else self.header.names

@@ -182,9 +182,13 @@ def _period_ends(table: Table, column: Column, hours: int) -> Floats:
     numbers = _numbers(table, column)
     lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
     numbers = numbers + (lowest == 0)
+    # A day has 23 to 25 hours, and only one that is there from its start shows its count.
     slack = hours // 24
     for count in _PERIODS_AN_HOUR:
-        if (hours - slack) * count <= highest + (lowest == 0) <= (hours + slack) * count:
+        if (
+            lowest <= 1
+            and (hours - slack) * count <= highest + (lowest == 0) <= (hours + slack) * count
+        ):
             ends: Floats = numbers * HOUR / count
             return ends
     raise InputError(
