@@ -158,8 +158,9 @@ def _aligned_exports(arguments: Mapping[str, Any]) -> History:
     own = {name: value for name, value in vars(options["imbalance"]).items() if value}
     if paths["imbalance"] is None and own.keys() - {"flag_prefix"}:
         paths["imbalance"] = paths["price"]
+        own.setdefault("column", None)
         own["where"] = {**options["price"].where, **options["imbalance"].where}
-        options["imbalance"] = dataclasses.replace(options["price"], **{"column": None, **own})
+        options["imbalance"] = dataclasses.replace(options["price"], **own)
     series, questions = {}, Questions()
     for role in filter(paths.get, _ROLES):
         with questions.gathering():
