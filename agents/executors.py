@@ -116,8 +116,6 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
 
 
 def _attempt_alone(job: Job) -> dict[str, bytes] | str:
-    # SB3 draws from global generators, so two jobs in one worker's threads would disturb each other.
+    # SB3 draws from global generators, so jobs in one worker's threads would disturb each other.
     with _ONE_JOB_AT_A_TIME:
         return attempt(job)
-
-

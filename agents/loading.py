@@ -15,7 +15,14 @@ from wind_storage_env.errors import InputError, require_extra
 from wind_storage_env.scenario import Scenario
 
 from .hyperparameters import ALGORITHMS
-from .saved import METADATA_FILE, WEIGHTS_FILE, TrainedAgent, read_agent, read_metadata, same_scenario
+from .saved import (
+    METADATA_FILE,
+    WEIGHTS_FILE,
+    TrainedAgent,
+    read_agent,
+    read_metadata,
+    same_scenario,
+)
 
 SHIPPED = Path(__file__).parent / "trained"
 
@@ -29,7 +36,9 @@ def load_agent(source: PathLike, env: Any) -> TrainedAgent:
     else:
         folders = _best_fitting(agent_folders(Path(source).expanduser()), problem.scenario)
         if len(folders) > 1:
-            raise InputError(f"{source} holds {len(folders)} agents; name one, such as {folders[0]}.")
+            raise InputError(
+                f"{source} holds {len(folders)} agents; name one, such as {folders[0]}."
+            )
         agent = read_agent(folders[0], problem)
     for note in agent.notes:
         warnings.warn(f"The {agent.name} agent may do badly here. {note}", stacklevel=2)
@@ -116,9 +125,14 @@ def _load_model(path: Path) -> Any:
         if family.startswith("sb3_contrib") or "n_quantiles" in saved:
             raise ValueError("its algorithm is not one of PPO, A2C, SAC, TD3 and DDPG")
         on_policy = sb3.PPO if "clip_range" in saved else sb3.A2C
-        algorithm: Any = sb3.SAC if ".sac." in family else sb3.TD3 if ".td3." in family else on_policy
+        algorithm: Any = (
+            sb3.SAC if ".sac." in family else sb3.TD3 if ".td3." in family else on_policy
+        )
         model = algorithm.load(path, device="cpu")
-        beside = (path.with_name(f"{path.stem}_vecnormalize.pkl"), path.with_name("vecnormalize.pkl"))
+        beside = (
+            path.with_name(f"{path.stem}_vecnormalize.pkl"),
+            path.with_name("vecnormalize.pkl"),
+        )
         if statistics := next((file for file in beside if file.is_file()), None):
             model._vec_normalize_env = pickle.loads(statistics.read_bytes())
     except Exception as error:

@@ -55,7 +55,9 @@ def train(
     first = whole_number("first_seed", first_seed, 0, 2**31)
     seed_range = range(first, first + whole_number("seeds", seeds, 1, _MAX_SEEDS))
     if whole_number("jobs", jobs, 1) > 1 and scheduler is not None:
-        raise InputError("--jobs and --scheduler exclude each other; a cluster uses all its workers.")
+        raise InputError(
+            "--jobs and --scheduler exclude each other; a cluster uses all its workers."
+        )
     if scheduler is None:
         require_extra("agents", "stable_baselines3", "Training")
     planned = list(_plan(env, values, seed_range, settings))

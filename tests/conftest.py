@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -37,3 +39,36 @@ def cli(capsys):
         return stop.value.code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture(scope="session")
+def history_frame():
+    """Sixty days of made-up wind, and prices that are sometimes negative."""
+    import numpy as np
+    import pandas as pd
+    from scipy.signal import lfilter
+
+    generator, hours = np.random.default_rng(5), 1440
+    wind = np.maximum(8 + lfilter([1], [1, -0.9], generator.normal(0, 2, hours)), 0)
+    price = 40 + lfilter([1], [1, -0.8], generator.normal(0, 25, hours))
+    return pd.DataFrame(
+        {
+            "time_utc": pd.date_range("2024-01-01", periods=hours, freq="h", tz="UTC"),
+            "wind_mw": wind.round(3),
+            "price": price.round(2),
+            "imbalance_price": (price + generator.normal(5, 20, hours)).round(2),
+        }
+    )
+
+
+@pytest.fixture(scope="session")
+def history_file(history_frame, tmp_path_factory):
+    path = tmp_path_factory.mktemp("history") / "history.csv"
+    history_frame.to_csv(path, index=False)
+    return str(path)
+
+
+@pytest.fixture(params=[*MODELLED_IDS, REPLAY_ID])
+def any_env(request, history_file):
+    """Each id, with the arguments that it needs."""
+    return request.param, {"data": history_file} if request.param == REPLAY_ID else {}

@@ -61,7 +61,9 @@ def read_json(path: PathLike, kind: str, newest_format: int) -> dict[str, Any]:
 
 def check_format(found: object, newest: int, source: str) -> None:
     """Refuse stored data that a later release wrote."""
-    if isinstance(found, bool) or found not in range(1, newest + 1):
+    if isinstance(found, str | bool):
+        raise InputError(f"{source} has format = {found!r}; write a number, without quotes.")
+    if found not in range(1, newest + 1):
         raise InputError(
             f"{source} has format = {found!r}, and this release reads format {newest}. "
             "Upgrade wind-storage-env, or correct the number."

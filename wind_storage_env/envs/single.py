@@ -98,7 +98,9 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             self._episode = 0
         else:
             self._episode += 1
-        self._key = noise.episode_key(*np.array([[self._seed % SEED_MODULUS], [self._episode]], "u8"))
+        self._key = noise.episode_key(
+            *np.array([[self._seed % SEED_MODULUS], [self._episode]], "u8")
+        )
         self._state = self._begin(row)
         if states is not None:
             self._state = states[0].tolist()

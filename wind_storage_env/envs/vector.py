@@ -197,7 +197,9 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             for key in final_info:
                 np.copyto(final_info[key], info[key], where=truncated)
             final_obs = np.full(self.num_envs, None, dtype=object)
-            for env, observation in zip(truncated.nonzero()[0], observations[truncated], strict=True):
+            for env, observation in zip(
+                truncated.nonzero()[0], observations[truncated], strict=True
+            ):
                 final_obs[env] = observation
             info.update(final_obs=final_obs, _final_obs=truncated.copy())
             info.update(final_info=final_info, _final_info=truncated.copy())

@@ -55,7 +55,14 @@ def benchmark(
     default = REPLAY_ID if replaying else MODELLED_IDS
     targets = find_targets(default if env is None else env, "test", **settings)
     all_paths = [
-        Paths(target.problem, episodes, target.steps if steps is None else steps, seed, "test", batch_size)
+        Paths(
+            target.problem,
+            episodes,
+            target.steps if steps is None else steps,
+            seed,
+            "test",
+            batch_size,
+        )
         for target in targets
     ]
     # Every name and path is checked before the first simulation.
@@ -75,7 +82,9 @@ def benchmark(
     return Results(comparisons, [call], [installed_versions()])
 
 
-def _compare(target: Target, paths: Paths, entries: Sequence[Entry], advance: Progress) -> Comparison:
+def _compare(
+    target: Target, paths: Paths, entries: Sequence[Entry], advance: Progress
+) -> Comparison:
     problem, replay = target.problem, target.problem.replay
     no_optimum = why_unsolvable(problem.scenario) if replay is None else _NO_OPTIMUM_ON_REPLAY
     solution = None if no_optimum else solve(problem.scenario)
@@ -118,9 +127,13 @@ def _run(
             return dataclasses.replace(run, error=str(failure))
         pictures = summarise(paths, entry.actor, rollout.steps, axes)
     steps = paths.sample_steps().sum()
-    sums = {name: values.tolist() for name, values in rollout.sums.items() if name in _WITH_INTERVALS}
+    sums = {
+        name: values.tolist() for name, values in rollout.sums.items() if name in _WITH_INTERVALS
+    }
     means = {
-        name: float(values.sum() / steps) for name, values in rollout.sums.items() if name not in sums
+        name: float(values.sum() / steps)
+        for name, values in rollout.sums.items()
+        if name not in sums
     }
     return dataclasses.replace(run, sums=sums, means=means, pictures=pictures)
 
@@ -138,7 +151,11 @@ def _describe_history(replay: Replay) -> dict[str, Any]:
 
 
 def _describe_call(
-    targets: Sequence[Target], policies: Any, paths: Paths, steps: int | None, settings: dict[str, Any]
+    targets: Sequence[Target],
+    policies: Any,
+    paths: Paths,
+    steps: int | None,
+    settings: dict[str, Any],
 ) -> str:
     """The call as Python, with `...` for whatever has no spelling."""
 

@@ -84,7 +84,9 @@ class Results:
 
     def _repr_html_(self) -> str:
         def line(tag: str, cells: list[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            return (
+                "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            )
 
         return "".join(
             f"<table><caption>{html.escape(table.title)}</caption>{line('th', table.header)}"
@@ -154,7 +156,9 @@ def _merged(first: Comparison, second: Comparison) -> Comparison:
         rivals = [known for known in namesakes if known.training_seed == run.training_seed]
         if any(_same_outcome(run, known) for known in rivals):
             continue
-        if not rivals and all(None not in (one.training_seed, run.training_seed) for one in namesakes):
+        if not rivals and all(
+            None not in (one.training_seed, run.training_seed) for one in namesakes
+        ):
             runs.append(run)
         elif run.error is None and rivals and all(known.error for known in rivals):
             runs = [known for known in runs if known not in rivals] + [run]

@@ -74,7 +74,9 @@ class Standings:
                 found = row.estimates.get(name)
                 record |= {name: found and found.value, f"{name}_ci": found and found.interval}
             record |= {name: row.means.get(name) for name in MEANS}
-            records.append(record | {"seeds": len(row.runs), "error": row.error, "notes": row.notes})
+            records.append(
+                record | {"seeds": len(row.runs), "error": row.error, "notes": row.notes}
+            )
         return records
 
     def verdict(self) -> str:
@@ -88,9 +90,13 @@ class Standings:
         if lead.margin is None:
             judgement = "but one sample cannot show whether that is significant"
         else:
-            judgement = f"which is {'' if lead.is_significant else 'not '}significant at the 95% level"
+            judgement = (
+                f"which is {'' if lead.is_significant else 'not '}significant at the 95% level"
+            )
         figure = leader.estimates[self.metric].describe()
-        opening = "Below the solver's optimum, " if known else "With no optimum to score against, "
+        opening = (
+            "Apart from the solver's optimum, " if known else "With no optimum to score against, "
+        )
         return (
             f"{opening}{leader.policy} leads with a {self.metric} of {figure}. It is ahead of "
             f"{second.policy} by {amount}, {judgement}."

@@ -39,7 +39,9 @@ class Estimate:
         """`value ± margin`, with as many decimals as give the margin two digits, up to three."""
         if self.margin is None:
             return f"{self.value:,.2f}"
-        places = 2 if self.margin < 5e-4 else min(max(1 - math.floor(math.log10(self.margin)), 0), 3)
+        places = (
+            2 if self.margin < 5e-4 else min(max(1 - math.floor(math.log10(self.margin)), 0), 3)
+        )
         # Adding zero turns a rounded -0.0 into 0.0.
         value = f"{round(self.value, places) + 0.0:,.{places}f}"
         return value if self.margin < 5e-4 else f"{value} ± {self.margin:,.{places}f}"

@@ -113,9 +113,13 @@ def build_model(scenario: Scenario) -> Model:
 def price_std(scenario: Scenario) -> float:
     """The price's long-run standard deviation before any floor or cap: (23), plus spikes."""
     price, persistence = scenario.price, scenario.price_persistence
-    spike_variance = 2 * scenario.step_hours * (
-        price.spike_up_rate * price.spike_up_size**2
-        + price.spike_down_rate * price.spike_down_size**2
+    spike_variance = (
+        2
+        * scenario.step_hours
+        * (
+            price.spike_up_rate * price.spike_up_size**2
+            + price.spike_down_rate * price.spike_down_size**2
+        )
     )
     steps = _RANDOM_WALK_STEPS if persistence == 1 else 1 / (1 - persistence**2)
     return math.sqrt((price.volatility**2 + spike_variance) * steps)

@@ -16,9 +16,8 @@ from wind_storage_env.scenario import Scenario
 
 _PRICE_LABEL = "price (currency per MWh)"
 _LEVEL_LABEL = "storage level (MWh)"
-_WEEK_POLICIES = 4
 _MAPS_IN_A_ROW = 5
-_WIND_STYLE = {"color": "#C6DBEF", "linewidth": 6}
+_WIND_STYLE = {"color": "#C6DBEF", "linewidth": 6, "solid_capstyle": "butt"}
 
 
 def commitments(standings: Standings, styles: dict[str, Style]) -> Figure:
@@ -61,7 +60,7 @@ def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None
     columns = min(len(maps), _MAPS_IN_A_ROW)
     rows = math.ceil(len(maps) / columns)
     right = 1.0 + (WIDTH - 2) * max(0, 3 - columns) / 4
-    figure, grid = panels(rows, columns, 0.5 + 1.75 * rows, right=right, gaps=(0.1, 0.5))
+    figure, grid = panels(rows, columns, 0.6 + 1.75 * rows, right=right, top=0.45, gaps=(0.1, 0.5))
     prices, levels = standings.comparison.axes["prices"], standings.comparison.axes["levels"]
     extent = (prices[0], prices[-1], 0.0, levels[-1] or 1.0)
     top = max(shares.max() for shares in maps.values())
@@ -99,14 +98,14 @@ def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None
 
 
 def week(standings: Standings, styles: dict[str, Style]) -> Figure:
-    """The first week of the shared paths, for the leading policies and the analytic one."""
+    """The first week of the shared paths, for the reference policies and the best other one."""
     weeks = _pictures(standings, "week")
-    analytic = standings.comparison.reference("analytic")
-    leaders = [name for name in weeks if name not in outliers(standings)][: _WEEK_POLICIES - 1]
-    names = list(dict.fromkeys([*leaders, *([analytic.policy] if analytic else [])]))
+    references = {run.policy for run in standings.comparison.runs if run.reference}
+    leader = next((name for name in weeks if name not in references), None)
+    names = [name for name in weeks if name in references or name == leader]
     legend = {"wind": _WIND_STYLE} | {name: styles[name] for name in names}
     figure, (energy, price, store) = panels(
-        3, 1, 4.8, legend=legend, gaps=(0, 0.15), sharex=True, height_ratios=(2, 1, 1.3)
+        3, 1, 4.8, legend=legend, gaps=(0, 0.15), sharex=True, height_ratios=(2, 1.2, 1.3), top=0.1
     )
     shared = weeks[names[0]]
     hours = np.arange(1, len(shared["wind"]) + 1) * standings.comparison.scenario["step_hours"]
@@ -115,7 +114,7 @@ def week(standings: Standings, styles: dict[str, Style]) -> Figure:
     for name in reversed(names):
         energy.plot(hours, weeks[name]["commitment"], linewidth=0.9, **styles[name])
         store.plot(hours, weeks[name]["level"], linewidth=0.9, **styles[name])
-    energy.set(ylabel="wind and commitment (MWh)", ylim=(0, None))
+    energy.set(ylabel="energy (MWh)", ylim=(0, None))
     price.set_ylabel("price (per MWh)")
     store.set(ylabel="level (MWh)", xlabel="hours", xlim=(0, hours[-1]))
     return figure
@@ -136,7 +135,7 @@ def level_distribution(standings: Standings, styles: dict[str, Style]) -> Figure
     with_formula, full = formula_applies(standings), standings.comparison.axes["full_level"]
     legend = {name: styles[name] for name in shares}
     legend |= {"equation (26)": FORMULA_STYLE} if with_formula else {}
-    figure, (axes,) = panels(1, 1, 3.2, legend=legend)
+    figure, (axes,) = panels(1, 1, 3.2, legend=legend, top=0.1)
 
     def draw(below: Any, **style: Any) -> None:
         levels = [0, *np.linspace(0, full, len(below)), full]

@@ -20,6 +20,7 @@ from wind_storage_env.errors import InputError, suggest
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 WIDTH = 9.0
+HARD_SPACE = "\N{NO-BREAK SPACE}"  # an SVG drops an ordinary one at the start of a text
 
 # Okabe and Ito's and Paul Tol's colours, which were chosen for colour-blind readers. Dashes
 # tell apart the ones that are closest.
@@ -55,7 +56,7 @@ _STYLE: dict[Any, Any] = {
 
 Style = dict[str, Any]
 
-FORMULA_STYLE: Style = {"color": "#DDCC77", "linewidth": 6}
+FORMULA_STYLE: Style = {"color": "#DDCC77", "linewidth": 6, "solid_capstyle": "butt"}
 
 
 def styles_for(names: Iterable[str]) -> dict[str, Style]:
@@ -90,6 +91,7 @@ def panels(
     *,
     left: float = 0.75,
     right: float = 0.2,
+    top: float = 0.3,
     gaps: tuple[float, float] = (0.15, 0.5),
     legend: dict[str, Style] | None = None,
     **sharing: Any,
@@ -106,7 +108,7 @@ def panels(
         "left": left / WIDTH,
         "right": 1 - right / WIDTH,
         "bottom": 0.5 / total,
-        "top": 1 - (0.3 + legend_height) / total,
+        "top": 1 - (top + legend_height) / total,
         "wspace": gaps[0],
         "hspace": gaps[1],
     }
@@ -120,7 +122,7 @@ def panels(
     if legend:
         handles = [Line2D([], [], **style) for style in legend.values()]
         # A space in front, since Matplotlib hides a label that starts with an underscore.
-        labels = [f" {short(name, 30)}" for name in legend]
+        labels = [f"{HARD_SPACE}{short(name, 30)}" for name in legend]
         figure.legend(handles, labels, loc="upper center", ncols=per_row, handletextpad=0.3)
     return figure, list(grid.flat)
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from wind_storage_env.evaluation.standings import Standing, Standings
 from wind_storage_env.evaluation.statistics import Estimate
-from wind_storage_env.report.canvas import Style, panels, short
+from wind_storage_env.report.canvas import HARD_SPACE, Style, panels, short
 
 _AXIS_LABELS = {
     "score": "score (forecast rule 0, optimum 100)",
@@ -26,7 +26,7 @@ _MONEY = {
 
 
 def outliers(standings: Standings) -> set[str]:
-    """The policies so far behind the forecast rule that an axis with them would flatten the rest."""
+    """The policies so far behind the forecast rule that they would flatten the rest on an axis."""
     revenues = {row.policy: row.estimates["revenue"].value for row in standings.ranked}
     forecast = standings.comparison.reference("forecast")
     assert forecast is not None
@@ -69,9 +69,10 @@ def money(standings: Standings, styles: dict[str, Style]) -> Figure:
         shown = values.clip(low, 1.05 * high)
         axes.barh(range(len(rows)), shown, color=[styles[row.policy]["color"] for row in rows])
         for place, (value, end) in enumerate(zip(values, shown, strict=True)):
-            words = f" {value:,.{0 if high >= 100 else 1 if high >= 10 else 2}f}"
+            words = f"{HARD_SPACE}{value:,.{0 if high >= 100 else 1 if high >= 10 else 2}f}"
             axes.text(max(end, 0), place, words + " ▸" * int(value != end), va="center", fontsize=8)
         axes.set(title=title, xlim=(low, 1.65 * high), xticks=[], xlabel="currency per step")
+        axes.xaxis.set_label_coords(0.4, -0.03)
         axes.spines["bottom"].set_visible(False)
     return figure
 

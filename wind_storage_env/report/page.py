@@ -54,7 +54,7 @@ _FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
         "week",
         behaviour_figures.week,
         "One week on shared paths",
-        "The first steps of the first episode, for the three leaders and the analytic policy.",
+        "The start of the first episode, for the reference policies and the best other one.",
     ),
     (
         "levels",
@@ -94,7 +94,9 @@ def write_report(results: Results, out: PathLike, *, figure_format: str = "svg")
     for standings, table, stem in zip(results.standings, tables, _file_stems(results), strict=True):
         pictures = list(_draw(standings, styles, folder / "figures" / stem, figure_format))
         colours = [styles[row.policy]["color"] for row in (*standings.ranked, *standings.failed)]
-        sections.append({"table": table, "colours": colours, "pictures": pictures, **_facts(standings)})
+        sections.append(
+            {"table": table, "colours": colours, "pictures": pictures, **_facts(standings)}
+        )
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("wind_storage_env.report"),
         autoescape=True,
@@ -125,7 +127,9 @@ def _draw(
             svg = canvas.export(figure, "svg")
             content = svg if figure_format == "svg" else canvas.export(figure, figure_format)
         write_atomically(f"{stem}-{name}.{figure_format}", content)
-        yield _Picture(heading, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
+        yield _Picture(
+            heading, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+        )
 
 
 def _facts(standings: Standings) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from wind_storage_env.scenario.sites import SITES
 from wind_storage_env.studies.reproduce import Reproduction
 from wind_storage_env.studies.size import Sizing
 
+_SHADE = "#EDEDED"
+
 
 def write_sizing(sizing: Sizing, out: PathLike, figure_format: str = "png") -> list[Path]:
     """Write the table and the figure of revenue by capacity."""
@@ -41,6 +43,8 @@ def _sizing_figure(sizing: Sizing) -> Figure:
     styles = canvas.styles_for(sizes[0].gain)
     formula = {size.capacity: size.formula_revenue for size in sizes if size.formula_revenue}
     legend = styles | ({"equation (29)": canvas.FORMULA_STYLE} if formula else {})
+    words = "at all" if limit is None else f"above {limit:,.4g} MWh"
+    legend[f"no theorem {words}"] = {"color": _SHADE, "linewidth": 9, "solid_capstyle": "butt"}
     figure, grid = canvas.panels(1, 2, 3.8, legend=legend, left=0.85, gaps=(0.28, 0))
     total, second = grid
     capacities = [size.capacity for size in sizes]
@@ -63,11 +67,7 @@ def _sizing_figure(sizing: Sizing) -> Figure:
             second.set_ylim(max(min(values), -max(values)) - 0.05 * max(values), 1.15 * max(values))
     for axes in grid:
         axes.set_xlabel("capacity (MWh)")
-        axes.axvspan(limit or 0, max(capacities[-1], limit or 0), color="#F2F2F2", zorder=0)
-    words = "anywhere" if limit is None else f"above {limit:,.4g} MWh"
-    total.text(
-        0.94, 0.04, f"Theorem 1 does not hold {words}", ha="right", transform=total.transAxes
-    )
+        axes.axvspan(limit or 0, max(capacities[-1], limit or 0), color=_SHADE, zorder=0)
     return figure
 
 

@@ -40,7 +40,7 @@ def locate(nodes: Array, value: float) -> tuple[int, int, float]:
             low = middle
         else:
             high = middle
-    if high == low:
+    if nodes[high] == nodes[low]:
         return low, high, 0.0
     return low, high, min(max((value - nodes[low]) / (nodes[high] - nodes[low]), 0.0), 1.0)
 
@@ -136,7 +136,9 @@ def action_value(
         total += mass * (at_right + share * (at_left - at_right))
         low, below, low_density = high, upto, high_density
     if below < 1.0:
-        total += (1 - below) * _outcome(model, sheet, winds, outlook, commitment, model.wind_ceiling)
+        total += (1 - below) * _outcome(
+            model, sheet, winds, outlook, commitment, model.wind_ceiling
+        )
     return total
 
 

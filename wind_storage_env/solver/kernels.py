@@ -62,9 +62,7 @@ def sweep(
 
 
 @compiled
-def decide(
-    records: NDArray[Any], ahead: Array, axes: Axes, outlooks: Array, taken: Array
-) -> Array:
+def decide(records: NDArray[Any], ahead: Array, axes: Axes, outlooks: Array, taken: Array) -> Array:
     """Rows of the best commitments, their values, and the values of `taken`, if it is not empty.
 
     Each outlook is a level, wind forecast, expected price, latest wind and latest price.

@@ -42,7 +42,7 @@ _READINGS: dict[str, tuple[bool, NegativePrices]] = {
 
 @dataclass(frozen=True)
 class Reproduction:
-    """§5's constants under each reading of the paper, and by site the relative gain from storage."""
+    """§5's constants under each reading of the paper, and each site's gain from storage."""
 
     constants: dict[str, list[float]]
     formula: Array  # Table 4, from (29) with our own moments
@@ -153,7 +153,7 @@ def _simulate(scenario: Scenario, runs: int, seed: int) -> Array:
         states[:, -1] = np.maximum(states[:, -1], 0.0)
         info = envs.step(theory.analytic_commitment(scenario, states, printed=True))[-1]
         _add_revenue(records, states, info["commitment"], info["wind"], info["price"], revenues)
-    return revenues.reshape(runs, _MONTHS).sum(axis=1)
+    return np.asarray(revenues.reshape(runs, _MONTHS).sum(axis=1))
 
 
 @compiled

@@ -44,7 +44,9 @@ class Conditions:
         return by_name[name]
 
     def __str__(self) -> str:
-        lines = [f"{'holds' if item.holds else 'fails'}  {item.name}: {item.detail}" for item in self]
+        lines = [
+            f"{'holds' if item.holds else 'fails'}  {item.name}: {item.detail}" for item in self
+        ]
         return "\n".join([self.summary(), *lines])
 
     @property

@@ -1,0 +1,31 @@
+"""Copy a sweep's median seeds into the package: `python -m wind_storage_env.agents.ship RUNS`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from pathlib import Path
+
+from wind_storage_env._files import write_atomically
+from wind_storage_env.envs.registry import MODELLED_IDS
+
+from .hyperparameters import ALGORITHMS
+from .loading import SHIPPED, agent_folders
+from .saved import METADATA_FILE, WEIGHTS_FILE, read_metadata
+
+
+def ship(runs: Path, destination: Path = SHIPPED) -> None:
+    """For each modelled environment and algorithm, take the median by validation score."""
+    for group in (Path(env, algorithm) for env in MODELLED_IDS for algorithm in ALGORITHMS):
+        if not (runs / group).is_dir():
+            continue
+        seeds = [(read_metadata(folder), folder) for folder in agent_folders(runs / group)]
+        seeds.sort(key=lambda seed: seed[0]["checkpoint"]["validation"])
+        metadata, folder = seeds.pop((len(seeds) - 1) // 2)
+        metadata["other_seeds_curves"] = [other["curve"] for other, _ in seeds]
+        write_atomically(destination / group / WEIGHTS_FILE, (folder / WEIGHTS_FILE).read_bytes())
+        write_atomically(destination / group / METADATA_FILE, json.dumps(metadata) + "\n")
+
+
+if __name__ == "__main__":
+    ship(Path(sys.argv[1]))

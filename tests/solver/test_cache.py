@@ -1,0 +1,82 @@
+import subprocess
+import sys
+
+import pytest
+
+from wind_storage_env import Scenario, solve
+from wind_storage_env.solver import cache
+
+QUICK, STATE = Scenario(wind={"ar": []}), [0, 50, 49.9]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("WIND_STORAGE_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    calls, compute = [], cache.compute_solution
+    monkeypatch.setattr(cache, "compute_solution", lambda *how: calls.append(how) or compute(*how))
+    return calls
+
+
+def solve_afresh(scenario=QUICK):
+    cache._cached.cache_clear()
+    return solve(scenario)
+
+
+def test_a_solution_is_kept_by_scenario_and_version(folder, solves, monkeypatch):
+    first, second = solve_afresh(), solve_afresh()
+    assert len(solves) == 1
+    assert (first.commitment(STATE), first.accuracy) == (second.commitment(STATE), second.accuracy)
+    solve_afresh(QUICK.replace(discount=0.9))
+    monkeypatch.setattr(cache, "SOLVER_VERSION", cache.SOLVER_VERSION + 1)
+    solve_afresh()
+    assert len(solves) == len(list(folder.iterdir())) == 3
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[:999],
+        lambda data: data[:5000] + b"12345678" + data[5008:],
+    ],
+)
+def test_a_damaged_file_is_replaced(folder, solves, damage):
+    expected = solve_afresh().commitment(STATE)
+    (file,) = folder.iterdir()
+    file.write_bytes(damage(file.read_bytes()))
+    assert solve_afresh().commitment(STATE) == solve_afresh().commitment(STATE) == expected
+    assert len(solves) == 2
+
+
+def test_an_unwritable_cache_costs_only_time(folder):
+    folder.write_text("a file where the folder should be")
+    assert solve_afresh().commitment(STATE) == pytest.approx(40.961428, abs=0.01)
+
+
+def test_two_processes_share_it(folder):
+    code = (
+        "from wind_storage_env import Scenario, solve\n"
+        f"print(solve(Scenario(wind={{'ar': []}})).commitment({STATE}))"
+    )
+    pair = [
+        subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) for _ in range(2)
+    ]
+    answers = [float(process.communicate()[0]) for process in pair]
+    assert answers == pytest.approx([40.961428] * 2, abs=0.01)
+    assert len(list(folder.iterdir())) == 1
+
+
+def test_damaged_compiled_code_costs_only_time(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    code = "import gymnasium as g; print(g.make_vec('wind_storage_env:WindStorage-v0').reset(seed=0)[0])"
+    first = subprocess.check_output([sys.executable, "-c", code])
+    files = list(tmp_path.rglob("*.nb?"))
+    assert files
+    for file in files:
+        file.write_bytes(file.read_bytes()[:40])
+    assert subprocess.check_output([sys.executable, "-c", code]) == first

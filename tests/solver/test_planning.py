@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from wind_storage_env import Scenario
+from wind_storage_env.model.parameters import build_model
+from wind_storage_env.scenario.presets import spiky_scenario
+from wind_storage_env.solver.planning import hindsight_plans
+
+
+def best_by_integer_program(model, hours):
+    """The same problem, stated apart from the package's physics. Switches force (2)'s order."""
+    names = [
+        "commit",
+        "charge",
+        "discharge",
+        "spill",
+        "short",
+        "level",
+        "surplus",
+        "filled",
+        "at_rate",
+        "emptied",
+        "at_limit",
+    ]
+    steps, big = len(hours), 2 * (model.max_commitment + model.capacity + hours[:, 0].max())
+    column = {name: np.eye(len(names) * steps)[at :: len(names)] for at, name in enumerate(names)}
+    commit, charge, discharge, spill, short, level, surplus, filled, at_rate, emptied, at_limit = (
+        column.values()
+    )
+    before = model.retention * np.vstack([np.zeros_like(level[0]), level[:-1]])
+    flow = model.charge_efficiency * charge - discharge / model.discharge_efficiency
+    most_in, most_out = min(model.charge_limit, big), min(model.discharge_limit, big)
+    constraints = [
+        (commit + charge + spill - discharge - short, hours[:, 0], hours[:, 0]),
+        (level - before - flow, 0, 0),
+        (charge + spill - big * surplus, -np.inf, 0),
+        (discharge + short + big * surplus, -np.inf, big),
+        (spill - big * (filled + at_rate), -np.inf, 0),
+        (level - model.capacity * filled, 0, np.inf),
+        (charge - most_in * at_rate, 0, np.inf),
+        (short - big * (emptied + at_limit), -np.inf, 0),
+        (level + model.capacity * emptied, -np.inf, model.capacity),
+        (discharge - most_out * at_limit, 0, np.inf),
+    ]
+    tops = [model.max_commitment, most_in, most_out, big, big, model.capacity, 1, 1, 1, 1, 1]
+    found = milp(
+        hours[:, 2] @ short - hours[:, 1] @ commit,
+        constraints=[LinearConstraint(*constraint) for constraint in constraints],
+        integrality=np.tile([0] * 6 + [1] * 5, steps),
+        bounds=Bounds(0, np.tile(tops, steps)),
+        options={"mip_rel_gap": 1e-9},
+    )
+    return -found.fun
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        Scenario(),
+        Scenario(storage={"capacity": 150}),
+        Scenario(storage={"capacity": 0}),
+        spiky_scenario().replace(storage={"self_discharge": 0.05}),
+    ],
+)
+@pytest.mark.parametrize("market", ["usual", "deeply negative", "imbalance"])
+def test_hindsight_equals_an_integer_program(scenario, market):
+    model, generator = build_model(scenario), np.random.default_rng(3)
+    for _ in range(4):
+        wind = np.maximum(generator.normal(40, 60, 10), 0)
+        price = generator.normal(*((-40, 90) if market == "deeply negative" else (45, 35)), 10)
+        penalty = (
+            price + generator.normal(0, 20, 10) if market == "imbalance" else 1.6 * price + 67.5
+        )
+        hours = np.column_stack([wind, price, penalty])
+        _, revenues = hindsight_plans(model.as_record(), hours[None])
+        assert revenues.sum() == pytest.approx(best_by_integer_program(model, hours), rel=1e-6)
+
+
+def test_hindsight_by_hand():
+    # Store 13 MWh at a price of 10, and sell what comes back at 100.
+    hours = np.array([[[20.0, 10, 200], [0, 100, 300]]])
+    commitments, _ = hindsight_plans(build_model(Scenario()).as_record(), hours)
+    assert commitments[0] == pytest.approx([20 - 13 / 0.75**0.5, 13 * 0.75**0.5])
