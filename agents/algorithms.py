@@ -18,7 +18,7 @@ from .network import Network
 from .vec_env import Sb3VecEnv
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
-_READ_BY_THE_TRAINER = ("steps", "evaluations", "validation_episodes")
+_READ_BY_THE_TRAINER = ("steps", "evaluations", "validation_episodes", "final_ent_coef")
 
 
 def build_model(job: Job) -> BaseAlgorithm:
@@ -35,7 +35,7 @@ def build_model(job: Job) -> BaseAlgorithm:
         "optimizer_kwargs": {"fused": True},
     }
     values["learning_rate"] = LinearSchedule(
-        values["learning_rate"], values.pop("final_learning_rate"), 1.0
+        values["learning_rate"], values.pop("final_learning_rate"), values.pop("decay_share")
     )
     if job.algorithm == "ppo":
         policy["log_std_init"] = values.pop("log_std_init")

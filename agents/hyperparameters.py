@@ -13,17 +13,18 @@ from .network import ACTIVATIONS
 
 ALGORITHMS = ("ppo", "sac", "td3")
 FILE = Path(__file__).with_name("hyperparameters.toml")
-_SHARES = ("gamma", "gae_lambda", "tau")
+_SHARES = ("gamma", "gae_lambda", "tau", "decay_share")
 _MAY_BE_NEGATIVE = ("log_std_init", "target_entropy")
 _MAY_BE_ZERO = ("learning_starts",)
 
 
-def hyperparameters_for(algorithm: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """An algorithm's values from the file, with checked overrides."""
+def hyperparameters_for(algorithm: str, env: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """An algorithm's values for an environment, with checked overrides."""
     if algorithm not in ALGORITHMS:
         raise InputError(f"The algorithm is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
     tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
     values: dict[str, Any] = tables["all"] | tables[algorithm]
+    values |= tables.get(env, {}).get(algorithm, {})
     for key, value in overrides.items():
         if key not in values:
             raise InputError(f"{algorithm} has no hyperparameter {key!r}. {suggest(key, values)}")

@@ -51,7 +51,6 @@ def train(
     """
     overrides = {**(hyperparameters or {}), **({} if steps is None else {"steps": steps})}
     names = [algorithm] if isinstance(algorithm, str) else algorithm
-    values = {name: hyperparameters_for(name, overrides) for name in names}
     first = whole_number("first_seed", first_seed, 0, 2**31)
     seed_range = range(first, first + whole_number("seeds", seeds, 1, _MAX_SEEDS))
     if whole_number("jobs", jobs, 1) > 1 and scheduler is not None:
@@ -60,7 +59,7 @@ def train(
         )
     if scheduler is None:
         require_extra("agents", "stable_baselines3", "Training")
-    planned = list(_plan(env, values, seed_range, settings))
+    planned = list(_plan(env, list(dict.fromkeys(names)), overrides, seed_range, settings))
     folder = make_folder(out)
     result = SweepResult(kept=[job.folder(folder) for job in planned if _is_finished(job, folder)])
     remaining = [job for job in planned if job.folder(folder) not in result.kept]
@@ -84,14 +83,19 @@ def train(
 
 
 def _plan(
-    env: Any, values: Mapping[str, dict[str, Any]], seeds: range, settings: dict[str, Any]
+    env: Any,
+    algorithms: list[str],
+    overrides: dict[str, Any],
+    seeds: range,
+    settings: dict[str, Any],
 ) -> Iterator[Job]:
     if "split" in settings:
         raise InputError("Training always uses the train and validation splits; leave split out.")
     for target in find_targets(env, "train", **settings):
         training = target.problem
         validation = training if training.replay is None else training.on_split("validation")
-        for algorithm, hyperparameters in values.items():
+        for algorithm in algorithms:
+            hyperparameters = hyperparameters_for(algorithm, target.name, overrides)
             for seed in seeds:
                 yield Job(target.name, algorithm, seed, hyperparameters, training, validation)
 

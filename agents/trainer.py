@@ -9,8 +9,10 @@ import time
 from collections.abc import Callable
 
 import torch
+from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
 
 from wind_storage_env.evaluation.records import installed_versions
 
@@ -33,6 +35,11 @@ class _Checkpoints(BaseCallback):
         self.network = {"activation": self._settings["activation"], "output": ""}
 
     def _on_rollout_start(self) -> None:
+        if isinstance(self.model, PPO):
+            # SB3 has no schedule for this one.
+            ends = self._settings["ent_coef"], self._settings["final_ent_coef"]
+            schedule = LinearSchedule(*ends, self._settings["decay_share"])
+            self.model.ent_coef = schedule(1 - self.model.num_timesteps / self._settings["steps"])
         interval = self._settings["steps"] / self._settings["evaluations"]
         if self.model.num_timesteps >= interval * (len(self.curve) + 1):
             self._validate()

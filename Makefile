@@ -1,0 +1,43 @@
+# Every target sets up what it needs in .venv. ARGS goes on to the command.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: benchmark test lint install-check leaderboard
+
+benchmark: .venv/.core
+	$(BIN)/wind-storage benchmark $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install-check: .venv/.dev
+	bash .ci/check-install $(BIN)/python
+
+# Trains every agent, ships the median seeds, and writes the tables of docs/results.md.
+leaderboard: .venv/.dev
+	$(BIN)/wind-storage train $(ENVS) --algo ppo --seeds 5 --jobs $(JOBS) --out runs
+	$(BIN)/wind-storage train $(ENVS) --algo sac --algo td3 --seeds 3 --jobs $(JOBS) --out runs
+	$(BIN)/python -m wind_storage_env.agents.ship runs
+	$(BIN)/wind-storage benchmark $(ENVS) $(addprefix --policy ,runs $(BASELINES)) \
+		--episodes 1000 --out results/leaderboard
+
+ENVS := WindStorage-v0 WindStoragePaper-v0 WindStorageLarge-v0 WindStorageSpiky-v0
+BASELINES := analytic-printed newsvendor mpc riskless random
+JOBS ?= 2
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
+	$(PIP) --constraint constraints-dev.txt --editable '.[dev]'
+	touch $@ .venv/.core
