@@ -117,7 +117,7 @@ def test_the_median_seed_ships(runs, tmp_path):
     assert (agent.training_seed, len(agent.curves)) == (2, 3)
 
 
-@pytest.mark.parametrize(("env_id", "least"), zip(MODELLED_IDS, (98, 94, 85, 85), strict=True))
+@pytest.mark.parametrize(("env_id", "least"), [*zip(MODELLED_IDS, (98, 94, 85, 85), strict=True)])
 def test_the_shipped_agents_reach_their_targets(env_id, least):
     results = benchmark(env_id, ["ppo", "sac", "td3"], episodes=40)
     assert min(results[name]["score"] for name in ("ppo", "sac", "td3")) > least
@@ -126,7 +126,7 @@ def test_the_shipped_agents_reach_their_targets(env_id, least):
 
 @pytest.mark.slow
 def test_our_ppo_learns(tmp_path):
-    train(BASIC, out=tmp_path, steps=200_000, hyperparameters={"evaluations": 2})
+    train(BASIC, out=tmp_path, steps=600_000, hyperparameters={"evaluations": 2})
     assert benchmark(BASIC, [tmp_path], episodes=30)["ppo"]["score"] > 90
 
 

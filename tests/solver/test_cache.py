@@ -73,7 +73,10 @@ def test_two_processes_share_it(folder):
 
 def test_damaged_compiled_code_costs_only_time(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    code = "import gymnasium as g; print(g.make_vec('wind_storage_env:WindStorage-v0').reset(seed=0)[0])"
+    code = (
+        "import gymnasium as gym\n"
+        "print(gym.make_vec('wind_storage_env:WindStorage-v0').reset(seed=0)[0])"
+    )
     first = subprocess.check_output([sys.executable, "-c", code])
     files = list(tmp_path.rglob("*.nb?"))
     assert files

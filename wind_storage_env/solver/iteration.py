@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-
 from wind_storage_env.model.expectations import expected_price, forecast_at
 from wind_storage_env.model.parameters import Array, build_model, wind_weights
 from wind_storage_env.model.starts import first_states
