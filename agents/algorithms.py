@@ -37,6 +37,10 @@ def build_model(job: Job) -> BaseAlgorithm:
     values["learning_rate"] = LinearSchedule(
         values["learning_rate"], values.pop("final_learning_rate"), values.pop("decay_share")
     )
+    if "learning_starts" in values:
+        values["learning_starts"] = min(
+            values["learning_starts"], job.hyperparameters["steps"] // 4
+        )
     if job.algorithm == "ppo":
         policy["log_std_init"] = values.pop("log_std_init")
     elif job.algorithm == "sac":

@@ -13,8 +13,15 @@ from .network import ACTIVATIONS
 
 ALGORITHMS = ("ppo", "sac", "td3")
 FILE = Path(__file__).with_name("hyperparameters.toml")
-_SHARES = ("gamma", "gae_lambda", "tau", "decay_share")
-_MAY_BE_NEGATIVE = ("log_std_init", "target_entropy")
+_RANGES = {
+    "gamma": (0, 1),
+    "gae_lambda": (0, 1),
+    "tau": (0, 1),
+    "decay_share": (0.001, 1),
+    "initial_ent_coef": (1e-9, 1e6),
+    "log_std_init": (-20, 20),
+    "target_entropy": (-20, 20),
+}
 _MAY_BE_ZERO = ("learning_starts",)
 
 
@@ -54,7 +61,7 @@ def _checked(key: str, value: Any, default: Any) -> Any:
         return [whole_number(key, width, 1, 8192) for width in value]
     if isinstance(default, int):
         return whole_number(key, value, 0 if key in _MAY_BE_ZERO else 1)
-    low, high = -1e6 if key in _MAY_BE_NEGATIVE else 0, 1 if key in _SHARES else 1e6
+    low, high = _RANGES.get(key, (0, 1e6))
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
         raise InputError(f"{key} is {value!r}; it must be a number from {low:g} to {high:g}.")
     return float(value)

@@ -8,10 +8,11 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from wind_storage_env._files import PathLike
+from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.envs.problem import Problem, problem_of
 from wind_storage_env.envs.registry import MODELLED_IDS
 from wind_storage_env.errors import InputError, require_extra
+from wind_storage_env.evaluation.models import trained_normalized
 from wind_storage_env.scenario import Scenario
 
 from .hyperparameters import ALGORITHMS
@@ -34,7 +35,7 @@ def load_agent(source: PathLike, env: Any) -> TrainedAgent:
         spec = getattr(env, "spec", None)
         agent = load_shipped(source, problem, spec.id if spec else "this scenario")
     else:
-        folders = _best_fitting(agent_folders(Path(source).expanduser()), problem.scenario)
+        folders = _best_fitting(agent_folders(local_path(source)), problem.scenario)
         if len(folders) > 1:
             raise InputError(
                 f"{source} holds {len(folders)} agents; name one, such as {folders[0]}."
@@ -67,13 +68,11 @@ def load_path(path: Path, problem: Problem) -> dict[str, list[Any]]:
     if path.is_file() and path.suffix.lower() == ".zip":
         return {path.stem: [_load_model(path)]}
     groups: dict[str, list[Any]] = {}
-    settings: dict[str, Any] = {}
     for folder in _best_fitting(agent_folders(path), problem.scenario):
         agent = read_agent(folder, problem)
         # Only runs that differ in nothing but their seed are one row.
-        setting = [agent.metadata[key] for key in ("env", "scenario", "hyperparameters")]
         name = agent.name
-        if settings.setdefault(name, setting) != setting:
+        if name in groups and groups[name][0].configuration != agent.configuration:
             name = folder.parent.relative_to(path).as_posix()
         groups.setdefault(name, []).append(agent)
     return groups
@@ -133,7 +132,8 @@ def _load_model(path: Path) -> Any:
             path.with_name(f"{path.stem}_vecnormalize.pkl"),
             path.with_name("vecnormalize.pkl"),
         )
-        if statistics := next((file for file in beside if file.is_file()), None):
+        statistics = next((file for file in beside if file.is_file()), None)
+        if statistics and trained_normalized(model):
             model._vec_normalize_env = pickle.loads(statistics.read_bytes())
     except Exception as error:
         raise InputError(
@@ -142,12 +142,4 @@ def _load_model(path: Path) -> Any:
         ) from None
     finally:
         np.random.set_state(generator_state)  # noqa: NPY002
-    # SB3 keeps the last unnormalised observation only when it trains under VecNormalize.
-    if statistics is None and model._last_original_obs is not None:
-        unchanged = np.array_equal(model._last_original_obs, model._last_obs)
-        if not unchanged and algorithm is on_policy:
-            raise InputError(
-                f"{path} was trained with VecNormalize, and would act wrongly without its "
-                f"statistics. Save them beside it with env.save({str(beside[1])!r})."
-            )
     return model

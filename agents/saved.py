@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,12 @@ class TrainedAgent(Policy):
         self.network, self.metadata = network, metadata
         self.name = str(metadata["algorithm"])
         self.training_seed = int(metadata["seed"])
-        self.curves = [metadata["curve"], *metadata.get("other_seeds_curves", [])]
+        settings = [metadata.get(key) for key in ("env", "scenario", "history", "hyperparameters")]
+        self.configuration = hashlib.sha256(_rounded(settings).encode()).hexdigest()[:16]
+        self.curves = [
+            {key: curve[key] for key in ("seed", "metric", "steps", "values")}
+            for curve in (metadata["curve"], *metadata.get("other_seeds_curves", []))
+        ]
         self._units = self.problem.in_units(scaled=True)
         trained_on = Scenario.from_dict(metadata["scenario"])
         if network.inputs != self.problem.model.lags + 2:
@@ -43,8 +49,18 @@ class TrainedAgent(Policy):
                 f"{network.inputs} numbers, and this environment's have "
                 f"{self.problem.model.lags + 2}. Match wind.ar's length, or train an agent here."
             )
+        self.notes = list(self._cautions(trained_on))
+
+    def _cautions(self, trained_on: Scenario) -> Iterator[str]:
         if not same_scenario(trained_on, self.scenario):
-            self.notes = [f"It was trained on another scenario ({metadata['env']})."]
+            yield f"It was trained on another scenario ({self.metadata['env']})."
+        replay, seen = self.problem.replay, self.metadata.get("history")
+        if replay is not None and seen is not None and replay.split == "test":
+            hours = seen["training_hours"] + seen["validation_hours"]
+            same_data = replay.history.between(0, hours).fingerprint() == seen["fingerprint"]
+            if same_data and hours > replay.rows.start:
+                shared = hours - replay.rows.start
+                yield f"It was trained or validated on {shared:,} hours of this test split."
 
     def commit(self, states: Array) -> Array:
         actions = self.network(self._units.observe(states))
@@ -53,12 +69,12 @@ class TrainedAgent(Policy):
 
 def same_scenario(one: Scenario, other: Scenario) -> bool:
     """Equality up to the rounding in which two machines' least-squares fits differ."""
+    return _rounded(one.to_dict()) == _rounded(other.to_dict())
 
-    def rounded(scenario: Scenario) -> Any:
-        text = json.dumps(scenario.to_dict())
-        return json.loads(text, parse_float=lambda number: f"{float(number):.8g}")
 
-    return bool(rounded(one) == rounded(other))
+def _rounded(values: Any) -> str:
+    shortened = json.loads(json.dumps(values), parse_float=lambda number: f"{float(number):.8g}")
+    return json.dumps(shortened, sort_keys=True)
 
 
 def read_metadata(folder: Path) -> dict[str, Any]:
@@ -81,7 +97,7 @@ def read_agent(folder: Path, env: Any) -> TrainedAgent:
         raise
     except Exception as error:
         raise InputError(
-            f"The agent in {folder} is damaged ({error}). Copy it again, or retrain."
+            f"The agent in {folder} is damaged ({error!r}). Copy it again, or retrain."
         ) from None
 
 

@@ -45,7 +45,7 @@ def train(
 ) -> SweepResult:
     """Train every algorithm on every environment with `seeds` seeds, into OUT/ENV/ALGORITHM/seed-N.
 
-    `env` is an id, a scenario or its file, or a list of them; `settings` go to `gym.make`. Runs
+    `env` is an id, a scenario or its file, or a list of them; `settings` are as for `benchmark`. Runs
     that are already in `out` are kept. With `jobs` above 1, guard the calling script with
     `if __name__ == "__main__"`.
     """
@@ -96,6 +96,8 @@ def _plan(
         validation = training if training.replay is None else training.on_split("validation")
         for algorithm in algorithms:
             hyperparameters = hyperparameters_for(algorithm, target.name, overrides)
+            if "gamma" not in overrides:
+                hyperparameters["gamma"] = min(hyperparameters["gamma"], training.scenario.discount)
             for seed in seeds:
                 yield Job(target.name, algorithm, seed, hyperparameters, training, validation)
 

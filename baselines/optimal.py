@@ -13,11 +13,11 @@ class OptimalPolicy(Policy):
 
     name = "optimal"
 
-    def __init__(self, env: Any, resolution: float = 1.0) -> None:
+    def __init__(self, env: Any) -> None:
         from wind_storage_env.solver.cache import solve
 
         super().__init__(env)
-        self.solution = solve(self.scenario, resolution=resolution)
+        self.solution = solve(self.scenario)
         if self.problem.replay is not None:
             self.notes = [
                 "It is the solver's policy for the fitted model, not the history's optimum."

@@ -60,6 +60,7 @@ def test_a_failed_policy_sets_the_status_and_keeps_the_rest(cli, tmp_path):
     [
         ("benchmark missing.toml", "Cannot read missing.toml"),
         ("benchmark WindStorageReplay-v0", "needs a history"),
+        ("benchmark ~nobody-here/farm.toml", "Cannot read"),
         ("benchmark --out junk.json/inside", "Cannot create the folder"),
         ("benchmark WindStorage-v0 --policy junk.json", "holds no saved agent"),
         ("benchmark WindStorage-v0 --policy junk.zip", "Cannot load junk.zip"),
@@ -145,3 +146,12 @@ def test_the_raw_danish_files_go_through_fit_benchmark_and_size(cli, shared_data
     assert read_rows(tmp_path / "results/results.csv")[0]["policy"] in ("optimal", "analytic")
     assert cli("size", "farm.toml", "--capacity", 2, "--episodes", 4)[0] == 0
     assert float(read_rows(tmp_path / "results/size.csv")[1]["optimal_gain"]) > 10
+
+
+def test_a_second_run_keeps_the_first_ones_results_but_not_its_figures(cli, tmp_path):
+    QUICK.save("one.toml"), QUICK.save("two.toml")
+    for file in ("one.toml", "two.toml"):
+        assert cli("benchmark", file, "--policy", "mpc", "--episodes", 2)[0] == 0
+    previous = json.loads((tmp_path / "results/results.previous.json").read_text())
+    assert previous["results"][0]["env"] == "one"
+    assert {file.name[:3] for file in (tmp_path / "results/figures").iterdir()} == {"two"}

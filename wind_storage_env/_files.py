@@ -21,9 +21,14 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+def local_path(path: PathLike) -> Path:
+    """A path with `~` expanded. Unlike `Path.expanduser`, an unknown `~name` is just a name."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """The content of a file of at most `limit` bytes."""
-    file = Path(path).expanduser()
+    file = local_path(path)
     try:
         size = file.stat().st_size
         if size > limit:
@@ -72,7 +77,7 @@ def check_format(found: object, newest: int, source: str) -> None:
 
 def make_folder(path: PathLike) -> Path:
     """Create an output folder, so that a bad path fails before the work and not after it."""
-    folder = Path(path).expanduser()
+    folder = local_path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -84,7 +89,7 @@ def make_folder(path: PathLike) -> Path:
 
 def write_atomically(path: PathLike, content: str | bytes) -> Path:
     """Write a file so that a reader, or a crash, sees the old content or the new."""
-    target = Path(path).expanduser()
+    target = local_path(path)
     scratch = make_folder(target.parent) / f".{target.name}.{os.urandom(6).hex()}.tmp"
     try:
         try:

@@ -22,9 +22,11 @@ class Policy(ABC):
     """
 
     name = "policy"
-    # For reports: remarks on the policy, and a trained one's seed and learning curves.
+    # For reports: remarks on the policy, and a trained one's seed, a digest of its other
+    # settings, and its learning curves.
     notes: Sequence[str] = ()
     training_seed: int | None = None
+    configuration: str | None = None
     curves: Sequence[dict[str, Any]] = ()
 
     def __init__(self, env: Any) -> None:
@@ -52,7 +54,12 @@ class Policy(ABC):
             raise InputError("That is reset()'s (observation, info) pair; pass the observation.")
         observed = as_states(self.scenario, observation)
         states = self.problem.states_of(observed.reshape(-1, observed.shape[-1]))
-        actions = self.problem.actions_for(states, self.commit(states))
+        commitments = np.asarray(self.commit(states), np.float64).ravel()
+        if len(commitments) != len(states) or not np.isfinite(commitments).all():
+            raise InputError(
+                f"commit returned {commitments!r}; it must return {len(states)} finite number(s)."
+            )
+        actions = self.problem.actions_for(states, commitments)
         return actions.reshape(*observed.shape[:-1], 1), None
 
     def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:

@@ -66,13 +66,13 @@ def split_rows(hours: int, split: str, sizes: Sequence[float]) -> range:
         and len(given) == 2
         and all(isinstance(size, numbers.Real) and 0 <= float(size) <= hours for size in given)
     )
-    lengths = [int(size if size > 1 else size * hours) for size in sizes] if well_formed else []
-    if not well_formed or sum(lengths) > hours:
+    lengths = [size if size > 1 else size * hours for size in sizes] if well_formed else []
+    if not well_formed or round(sum(lengths)) > hours:
         raise InputError(
             f"split_sizes is {sizes!r}; it must be two numbers, for training and validation: "
             f"shares such as (0.6, 0.2), or hours, that fit in the history's {hours:,} hours."
         )
-    edges = [0, lengths[0], sum(lengths), hours]
+    edges = [0, round(lengths[0]), round(sum(lengths)), hours]
     place = SPLITS.index(split)
     return range(edges[place], edges[place + 1])
 

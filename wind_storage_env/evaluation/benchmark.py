@@ -10,6 +10,7 @@ from typing import Any
 from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID
 from wind_storage_env.envs.replay import Replay
 from wind_storage_env.errors import TheoremRangeWarning
+from wind_storage_env.evaluation.caveats import accuracy_caveat, shortfall_caveat
 from wind_storage_env.evaluation.lookup import Entry, find_entries
 from wind_storage_env.evaluation.paths import Paths
 from wind_storage_env.evaluation.pictures import picture_axes, summarise
@@ -18,6 +19,7 @@ from wind_storage_env.evaluation.records import Comparison, Run, installed_versi
 from wind_storage_env.evaluation.results import Results
 from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out
 from wind_storage_env.evaluation.targets import Target, find_targets
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.solver.cache import solve, why_unsolvable
 from wind_storage_env.solver.solution import Solution
 
@@ -42,7 +44,7 @@ def benchmark(
     """Run policies on shared paths, and measure them against the optimum.
 
     `env` is an environment, an id, a scenario or its file, or a list of them; by default the four
-    modelled ids. `settings` go to `gym.make`. A history is replayed once through its split (by
+    modelled ids. `settings` are scenario keys, `site` and those of a replay. A history is replayed once through its split (by
     default the test split), whatever `episodes` is.
 
     `policies` maps names to policies, or lists them; by default every baseline and shipped agent.
@@ -51,6 +53,7 @@ def benchmark(
     one name is several training seeds of one algorithm. `optimal`, `analytic` and `forecast`
     always run, since the others are measured against them.
     """
+    steps = settings.pop("max_episode_steps", steps)
     replaying = settings.get("data") is not None
     default = REPLAY_ID if replaying else MODELLED_IDS
     targets = find_targets(default if env is None else env, "test", **settings)
@@ -94,7 +97,12 @@ def _compare(
         def report(share: float, name: str = entry.name, before: int = done) -> None:
             advance(name, before + share)
 
-        runs.append(_run(entry, paths, solution, axes, report))
+        run, steps = _run(entry, paths, solution, axes, report)
+        runs.append(run)
+        if entry.reference == "forecast":
+            caveats = [shortfall_caveat(problem.model, steps["price_before"])]
+            if solution is not None:
+                caveats.append(accuracy_caveat(solution.accuracy, float(steps["regret"].mean())))
     return Comparison(
         env=target.name,
         scenario=problem.scenario.to_dict(),
@@ -106,6 +114,7 @@ def _compare(
         hindsight=hindsight_revenue(paths).tolist(),
         accuracy=None if solution is None else dataclasses.asdict(solution.accuracy),
         no_optimum=no_optimum,
+        caveats=[caveat for caveat in caveats if caveat],
         axes=axes,
         runs=runs,
     )
@@ -117,14 +126,15 @@ def _run(
     solution: Solution | None,
     axes: dict[str, Any],
     advance: Callable[[float], None],
-) -> Run:
+) -> tuple[Run, dict[str, Array]]:
+    """A policy's record, and its first episodes' steps."""
     run = Run(entry.name, entry.reference, **entry.provenance())
     # The results state the theorem's conditions for the whole scenario.
     with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
         try:
             rollout = roll_out(paths, entry.actor, solution, advance)
         except PolicyError as failure:
-            return dataclasses.replace(run, error=str(failure))
+            return dataclasses.replace(run, error=str(failure)), {}
         pictures = summarise(paths, entry.actor, rollout.steps, axes)
     steps = paths.sample_steps().sum()
     sums = {
@@ -135,7 +145,7 @@ def _run(
         for name, values in rollout.sums.items()
         if name not in sums
     }
-    return dataclasses.replace(run, sums=sums, means=means, pictures=pictures)
+    return dataclasses.replace(run, sums=sums, means=means, pictures=pictures), rollout.steps
 
 
 def _describe_history(replay: Replay) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import importlib.util
 import inspect
 import os
 import pkgutil
@@ -14,6 +16,7 @@ from typing import Any
 
 import gymnasium as gym
 
+from wind_storage_env._files import local_path
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.single import WindStorageEnv
@@ -52,12 +55,12 @@ class Entry:
         """What one of our policies knows of its own training and limits."""
         policy = self.actor.policy
         if not isinstance(policy, Policy):
-            return {}
-        notes = list(policy.notes)
+            return {"notes": self.actor.notes}
         return {
             "training_seed": policy.training_seed,
             "curves": list(policy.curves),
-            "notes": notes,
+            "configuration": policy.configuration,
+            "notes": [*policy.notes, *self.actor.notes],
         }
 
 
@@ -77,7 +80,7 @@ def find_entries(policies: Any, target: Target) -> list[Entry]:
             name = _unused(name, entries)
             for policy in group:
                 actor = Actor(policy, target.problem, target.normalizer)
-                entries.append(Entry(name, actor, _reference_of(actor, name, target)))
+                entries.append(Entry(name, actor, _reference_of(actor, target)))
     for name in REFERENCES:
         if all(entry.reference != name for entry in entries) and (solvable or name != "optimal"):
             actor = Actor(baseline(name, target.problem), target.problem)
@@ -108,21 +111,21 @@ def _unused(name: str, entries: Sequence[Entry]) -> str:
     return next(candidate for candidate in (name, *numbered) if candidate not in taken)
 
 
-def _reference_of(actor: Actor, name: str, target: Target) -> str | None:
+def _reference_of(actor: Actor, target: Target) -> str | None:
     policy = actor.policy
+    name: str = getattr(policy, "name", "")
     is_ours = (
         name in REFERENCES
         and type(policy) is pkgutil.resolve_name(BASELINES[name][0])
-        and policy.name == name
         and policy.scenario == target.problem.scenario
     )
     return name if is_ours else None
 
 
-def baseline(name: str, problem: Problem, **more: Any) -> Any:
+def baseline(name: str, problem: Problem) -> Any:
     """The baseline with this name."""
     reference, options = BASELINES[name]
-    return pkgutil.resolve_name(reference)(problem.in_units(scaled=False), **options, **more)
+    return pkgutil.resolve_name(reference)(problem.in_units(scaled=False), **options)
 
 
 def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
@@ -139,7 +142,7 @@ def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
     if wanted in SHIPPED_AGENTS:
         load = pkgutil.resolve_name(f"{_LOADING}:load_shipped")
         return {text: [load(text, target.problem, target.name)]}
-    if text and os.path.exists(path := Path(text).expanduser()):  # noqa: PTH110 (never raises)
+    if text and os.path.exists(path := local_path(text)):  # noqa: PTH110 (never raises)
         found: dict[str, list[Any]] = pkgutil.resolve_name(f"{_LOADING}:load_path")(
             path, target.problem
         )
@@ -155,8 +158,8 @@ def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
 
 def _name_of(policy: Any) -> str:
     inner = policy.policy if isinstance(policy, ScaledPolicy) else policy
-    named = getattr(inner, "name", None) or getattr(inner, "__name__", None)
-    return type(inner).__name__ if named in (None, Policy.name) else str(named)
+    named = getattr(inner, "name", Policy.name)
+    return str(getattr(inner, "__name__", type(inner).__name__) if named == Policy.name else named)
 
 
 def _built(policy: Any, target: Target) -> Any:
@@ -177,17 +180,25 @@ def _built(policy: Any, target: Target) -> Any:
 
 
 def _imported(module: str, attribute: str) -> Any:
-    folder = Path.cwd()
-    if module.endswith(".py"):
-        folder, module = Path(module).expanduser().resolve().parent, Path(module).stem
-    # A console script, unlike `python`, does not look in the working folder by itself.
-    sys.path.insert(0, str(folder))
+    file = local_path(module).resolve() if module.endswith(".py") else None
+    # A console script, unlike `python`, does not look beside the user's code by itself. The
+    # folder stays on the path, since a policy may import from it while it runs.
+    if (folder := str(file.parent if file else Path.cwd())) not in sys.path:
+        sys.path.insert(0, folder)
     try:
-        return pkgutil.resolve_name(f"{module}:{attribute}")
+        loaded = _run_file(file) if file else importlib.import_module(module)
+        return functools.reduce(getattr, attribute.split("."), loaded)
     except (Exception, SystemExit) as error:
         raise InputError(
             f"Cannot load the policy {module}:{attribute}: {type(error).__name__}: {error}. The "
-            "module must be installed or in the working folder, and must define that name."
+            "module must be installed or in the working folder, or be given as FILE.py."
         ) from error
-    finally:
-        sys.path.remove(str(folder))
+
+
+def _run_file(file: Path) -> Any:
+    """Load a file under a name of its own, since another module may have the file's name."""
+    spec = importlib.util.spec_from_file_location(f"_policy_{len(sys.modules)}", file)
+    assert spec is not None and spec.loader is not None
+    sys.modules[spec.name] = loaded = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(loaded)
+    return loaded

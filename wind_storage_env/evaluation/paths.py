@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -86,6 +87,22 @@ class Paths:
             return (episodes * self.steps).astype(np.float64)
         hours = sum(batch.steps for batch in self.batches())
         return np.bincount(np.arange(hours) // HOURS_IN_A_SAMPLE).astype(np.float64)
+
+    def discounts(self, batch: Batch) -> Array:
+        """A column of weights that turn a mean per step into an episode's discounted sum.
+
+        A history is cut into episodes by the hours replayed, whatever gaps lie between them.
+        """
+        first = 0 if self.problem.replay is None else batch.first
+        places = (first + np.arange(batch.steps))[:, None] % self.steps
+        return self._episode_weights[places]
+
+    @functools.cached_property
+    def _episode_weights(self) -> Array:
+        powers = self.problem.scenario.discount ** np.arange(self.steps)
+        hours = self.steps if self.problem.replay is None else int(self.sample_steps().sum())
+        # A history's last episode is cut short, which would favour the early, heavy weights.
+        return np.asarray(powers * powers.sum() / np.resize(powers, hours).mean())
 
     def add(self, sums: Array, batch: Batch, values: Array) -> None:
         """Add a batch's values, of shape (steps, episodes), to the sums of their samples."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.errors import InputError
+from wind_storage_env.evaluation import models
 from wind_storage_env.model.parameters import Array
 
 Observations = NDArray[np.float32]
@@ -46,9 +47,10 @@ class Actor:
                 "action, or an object with Stable-Baselines3's predict."
             )
         self.problem = problem.in_units(scaled=marked or _is_scaled(policy, problem.scaled))
-        _check_fit(policy, self.problem)
-        if hasattr(policy, "get_vec_normalize_env"):
-            normalizer = policy.get_vec_normalize_env() or normalizer
+        check = _check_scenario if isinstance(policy, Policy) else models.check_spaces
+        self.notes = check(policy, self.problem)
+        if models.is_model(policy):
+            normalizer = models.normalizer_for(policy, normalizer)
         self._normalizer = None if isinstance(policy, Policy) else normalizer
         self._keywords = _keywords_of(policy.predict) if hasattr(policy, "predict") else None
         self._memory: Any = None
@@ -125,18 +127,12 @@ def _is_scaled(policy: Any, default: bool) -> bool:
     return default if low is None else bool(np.all(low == -1))
 
 
-def _check_fit(policy: Any, problem: Problem) -> None:
-    size = (problem.model.lags + 2,)
-    if isinstance(policy, Policy):
-        if policy.problem.model.lags + 2 != size[0] or (
-            policy.scaled and policy.scenario != problem.scenario
-        ):
-            raise InputError(
-                f"The policy {policy.name!r} was built for another scenario, whose observations "
-                "differ. Build it from this environment, or give its name or class."
-            )
-    elif (shape := getattr(getattr(policy, "observation_space", None), "shape", size)) != size:
+def _check_scenario(policy: Policy, problem: Problem) -> list[str]:
+    if policy.scenario == problem.scenario:
+        return []
+    if policy.scaled or policy.problem.model.lags != problem.model.lags:
         raise InputError(
-            f"The model takes observations of shape {shape}, and this environment gives {size}. "
-            "Use the environment that it was trained on."
+            f"The policy {policy.name!r} was built for another scenario, whose observations "
+            "differ. Build it from this environment, or give its name or class."
         )
+    return ["It was built for another scenario, and acts as it would there."]

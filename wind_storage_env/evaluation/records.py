@@ -23,6 +23,7 @@ class Run:
     policy: str
     reference: str | None = None
     training_seed: int | None = None
+    configuration: str | None = None
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     sums: dict[str, list[float]] = field(default_factory=dict)
@@ -49,6 +50,7 @@ class Comparison:
     hindsight: list[float]
     accuracy: dict[str, Any] | None
     no_optimum: str | None
+    caveats: list[str]
     axes: dict[str, Any]
     runs: list[Run]
 

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import html
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RESULTS_FORMAT = 1
-_SHARED_BY_MERGED_RUNS = ("scenario", "history", "episodes", "steps", "seed")
+_SHARED_BY_MERGED_RUNS = ("scenario", "history", "episodes", "steps")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,9 +48,18 @@ class Results:
         """One record for each environment and policy, as under "results" in `results.json`."""
         return [row for standings in self.standings for row in standings.rows()]
 
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.rows)
+
+    def __contains__(self, key: object) -> bool:
+        return any(_is_row(key, row) for row in self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.comparisons, self.commands, self.versions)
+
     def __getitem__(self, key: str | tuple[str, str]) -> dict[str, Any]:
         rows = self.rows
-        found = [row for row in rows if key in (row["policy"], (row["env"], row["policy"]))]
+        found = [row for row in rows if _is_row(key, row)]
         if len(found) > 1:
             raise KeyError(f"{key!r} ran on several environments; use results[env, {key!r}].")
         if not found:
@@ -119,6 +129,8 @@ class Results:
             ]
             for comparison in comparisons:
                 Scenario.from_dict(comparison.scenario)
+                if not comparison.axes.keys() >= {"prices", "levels", "full_level"}:
+                    raise ValueError("its figures have no axes")
             results = cls(comparisons, list(document["commands"]), list(document["versions"]))
             if not results.tables():
                 raise ValueError("it holds no comparison")
@@ -141,8 +153,13 @@ class Results:
         return Results(list(by_env.values()), commands, list(versions.values()))
 
 
+def _is_row(key: object, row: dict[str, Any]) -> bool:
+    return key in (row["policy"], (row["env"], row["policy"]))
+
+
 def _merged(first: Comparison, second: Comparison) -> Comparison:
-    for name in _SHARED_BY_MERGED_RUNS:
+    # No seed changes the path of a history.
+    for name in _SHARED_BY_MERGED_RUNS + (() if first.history else ("seed",)):
         one, other = getattr(first, name), getattr(second, name)
         if one != other:
             values = "" if isinstance(one or other, dict) else f" ({one} and {other})"
@@ -156,9 +173,8 @@ def _merged(first: Comparison, second: Comparison) -> Comparison:
         rivals = [known for known in namesakes if known.training_seed == run.training_seed]
         if any(_same_outcome(run, known) for known in rivals):
             continue
-        if not rivals and all(
-            None not in (one.training_seed, run.training_seed) for one in namesakes
-        ):
+        is_another_seed = run.training_seed is not None and not rivals
+        if not namesakes or (is_another_seed and namesakes[0].configuration == run.configuration):
             runs.append(run)
         elif run.error is None and rivals and all(known.error for known in rivals):
             runs = [known for known in runs if known not in rivals] + [run]

@@ -99,10 +99,7 @@ def _quantities(
     sales = trace.price * trace.commitment
     delivered = trace.commitment - trace.shortfall
     loss = trace.wind - delivered - trace.spill - np.diff(trace.states[:, :, 0], axis=0)
-    # Scaled so that the mean per step is the discounted sum of an episode. A history is
-    # discounted afresh after every episode's length.
-    places = np.arange(batch.steps)[:, None] % paths.steps
-    discounts = paths.steps * paths.problem.scenario.discount**places
+    discounts = paths.discounts(batch)
     quantities = {
         "revenue": trace.revenue,
         "discounted_return": discounts * trace.revenue,

@@ -35,6 +35,7 @@ MEANS = (
 )
 # A forecast rule this close to the optimum, relative to revenue, leaves no scale for a score.
 _NEGLIGIBLE_REGRET = 1e-9
+_SOLVER_NOISE_IN_POINTS = 0.005
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,9 @@ class Standings:
         lead = self.lead(leader, second)
         unit = "score points" if known else "per step"
         amount = lead.describe() + f" {unit}"
-        if lead.margin is None:
+        if known and lead.value < _SOLVER_NOISE_IN_POINTS:
+            judgement = "which is not significant beside the solver's own error"
+        elif lead.margin is None:
             judgement = "but one sample cannot show whether that is significant"
         else:
             judgement = (

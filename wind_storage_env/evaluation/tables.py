@@ -59,7 +59,9 @@ def ranking_table(standings: Standings) -> Table:
     rows += [[row.policy, "failed", *[""] * (len(header) - 2)] for row in standings.failed]
     title = comparison.env
     if comparison.history:
-        title += f", {comparison.history['split']} split"
+        title += (
+            f", {comparison.history['split']} split of {sum(comparison.sample_steps):,.0f} hours"
+        )
     return Table(title, header, rows, standings.verdict(), _notes(standings))
 
 
@@ -77,6 +79,5 @@ def _notes(standings: Standings) -> list[str]:
             "Shortfalls cost the imbalance price, while the baselines plan with m p + b. Hindsight "
             "falls short on purpose whenever that price is below the spot price."
         )
-    if comparison.accuracy and not comparison.accuracy["converged"]:
-        notes.append("The solver did not converge on this scenario: distrust regret and score.")
+    notes += comparison.caveats
     return notes + (comparison.history["notes"] if comparison.history else [])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,9 +18,11 @@ from wind_storage_env.scenario import Scenario
 _TRANSFORMS = (
     gym.ObservationWrapper,
     gym.ActionWrapper,
+    gym.wrappers.FrameStackObservation,
     gym.vector.VectorObservationWrapper,
     gym.vector.VectorActionWrapper,
 )
+_UNNAMED = "scenario"
 _REPLAY_SETTINGS = ("data", "split", "split_sizes", "shortfall_price")
 
 
@@ -47,6 +50,13 @@ def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]
             f"{unused[0]} is for replayed history, but {targets[0].name} is modelled. Give --data "
             f"with {REPLAY_ID} or with a scenario file."
         )
+    if sum(target.name == _UNNAMED for target in targets) > 1:
+        targets = [
+            dataclasses.replace(target, name=f"{_UNNAMED}-{place}")
+            if target.name == _UNNAMED
+            else target
+            for place, target in enumerate(targets, start=1)
+        ]
     names = [target.name for target in targets]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"Two environments are called {twice!r}; rename one, or run them apart.")
@@ -56,7 +66,7 @@ def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]
 def _find_target(env: Any, default_split: str, settings: dict[str, Any]) -> Target:
     scenario: dict[str, Any]
     if isinstance(env, Scenario):
-        name, scenario = "scenario", {"scenario": env}
+        name, scenario = _UNNAMED, {"scenario": env}
     elif not isinstance(env, str | os.PathLike):
         if settings:
             raise InputError(f"Give {next(iter(settings))}= to gym.make, or pass an id here.")
@@ -93,4 +103,4 @@ def _live_target(env: Any) -> Target:
     spec = env.get_attr("spec")[0] if hasattr(env, "env_method") else getattr(env, "spec", None)
     limit = spec and (spec.kwargs.get("max_episode_steps") or spec.max_episode_steps)
     steps = limit if limit and limit > 0 else EPISODE_STEPS
-    return Target(spec.id if spec else "scenario", problem, env, steps, normalizer)
+    return Target(spec.id if spec else _UNNAMED, problem, env, steps, normalizer)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -75,6 +76,7 @@ _FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
 
 @dataclass(frozen=True)
 class _Picture:
+    name: str
     heading: str
     caption: str
     source: str
@@ -85,18 +87,21 @@ def write_report(results: Results, out: PathLike, *, figure_format: str = "svg")
     canvas.check_figure_format(figure_format)
     folder, tables = make_folder(out), results.tables()
     # The numbers first, so that nothing that goes wrong in drawing can lose them.
-    results.save(folder / "results.json")
+    _save_keeping_previous(results, folder)
     write_atomically(folder / "results.csv", formats.to_csv(results.flat_rows()))
     write_atomically(folder / "results.md", formats.to_markdown(tables))
     write_atomically(folder / "results.tex", formats.to_latex(tables))
     styles = canvas.styles_for(row["policy"] for row in results.rows)
-    sections = []
+    sections: list[dict[str, Any]] = []
     for standings, table, stem in zip(results.standings, tables, _file_stems(results), strict=True):
         pictures = list(_draw(standings, styles, folder / "figures" / stem, figure_format))
         colours = [styles[row.policy]["color"] for row in (*standings.ranked, *standings.failed)]
         sections.append(
             {"table": table, "colours": colours, "pictures": pictures, **_facts(standings)}
         )
+    _remove_stale_figures(
+        folder, {picture.name for part in sections for picture in part["pictures"]}
+    )
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("wind_storage_env.report"),
         autoescape=True,
@@ -106,6 +111,22 @@ def write_report(results: Results, out: PathLike, *, figure_format: str = "svg")
     )
     page = templates.get_template("report.html").render(sections=sections, results=results)
     return write_atomically(folder / "report.html", page)
+
+
+def _save_keeping_previous(results: Results, folder: Path) -> None:
+    file = folder / "results.json"
+    previous = file.read_bytes() if file.is_file() else None
+    results.save(file)
+    if previous and previous != file.read_bytes():
+        write_atomically(folder / "results.previous.json", previous)
+
+
+def _remove_stale_figures(folder: Path, current: set[str]) -> None:
+    """An earlier run's figures would pass for this one's. Its results can draw them again."""
+    for (name, *_), suffix in itertools.product(_FIGURES, canvas.FIGURE_FORMATS):
+        for file in folder.glob(f"figures/*-{name}.{suffix}"):
+            if file.stem not in current:
+                file.unlink()
 
 
 def _file_stems(results: Results) -> list[str]:
@@ -127,9 +148,8 @@ def _draw(
             svg = canvas.export(figure, "svg")
             content = svg if figure_format == "svg" else canvas.export(figure, figure_format)
         write_atomically(f"{stem}-{name}.{figure_format}", content)
-        yield _Picture(
-            heading, caption, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-        )
+        source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+        yield _Picture(f"{stem.name}-{name}", heading, caption, source)
 
 
 def _facts(standings: Standings) -> dict[str, Any]:

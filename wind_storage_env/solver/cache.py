@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from wind_storage_env._files import write_atomically
+from wind_storage_env._files import local_path, write_atomically
 from wind_storage_env.errors import InputError
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.iteration import compute_solution
@@ -45,7 +45,7 @@ def solve(scenario: Scenario, *, resolution: float = 1.0) -> Solution:
     if reason := why_unsolvable(scenario):
         raise InputError(reason)
     folder = os.environ.get("WIND_STORAGE_CACHE") or platformdirs.user_cache_dir("wind-storage-env")
-    return _cached(scenario, float(resolution), Path(folder).expanduser())
+    return _cached(scenario, float(resolution), local_path(folder))
 
 
 @functools.lru_cache(maxsize=8)

@@ -41,14 +41,18 @@ def build_grid(scenario: Scenario, resolution: float) -> Grid:
     """A grid over the whole observation space. Its cells shrink in proportion to `resolution`."""
     model, order = build_model(scenario), scenario.wind.order
     # The value bends on the scale of one forecast error, so a larger store needs more levels.
-    level_cells = min(max(8, 2 * math.ceil(model.capacity / model.wind_std / 1.5)), 32)
+    level_cells = min(max(8, 2 * math.ceil(model.capacity / model.wind_std / 1.5)), 64)
+    # Likewise in price, on the scale of one shock, which is small beside a slow price's range.
+    span = np.ptp(_price_span(model)) * model.price_scale
+    shocks = span / (1.5 * model.price_volatility) if model.price_volatility else 0
+    price_cells = min(max(36, math.ceil(shocks)), 144)
 
     def cells(at_full_resolution: int) -> int:
         return max(3, round(at_full_resolution * resolution))
 
     unused = np.array([model.wind_mean])
     return Grid(
-        prices=_price_nodes(model, cells(36)),
+        prices=_price_nodes(model, cells(price_cells)),
         older_winds=_wind_nodes(model, cells(10)) if order >= 2 else unused,
         newer_winds=_wind_nodes(model, cells(18)) if order >= 1 else unused,
         levels=cells(level_cells) + 1,
@@ -67,9 +71,16 @@ def _wind_nodes(model: Model, cells: int) -> Array:
 
 def _price_nodes(model: Model, cells: int) -> Array:
     """Nodes that are close at usual prices and spread out towards the floor and the cap."""
-    unit = model.price_scale
-    ends = np.arcsinh((np.array([model.price_floor, model.price_cap]) - model.price_mean) / unit)
-    return model.price_mean + unit * np.sinh(np.linspace(ends[0], ends[1], cells + 1))
+    return model.price_mean + model.price_scale * np.sinh(
+        np.linspace(*_price_span(model), cells + 1)
+    )
+
+
+def _price_span(model: Model) -> tuple[float, float]:
+    """The floor and the cap, on the scale on which the price nodes are evenly spaced."""
+    limits = (model.price_floor, model.price_cap)
+    low, high = (math.asinh((limit - model.price_mean) / model.price_scale) for limit in limits)
+    return low, high
 
 
 def spline_matrix(nodes: Array, points: Array) -> Array:

@@ -113,5 +113,7 @@ def _bellman_residuals(result: _Iterated, states: Array) -> Array:
     table = _table(spline_matrix(grid.prices, grid.dense_prices), result.values)
     points = np.ascontiguousarray(states[:, [0, 1, 2, -1]])
     interpolated = kernels.interpolate(model.as_record(), table, function._axes, points)
-    store_value = float(np.abs(function.value(full) - base).mean()) or 1.0
+    # Where prices are mostly negative a store is worth next to nothing, which is no unit.
+    least = 0.1 * model.capacity * model.price_scale or 1.0
+    store_value = max(float(np.abs(function.value(full) - base).mean()), least)
     return np.abs(function.value(states) - base - interpolated) / store_value

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wind_storage_env.errors import InputError
 from wind_storage_env.model.expectations import as_states, expected_price, forecast_at
 from wind_storage_env.model.parameters import Array, Model, build_model
 from wind_storage_env.scenario import Scenario
@@ -96,6 +97,8 @@ class ValueFunction:
         taken = np.empty(0)
         if commitment is not None:
             taken = np.clip(np.asarray(commitment, np.float64), 0.0, model.max_commitment)
+            if np.isnan(taken).any():
+                raise InputError("The commitment is NaN; it must be a number.")
             shape = np.broadcast_shapes(taken.shape, states.shape[:-1])
             taken = np.broadcast_to(taken, shape).flatten()
             states = np.broadcast_to(states, (*shape, states.shape[-1]))

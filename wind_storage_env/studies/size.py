@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from wind_storage_env import theory
-from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.errors import InputError, TheoremRangeWarning
+from wind_storage_env.evaluation.caveats import accuracy_caveat, shortfall_caveat
 from wind_storage_env.evaluation.lookup import baseline
 from wind_storage_env.evaluation.paths import Paths
 from wind_storage_env.evaluation.policies import Actor
@@ -25,15 +25,13 @@ from wind_storage_env.evaluation.tables import Table
 from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
-from wind_storage_env.solver.cache import why_unsolvable
+from wind_storage_env.solver.cache import solve, why_unsolvable
 
 HOURS_IN_A_YEAR = 8760
 _RELATIVE_CAPACITIES = (0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8)
 _LARGEST_RELATIVE_CAPACITY = 100
 # Long, so that starting empty costs a large store little.
 _STEPS = 2000
-# Refining this grid gains under a thousandth of the store's value, at sixteen times the work.
-_RESOLUTION = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,8 @@ class Size:
     formula_revenue: float | None
     revenue: dict[str, Estimate]
     gain: dict[str, Estimate]
+    exploit: str | None  # why the gain is not the store's doing
+    inaccuracy: str | None
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,12 @@ class Sizing:
 
     @property
     def best(self) -> Size | None:
-        """The size with the greatest net value, if a cost was given."""
-        return None if self.cost is None else max(self.sizes, key=self.net_value)
+        """The size with the greatest net value, if a cost was given and the gains are real."""
+        return (
+            None
+            if self.cost is None or self.sizes[0].exploit
+            else max(self.sizes, key=self.net_value)
+        )
 
     @property
     def theorem_limit(self) -> float | None:
@@ -122,12 +126,17 @@ class Sizing:
 
     def _verdict(self) -> str:
         best = self.best
+        if exploit := self.sizes[0].exploit:
+            return f"These gains say nothing of the best size. {exploit}"
         if best is None:
             return "Give --cost, per MWh of capacity and year, to find the best size."
         opening = f"At {self.cost:,g} per MWh and year"
         if best.capacity == 0:
             return f"{opening}, the best size is 0 MWh: no store pays for itself."
         edge = " It is the largest tried: a larger may do better." if best is self.sizes[-1] else ""
+        margin = (best.gain[self.policy].margin or 0.0) * HOURS_IN_A_YEAR / self.scenario.step_hours
+        if self.net_value(best) < margin:
+            edge += " That is not significantly more than nothing."
         return (
             f"{opening}, the best size is {best.capacity:,.4g} MWh, which adds "
             f"{self.net_value(best):,.0f} a year after its cost.{edge}"
@@ -147,6 +156,8 @@ class Sizing:
             )
         if storage.charge_power is not None or storage.discharge_power is not None:
             notes.append("The store's power limits stay as they are at every capacity.")
+        if coarse := next((size for size in self.sizes if size.inaccuracy), None):
+            notes.append(f"At {coarse.capacity:,.4g} MWh: {coarse.inaccuracy}")
         return notes + ([reason] if (reason := why_unsolvable(self.scenario)) else [])
 
 
@@ -187,7 +198,7 @@ def size_storage(
 
     for capacity in planned:
         add(capacity)
-    if cost is not None and not capacities:
+    if sizing.best is not None and not capacities:
         while sizing.best is sizes[-1] and sizes[-1].capacity < unit * _LARGEST_RELATIVE_CAPACITY:
             add(2 * sizes[-1].capacity)
         for _ in range(2):
@@ -216,17 +227,19 @@ class _Study:
         paths = dataclasses.replace(self._paths, problem=problem)
         revenue, gain = {}, {}
         for name in self.policies:
-            options = {"resolution": _RESOLUTION} if name == "optimal" else {}
-            sums = _revenue_sums(paths, baseline(name, problem, **options))
+            with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
+                rollout = roll_out(paths, Actor(baseline(name, problem), problem), None)
+            sums = rollout.sums["revenue"]
             revenue[name] = _per_step(paths, sums)
             gain[name] = _per_step(paths, sums - self._without_store.setdefault(name, sums))
+        exploit = inaccuracy = None
+        if "optimal" in gain:
+            exploit = shortfall_caveat(problem.model, rollout.steps["price_before"])
+            inaccuracy = accuracy_caveat(solve(problem.scenario).accuracy, gain["optimal"].value)
         holds = problem.replay is None and problem.scenario.conditions().holds
-        return Size(capacity, holds, _formula_revenue(problem.scenario), revenue, gain)
-
-
-def _revenue_sums(paths: Paths, policy: Policy) -> Array:
-    with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
-        return roll_out(paths, Actor(policy, paths.problem), None).sums["revenue"]
+        return Size(
+            capacity, holds, _formula_revenue(problem.scenario), revenue, gain, exploit, inaccuracy
+        )
 
 
 def _per_step(paths: Paths, sums: Array) -> Estimate:
@@ -236,10 +249,11 @@ def _per_step(paths: Paths, sums: Array) -> Estimate:
 
 
 def _formula_revenue(scenario: Scenario) -> float | None:
-    """(1 + ψ) times the revenue without a store, which is (28). Past c = 1 it means nothing."""
+    """(1 + ψ) times the revenue without a store, which is (28)."""
     try:
-        return theory.mean_revenue(scenario) if scenario.relative_capacity <= 1.01 else None
-    except InputError:
+        with warnings.catch_warnings(action="error", category=TheoremRangeWarning):
+            return theory.mean_revenue(scenario)
+    except (InputError, TheoremRangeWarning):
         return None
 
 

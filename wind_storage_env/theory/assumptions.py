@@ -169,6 +169,8 @@ def _fraction_condition(scenario: Scenario) -> Condition:
     # Z is monotonic in the price, so the ends of the range decide.
     ends = commitment_fraction(scenario, [low, high])
     prices = f"At prices from {low:.4g} to {high:.4g}"
+    if scenario.price_persistence == 1:
+        prices += ", which the random walk keeps to for its first week only"
     if np.isnan(ends).any():
         return _bounded("range of Z", -math.inf, f"{prices}, Z's denominator reaches zero.")
     detail = (

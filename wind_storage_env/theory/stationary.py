@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.errors import InputError, TheoremRangeWarning, suggest
 from wind_storage_env.model.dynamics import shortfall_price
 from wind_storage_env.model.parameters import Array, build_model
 from wind_storage_env.scenario import Scenario
@@ -105,7 +106,15 @@ def storage_distribution(
     loss = 1 - scenario.storage.round_trip
     width = scenario.storage.charge_efficiency * scenario.wind_spread
     height = (empty * loss + 1 - loss) / width
-    return StorageDistribution(scenario.storage.capacity, empty, height, loss / width)
+    levels = StorageDistribution(scenario.storage.capacity, empty, height, loss / width)
+    if not (levels.empty >= 0 and levels.full >= -1e-12):
+        warnings.warn(
+            f"A capacity of {levels.capacity:g} MWh is so far outside Theorem 1's range that (26) "
+            "gives a negative probability; it and (27) to (29) mean nothing here.",
+            TheoremRangeWarning,
+            stacklevel=2,
+        )
+    return levels
 
 
 def mean_level(scenario: Scenario, *, moments: Moments | None = None) -> float:
