@@ -186,3 +186,54 @@ def test_wind_speed_through_a_curve(read, write, assert_hours):
         read(lines("MW", [1]), rated_power=5)
     with pytest.raises(InputError, match="MW above 0"):
         read(speeds, rated_power=NAN)
+
+
+@pytest.mark.parametrize(
+    ("name", "hourly"),
+    [
+        ("Wind (MWh per hour)", 20),
+        ("Energy (MW*h)", 40),
+        ("energy_kw_h", 0.04),
+        ("Wind (megawatthours)", 40),
+        ("DollarsPerMegawattHour", 20),
+        ("Turbine 3.6 MW power kW", 0.02),
+        ("Turbine 7 kW", 0.02),
+        ("Wind [MWh/10min]", 40),
+        ("Cena (gr/kWh)", 200),
+        ("SMP (KRW/kWh)", 20_000),
+        ("Speed (meters/second)", 14_000),
+    ],
+)
+def test_other_spellings_of_units(read, assert_hours, name, hourly):
+    assert_hours(read(lines(name, [10, 30], minutes=30)), FIRST, [hourly])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Energy (1000 kWh)",
+        "Power (x100 kW)",
+        "Wind (thousand MWh)",
+        "風力(万kW)",
+        "Speed (0.1 m/s)",
+        "Price (kEUR/MWh)",
+        "Yield (kWh/kW)",
+        "Output of 25 MW farm (%)",
+    ],
+)
+def test_multiples_and_shares_of_a_unit_need_their_factor(read, assert_hours, name):
+    with pytest.raises(InputError, match="multiples or shares"):
+        read(lines(name, [10, 30]))
+    assert_hours(read(lines(name, [10, 30]), unit="0.25 MW"), FIRST, [2.5, 7.5])
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_many_groups_of_three_beside_whole_hundreds_are_thousands(read, assert_hours, mark):
+    values = range(900, 3000, 13)
+    cells = [f"{value:,}".replace(",", mark) for value in values]
+    assert_hours(read(lines("MW", cells)), FIRST, values)
+
+
+def test_an_encoding_that_is_not_a_name_is_refused(read):
+    with pytest.raises(InputError, match="encoding is 8"):
+        read(lines("MW", [1, 2]), encoding=8)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,11 +11,19 @@ from wind_storage_env.data.importer.cells import Floats, words
 from wind_storage_env.data.importer.options import Log, Options, counted, listed
 from wind_storage_env.data.importer.selection import Role
 from wind_storage_env.data.importer.table import Column, Table
-from wind_storage_env.data.importer.units import Unit, parse_unit, unit_in_name
+from wind_storage_env.data.importer.units import (
+    PRICE_WORDS,
+    Unit,
+    is_scaled,
+    parse_multiple,
+    parse_unit,
+    unit_in_name,
+)
 from wind_storage_env.errors import InputError
 
 _EXAMPLES = "MW, kW, MWh, kWh, EUR/MWh, ct/kWh or m/s"
 _UNIT_KEYS = r"units?|einheit|enhed|enhet|uom|unidad|unite"
+_VOLUME_WORDS = re.compile(r"(?i)vol|wind|power|generat|produ|energ|load|demand")
 _CODES_FOR_MISSING = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)
 # Spot prices per MWh are seldom so low in any currency, and per kWh seldom higher.
 _LOWEST_PRICE_LEVEL = 3.0
@@ -26,14 +35,19 @@ def find_unit(
     """The unit from the user, the cells, the column's name, a column of units or the rows above."""
     stated, source = _stated_unit(table, column, in_cells, options)
     if options.unit is not None:
-        unit, source = parse_unit(str(options.unit)), "as given"
+        unit, source = parse_multiple(str(options.unit)), "as given"
         if unit is None:
             raise InputError(
                 f"{options.flag('unit')} is {options.unit!r}; use one such as {_EXAMPLES}."
             )
         differs = stated and (stated.quantity, stated.factor) != (unit.quantity, unit.factor)
-        if stated and stated.per_energy and differs:
+        if stated and stated.per_energy and differs and not is_scaled(column.name):
             log.warn(f"The unit is taken as {unit.label}, although the file says {stated.label}.")
+    elif is_scaled(column.name):
+        raise InputError(
+            f"Column {column.name!r} may hold multiples or shares of a unit. Say what a value of 1 "
+            f"stands for, as in {options.flag('unit', 'MWh')} or {options.flag('unit', '0.5 MW')}."
+        )
     elif stated:
         unit = stated
     elif [one.name for one in table.columns] == ["time_utc", "value"] and role:
@@ -64,18 +78,25 @@ def _stated_unit(
         if re.search(rf"\b(?:{_UNIT_KEYS})$", words(other.name))
         for text in set(table.cells(other))
     }
-    above = {text for _, text in table.stated(_UNIT_KEYS)}
-    places = {
+    above = {text for _, text in table.stated(rf"{_UNIT_KEYS}|(?:values|figures)(?: are)? in")}
+    # A title's MW may be the size of the plant, but its EUR/MWh can only be a unit.
+    titles = [parse_unit(cell) for row in table.preamble for cell in row if "/" in cell]
+    priced = [unit for unit in titles if unit and unit.quantity == "price" and unit.per_energy]
+    is_volume = _VOLUME_WORDS.search(column.name) and not PRICE_WORDS.search(words(column.name))
+    places: dict[str, Sequence[Unit | None]] = {
         "the cells": [parse_unit(text) for text in in_cells],
         "the column's name": [unit_in_name(column.name)],
-        "a column of units": [parse_unit(text) for text in in_column],
-        "the row above its name": [unit_in_name(column.context)],
-        "the rows above": [parse_unit(text) for text in above],
+        "a column of units": [parse_unit(text) for text in in_column if not is_scaled(text)],
+        "the row above its name": []
+        if is_scaled(column.context)
+        else [unit_in_name(column.context)],
+        "the rows above": [parse_unit(text) for text in above if not is_scaled(text)],
+        "the title": [] if is_volume else priced,
     }
     partial: tuple[Unit | None, str] = (None, "")
     for place, found in places.items():
         units = {(unit.quantity, unit.factor, unit.currency): unit for unit in found if unit}
-        if len(units) > 1 and place != "the rows above":
+        if len(units) > 1 and place not in ("the rows above", "the title"):
             labels = listed(sorted(unit.label for unit in units.values()))
             raise InputError(
                 f"Column {column.name!r} mixes units: {labels}. Keep the rows of one unit with "

@@ -82,8 +82,7 @@ class Export:
         unit = find_unit(table, column, units_in_cells, role, options, log)
         check_price_level(values, unit, column, options)
         values = without_missing_codes(values, unit, log)
-        # An empty cell among energies is a missing part; among prices it may be a coarser series.
-        rows, starts, lengths = self._timeline.intervals(values, unit.quantity == "energy", log)
+        rows, starts, lengths = self._timeline.intervals(values, log)
         values = values[rows]
         rates = _rates(values, lengths, unit, options, log)
         first, hours = hourly.to_hours(starts, lengths, rates, log)

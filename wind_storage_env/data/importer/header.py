@@ -16,7 +16,7 @@ from wind_storage_env.data.importer.units import is_only_unit
 NumberedRow = tuple[int, list[str]]
 
 HEAD_ROWS = 400
-_MOST_HEADER_ROWS = 4
+_MOST_HEADER_ROWS = 8
 
 
 class _Kind(Enum):
@@ -65,7 +65,7 @@ def find_header(head: list[list[str]]) -> Header | None:
     # Comments may stand between the names and the data.
     above.sort(key=lambda row: not (row[0].startswith("#") and not any(row[1:])))
     data_width = max(len(row) for row in rows[first : first + 20])
-    if not above or (above[-1][0] and not any(above[-1][1:])):
+    if not above or _is_title(above, data_width):
         names = [f"column {index + 1}" for index in range(data_width)]
         return Header(first, names, [""] * data_width, above, is_complete=False)
     width = max(len(row) for row in above[-2:] if len(row) <= data_width or row is above[-1])
@@ -77,6 +77,17 @@ def find_header(head: list[list[str]]) -> Header | None:
     names = _distinct([names[0].lstrip("#% "), *names[1:]])
     is_complete = any(sum(kind in _FILLED for kind in row) > 1 for row in kinds[first:])
     return Header(first, names, _contexts(names, above), above, is_complete)
+
+
+def _is_title(above: list[list[str]], data_width: int) -> bool:
+    """Whether the last row above the data is no row of names, so that the columns have none."""
+    last = above[-1]
+    if last[0] and not any(last[1:]):
+        # Under names in several rows, pandas gives the index's name a row of its own.
+        upper = above[-2] if len(above) > 1 else []
+        return not (len(upper) == len(last) == data_width and all(upper[1:]))
+    # Unquoted decimal commas make rows wider than their names too, but never twice as wide.
+    return 2 * len(last) < data_width
 
 
 def _kind(cell: str) -> _Kind:
@@ -130,7 +141,7 @@ def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
         return False
     time_name, above_time = ("".join(row[anchor : anchor + 1]) for row in (names, upper))
     filled = [name for name in names if name]
-    if len(set(filled)) < len(filled) or (above_time and not time_name):
+    if len(set(filled)) < len(filled) or (above_time and not time_name) or not any(names[1:]):
         return True
     # Above "Time,MW" may stand a key and its value, which are no part of the names.
     is_named = above_time and re.search(r"(?i)time|dat|zeit|hour|tid", time_name)

@@ -90,9 +90,8 @@ def _column_for(
         return fitting[0]
     names = listed([column.name for column in fitting or export.table.columns])
     if role == "imbalance":
-        notes += [f"Several columns hold imbalance prices, so none is used: {names}."] * bool(
-            fitting
-        )
+        if fitting:
+            notes.append(f"Several columns hold imbalance prices, so none is used: {names}.")
         return None
     if fitting:
         raise InputError(f"Several columns could hold the {role}: {names}. Keep one of them.")

@@ -10,6 +10,7 @@ import pandas as pd
 from wind_storage_env.data.importer.cells import DAY, HOUR, MINUTE, Floats, time_text
 from wind_storage_env.data.importer.options import Log, Options
 from wind_storage_env.data.importer.table import Table
+from wind_storage_env.data.importer.time_columns import counter_beside_ends
 from wind_storage_env.data.importer.wall_times import WallTimes
 from wind_storage_env.errors import InputError
 
@@ -86,9 +87,19 @@ def _hint_of_ends(table: Table, stamps: Floats) -> str | None:
     for row in table.preamble:
         if _ENDING_REMARK.search(text := " ".join(row).strip()):
             return f"the file says {text[:100]!r}"
+    if counter := counter_beside_ends(table):
+        return f"the rows with {counter.name!r} = 1 are stamped after midnight"
     first, last = stamps.min(), stamps.max()
     step = row_lengths(np.array([first]), stamps, ending=False)[0]
     opens_month = time_text(first)[8:10] == "01"
     if first % DAY == step and (last % DAY == 0 or step < HOUR or opens_month):
         return f"they run from {time_text(first)}, one step after midnight, to {time_text(last)}"
+    # Whole days of a market that starts them at 04:00, or of another zone.
+    if (
+        step < HOUR
+        and first % HOUR == step
+        and (last - first + step) % DAY in (0, HOUR, DAY - HOUR)
+        and last - first > DAY / 2
+    ):
+        return f"they run from {time_text(first)}, one step after the hour, to {time_text(last)}"
     return None

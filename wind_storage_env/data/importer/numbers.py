@@ -28,6 +28,7 @@ _WITH_DECIMAL_MARK = {
     )
     for mark, other in (".,", ",.")
 }
+_PROOF_OF_THOUSANDS = 100
 _INFINITY = re.compile(r"(?i)[+-]?(inf(inity)?|∞)")
 
 
@@ -125,9 +126,14 @@ def _decimal_mark(
         return shown.pop()
     # 987 among cells like 1.234 suggests thousands, even where commas part the cells.
     whole_hundreds = any(len(text) == 3 and text.isdigit() for text, _ in texts)
-    only_points = all("," not in text for text, _ in doubtful)
-    if not shown and table.separator == "," and only_points and not whole_hundreds:
+    marks = set(re.findall("[.,]", "".join(text for text, _ in doubtful)))
+    if not shown and table.separator == "," and marks == {"."} and not whole_hundreds:
         return "."
+    # Decimals would be padded to 987.000, or else trimmed to 1.23 in one cell of ten.
+    if not shown and whole_hundreds and len(marks) == 1:
+        marked = {cell for cell in cells[:20_000] if marks & set(cell)}
+        if len(marked) >= _PROOF_OF_THOUSANDS:
+            return "," if marks == {"."} else "."
     raise InputError(
         f"In {table.cell(column, doubtful[0][1])} the mark may part decimals or thousands. Name "
         f"the decimal mark: {options.flag('decimal', '.')} or {options.flag('decimal', ',')}."

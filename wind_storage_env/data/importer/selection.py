@@ -29,6 +29,7 @@ _NOT_OUTPUT = re.compile(
     r"speed|direction|geschw|richtung|gust|forecast|prognos|theoret|capacity|curtail|reactive"
     r"|solar|thermal|availab|window|\b(?:dir|std|min|max)\b"
 )
+_FORECAST = re.compile(r"forecast|prognos|predict")
 _IMBALANCE = re.compile(r"imbalanc|balancing|ubalance|ausgleich|rebap")
 
 
@@ -90,6 +91,7 @@ def columns_for(role: Role, candidates: Sequence[Column]) -> list[Column]:
         return imbalance
     if role == "price":
         spot = [column for column in priced if column not in imbalance]
+        spot = [column for column in spot if not _FORECAST.search(names[column])] or spot
         return [column for column in spot if PRICE_WORDS.search(names[column])] or spot
     possible = [
         column

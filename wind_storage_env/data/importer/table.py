@@ -123,6 +123,7 @@ def matching(name: object, columns: Sequence[Column]) -> list[Column]:
         lambda column: column.name == text,
         lambda column: column.name.casefold() == text.casefold(),
         lambda column: bool(plain) and folded(column.name) == plain,
+        lambda column: bool(plain) and folded(re.split(r"[(\[]", column.name)[0]) == plain,
         lambda column: bool(plain) and plain in folded(column.name),
         lambda column: bool(plain) and plain in folded(column.context + column.name),
     ]

@@ -29,7 +29,7 @@ _LONGEST_HEAD_LINE = 1 << 20
 
 def read_text(content: bytes, options: Options, log: Log) -> tuple[Iterator[NumberedRow], str]:
     """The rows of a CSV or TSV file with their line numbers, and its separator."""
-    encoding = options.encoding or marked_encoding(content) or _unmarked_encoding(content)
+    encoding = str(options.encoding or marked_encoding(content) or _unmarked_encoding(content))
     try:
         text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
         head = list(
@@ -37,8 +37,8 @@ def read_text(content: bytes, options: Options, log: Log) -> tuple[Iterator[Numb
         )
     except (LookupError, UnicodeError):
         raise InputError(
-            f"{options.flag('encoding')} is {encoding!r}, which is not this file's encoding. "
-            "Usual ones are utf-8, utf-16, cp1252 and cp1250."
+            f"{options.flag('encoding')} is {options.encoding or encoding!r}, which is not this "
+            "file's encoding. Usual ones are utf-8, utf-16, cp1252 and cp1250."
         ) from None
     opening = "".join(head).strip()
     if not opening:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import DAY, Cells, Floats, words
+from wind_storage_env.data.importer.cells import DAY, HOUR, Cells, Floats, words
 from wind_storage_env.data.importer.options import Options, listed
 from wind_storage_env.data.importer.stamps import midnights, read_clocks, read_stamps
 from wind_storage_env.data.importer.table import SHEET, Column, Table
@@ -26,7 +26,7 @@ _PART_WORDS = {
     "year": r"^(?:year|yr|yyyy|jahr|ar|aar|ano|annee|anno|jaar|rok|vuosi)$",
     "month": r"^(?:month|mo|mon|mm|monat|maned|manad|mes|mois|mese|maand)$",
     "day": r"^(?:day|dy|dd|tag|dag|dia|jour|giorno)$",
-    "minute": r"^(?:minutes?|minuto?|min|mi|mn)$",
+    "minute": r"^(?:minutes?|minuto?|min|mi|(?:mm )?mn)$",
     "period": r"period|interval|quarter|^(?:sp|isp|ptu|mtu|block|slot)$",
     "clock": r"hour|time|zeit|hhmm|\b(?:hr|hh|he|h|stunde|hora|heures?|ora|uur|tid|godzina)\b",
     "zone": r"time ?zone|zeitzone|tidszone|\btz\b|offset",
@@ -34,7 +34,9 @@ _PART_WORDS = {
 }
 _TIME_WORDS = re.compile(r"time|date|datum|dato|zeit|stamp|epoch|unix|fecha|\b(?:ts|utc|tid|day)\b")
 _BOOKKEEPING = re.compile(r"creat|updat|publish|modif|issue|export|download|revis|last ?chang")
+_PLACE_WORDS = re.compile(r"turbin|wtg|unit|node|site|station|zone|area|\bid\b")
 _SPREADSHEET_DAYS_TO_1970 = 25569
+PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,14 @@ def find_time_columns(table: Table, options: Options) -> TimeColumns:
         return TimeColumns(date=best(stamps), **marks)
     days = [column for column in dates if column not in stamps]
     parts = {} if days else {part: best(named[part]) for part in ("year", "month", "day")}
+    if stamps and not days and not all(parts.values()):
+        raise InputError(
+            f"{options.flag('time_column')}: {options.time_column!r} holds no dates. The choices "
+            f"are: {listed([column.name for column in stamps])}."
+        )
     if not days and not all(parts.values()):
+        parts = _parts_by_place(samples, parts)
+    if not days and not parts:
         shown = listed([f"{c.name}: {cells[0]}" for c, cells in samples.items() if len(cells)], 12)
         raise InputError(
             f"No column holds dates, such as 2024-01-31 13:00. The columns begin: {shown}. If one "
@@ -136,8 +145,67 @@ def find_time_columns(table: Table, options: Options) -> TimeColumns:
     if not (date and zones_in_name(date.name)):
         # A local date must not be joined to the time of day in UTC.
         clocks = [c for c in clocks if c is chosen or not is_utc_name(c.name)] or clocks
-    within_day = {"clock": best(clocks), "minute": best(named["minute"]), "period": best(periods)}
-    return TimeColumns(date=date, **parts, **within_day, **marks)
+    if not clocks and not periods:
+        # Whatever its name or language, a column that counts to 24, 48 or 96 numbers the periods.
+        periods = [
+            column
+            for column, sample in others.items()
+            if not (_PLACE_WORDS.search(words(column.name)) or unit_in_name(column.name))
+            and _whole_numbers(sample)
+            and _numbers_a_day(table.cells(column))
+        ]
+    clock, period = best(clocks), best(periods)
+    if clock and period and len(set(samples[period])) == 1:
+        period = None
+    elif clock and period and _numbers_a_day(table.cells(period)):
+        # Periods of the day need no hour, but a time with minutes is plainer still.
+        is_hourly = not np.nan_to_num(read_clocks(samples[clock]).clock % HOUR).any()
+        clock, period = (None, period) if is_hourly else (clock, None)
+    minute = best(named["minute"])
+    return TimeColumns(date=date, **parts, clock=clock, minute=minute, period=period, **marks)
+
+
+def counter_beside_ends(table: Table) -> Column | None:
+    """A column that numbers the periods of a day, if period 1 is stamped just after midnight."""
+    head = table.only(np.arange(min(len(table), 1000)))
+    dates = [column for column in table.columns if holds_dates(table.samples[column])]
+    for counter in filter(is_part_of_time, table.columns):
+        if _numbers_a_day(cells := head.cells(counter)) and not {"0", "00"} & set(cells):
+            firsts = head.only(np.isin(cells, ["1", "01"]))
+            clocks = [read_stamps(firsts.cells(date)).clock for date in dates]
+            if any(((clock > 0) & (clock <= HOUR)).all() for clock in clocks):
+                return counter
+    return None
+
+
+def _whole_numbers(cells: Cells) -> list[int]:
+    """The small whole numbers among cells, if most of them are such."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 5]
+    return numbers if 2 * len(numbers) > len(cells) else []
+
+
+def _numbers_a_day(cells: Cells) -> bool:
+    """Whether cells count through the hours of a day, or through its half or quarter hours."""
+    numbers = set(_whole_numbers(pd.unique(cells)))
+    is_run = len(numbers) > 0 and min(numbers) <= 1 and max(numbers) - min(numbers) < len(numbers)
+    return is_run and any(23 * n <= len(numbers) <= 25 * n for n in PERIODS_AN_HOUR)
+
+
+def _parts_by_place(
+    samples: dict[Column, Cells], named: dict[str, Column | None]
+) -> dict[str, Column | None]:
+    """Year, month and day in columns side by side, where their names do not tell."""
+    columns, ranges = list(samples), (range(1950, 2100), range(1, 13), range(1, 32))
+
+    def lies_in(column: Column, allowed: range) -> bool:
+        numbers = _whole_numbers(samples[column])
+        return bool(numbers) and all(number in allowed for number in numbers)
+
+    for three in zip(columns, columns[1:], columns[2:], strict=False):
+        parts: dict[str, Column | None] = dict(zip(named, three, strict=True))
+        if all(map(lies_in, three, ranges)) and all(named[p] in (None, parts[p]) for p in parts):
+            return parts
+    return {}
 
 
 def _clocks_and_periods(
@@ -146,13 +214,12 @@ def _clocks_and_periods(
     """The columns that hold a time of day, and those that number the parts of a day or hour."""
     clocks, periods = [], []
     for column, sample in samples.items():
-        counts = [int(cell) for cell in sample if cell.isdecimal() and len(cell) < 5]
-        is_count = 2 * len(counts) > len(sample)
-        if is_count and column in like_clocks and 25 < max(counts) <= 300:
+        counts = _whole_numbers(sample)
+        if counts and column in like_clocks and 25 < max(counts) <= 300:
             periods.append(column)
         elif _holds_clocks(sample, named=column in like_clocks):
             clocks.append(column)
-        elif is_count and column in like_periods:
+        elif counts and column in like_periods:
             periods.append(column)
     # 13.25 may be a time, but beside a plainer one it is an amount.
     plain = [c for c in clocks if not any(re.fullmatch(r"\d*[.,]\d+", x) for x in samples[c])]
@@ -173,7 +240,9 @@ def _holds_clocks(sample: Cells, named: bool) -> bool:
     if named and all(re.fullmatch(r"[01]|0?[.,]\d+|\d\d?\.0", cell) for cell in sample):
         return len(sample) > 0
     # Without a telling name, a bare number is more likely a value than an hour.
-    telling = np.array([named or bool(re.search(r":|\d ?- ?\d", cell)) for cell in sample], bool)
+    telling = np.array(
+        [named or bool(re.search(r"(?i):|\d ?- ?\d|^h", cell)) for cell in sample], bool
+    )
     return bool(2 * (read_clocks(sample).matched & telling).sum() > len(sample))
 
 
@@ -191,6 +260,7 @@ def _best(table: Table, candidates: Sequence[Column], options: Options) -> Colum
             bool(zones_in_name(text)),
             not END_WORDS.search(name),
             bool(START_WORDS.search(name)),
+            read_clocks(sample).is_range,
         )
 
     top = max(map(merit, candidates))

@@ -86,19 +86,16 @@ class Timeline:
         )
         return InputError(f"{cells} is not a date and time. {advice} or remove the row.")
 
-    def intervals(self, values: Floats, count_empty: bool, log: Log) -> tuple[Rows, Floats, Floats]:
-        """The dated rows in order of time, each once, with their starts and lengths in seconds.
-
-        `count_empty` says whether rows without a value show how long the others last.
-        """
+    def intervals(self, values: Floats, log: Log) -> tuple[Rows, Floats, Floats]:
+        """The dated rows in order of time, each once, with their starts and lengths in seconds."""
         filled, options = np.isfinite(values), self._options
         zoning = dataclasses.replace(self._zoning, offsets=self._zoning.offsets[self._dated])
         stamps = self._times.seconds
         if np.isfinite(zoning.offsets).all():
             stamps = stamps - zoning.offsets
         lengths = row_lengths(stamps, stamps, self._ending)
-        if not count_empty and not filled.all():
-            lengths = _coarser_where_regular(stamps, filled, lengths, self._ending)
+        if 2 < filled.sum() < len(filled):
+            lengths = _coarser_where_regular(stamps, filled, lengths, self._ending, log)
         lead = lengths * self._ending
         starts = utc_starts(
             self._table, self._times, zoning, lead=lead, filled=filled, options=options, log=log
@@ -131,11 +128,18 @@ class Timeline:
         log.notes.append(f"{counted(len(later), 'row')} repeating another's time: counted once.")
 
 
-def _coarser_where_regular(stamps: Floats, filled: Mask, lengths: Floats, ending: bool) -> Floats:
+def _coarser_where_regular(
+    stamps: Floats, filled: Mask, lengths: Floats, ending: bool, log: Log
+) -> Floats:
     """Longer rows for a series that fills, say, only the full hours of a 15-minute table."""
     try:
         coarser = row_lengths(stamps, stamps[filled], ending)
     except InputError:
         return lengths
-    is_sparse = filled.sum() > 2 and filled.mean() <= 0.5
-    return np.where(filled & is_sparse, np.maximum(lengths, coarser), lengths)
+    longer = filled & (coarser > lengths)
+    if longer.any():
+        log.notes.append(
+            f"{counted(longer.sum(), 'value')} at even steps among empty rows: taken to cover "
+            "those rows too."
+        )
+    return np.where(longer, coarser, lengths)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from wind_storage_env.data.importer.cells import words
@@ -18,7 +18,18 @@ _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 # Straight after a digit, as in "Offshore100MW", it is part of a name and not the unit.
 _WATTS = re.compile(
     r"(?i)(?:(?<!\d)(?P<prefix>[kmg])|(?<![a-z])(?P<tera>t)(?=wh)|(?<![^\s(\[/_])(?=wh?(?:[)\]]|$)))"
-    r"w(?P<hours>[ ·-]?h(?:rs?|ours?|el?)?)?(?P<per_hour>/h)?(?![a-z])"
+    r"w(?:el?|med|avg|(?P<hours>[ ·*._-]?h(?:rs?|ours?|el?)?(?!\d)))?"
+    r"(?P<per_hour>(?:/|[ _]per[ _])h(?:r|our)?)?(?![a-z])"
+)
+_SPELLED_WATTS = re.compile(r"(?i)(?:(k)ilo|(m)ega|(g)iga)[ -]?watts?")
+_ENDS_IN_NUMBER = re.compile(r"(?<![\w.,])\d+(?:[.,]\d+)? $")
+# A factor before the unit; a factor or a divisor after it; thousands of money; a share.
+_SCALED = re.compile(
+    r"(?i)(?:(?<![\w.,])(?:x ?)?(?:10+|1[,. ]000|0[.,]0*1|'?000s?|10\^\d*|1e\d)"
+    r"|\b(?:thousand|million|tsd|mio|mill)s?\.?(?: of)?|[万萬千億亿])"
+    r" ?(?:[kmg]?wh?|m/s|eur|usd)(?![a-z])"
+    r"|(?<![a-z])[kmg]?wh? ?(?:[x*/] ?10+\b(?![ -]*min)|/ ?(?:[kmg]w|m[2^]))"
+    r"|(?<![a-z])[kmt](?:eur\b|usd\b|[€£$])|[(\[] ?(?:%|p\.?u\b)"
 )
 _CODES = "EUR USD GBP DKK NOK SEK CHF PLN CZK HUF RON BGN AUD NZD CAD JPY CNY INR BRL TRY ZAR KRW"
 _CURRENCY = re.compile(
@@ -27,11 +38,11 @@ _CURRENCY = re.compile(
 )
 _CURRENCY_CODES = {"€": "EUR", "EURO": "EUR", "EUROS": "EUR", "£": "GBP", "ZŁ": "PLN"}
 _HUNDREDTHS = re.compile(
-    r"(?i)(?<![a-z])(?:(?:euro?)?cents?|ct|[øöo]re|pence|rp|snt|[cp](?=[€$]?\s*(?:/|per|_kwh)))"
+    r"(?i)(?<![a-z])(?:(?:euro?)?cents?|ct|[øöo]re|pence|rp|snt|gr|paise|[cp](?=[€$]?\s*(?:/|per|_kwh)))"
     r"(?![a-z])|¢"
 )
 _SPEEDS = {
-    r"m ?(?:/|per|_) ?s(?:ec)?|mps|m s-1": 1.0,
+    r"m(?:eters?|etres?)? ?(?:/|per|_) ?s(?:ec|econd)?|mps|m s-1": 1.0,
     r"km ?/? ?h|kph": 1 / 3.6,
     r"mph": 0.44704,
     r"knots?|kts?|kn": 1852 / 3600,
@@ -58,8 +69,15 @@ class Unit:
 
 def parse_unit(text: str) -> Unit | None:
     """The first unit in a text."""
-    watts, currency = _WATTS.search(text), _CURRENCY.search(text)
-    per = watts is not None and re.search(r"(?i)(/|\bper)\s*$", text[: watts.start()]) is not None
+    text = _SPELLED_WATTS.sub(r" \1\2\3W", text)
+    # In "3.6 MW turbine, kW", the one after a number is the size of the plant.
+    watts = min(
+        _WATTS.finditer(text),
+        key=lambda match: bool(_ENDS_IN_NUMBER.search(text[: match.start()])),
+        default=None,
+    )
+    currency = _CURRENCY.search(text)
+    per = watts and re.search(r"(/|(?i:\bper)|Per)\s*$", text[: watts.start()])
     is_priced = PRICE_WORDS.search(words(text)) and (watts is None or watts["hours"])
     hundredths = _HUNDREDTHS.search(text)
     prefix = (watts["prefix"] or watts["tera"] or "").lower() if watts else "m"
@@ -78,6 +96,22 @@ def parse_unit(text: str) -> Unit | None:
         if speed := pattern.search(text):
             return Unit("speed", factor, speed[0])
     return None
+
+
+def parse_multiple(text: str) -> Unit | None:
+    """A unit as the user gives it, perhaps with a factor, as in "0.1 m/s"."""
+    multiple = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?) ?([^\d.,].*)", text)
+    if not multiple:
+        return None if is_scaled(text) else parse_unit(text)
+    factor, unit = float(multiple[1]), parse_unit(multiple[2])
+    if not unit or not factor:
+        return None
+    return replace(unit, factor=factor * unit.factor, label=f"{factor:g} {unit.label}")
+
+
+def is_scaled(name: str) -> bool:
+    """Whether a name may give its values as multiples or shares of a unit: "1000 kWh", "%"."""
+    return _SCALED.search(name) is not None
 
 
 def unit_in_name(name: str) -> Unit | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import re
 from dataclasses import dataclass
 from functools import partial
@@ -25,14 +26,14 @@ from wind_storage_env.data.importer.stamps import Fields, read_clocks, read_days
 from wind_storage_env.data.importer.table import Column, Table
 from wind_storage_env.data.importer.time_columns import (
     END_WORDS,
+    PERIODS_AN_HOUR,
     START_WORDS,
     TimeColumns,
     holds_dates,
     numeric_times,
 )
+from wind_storage_env.data.importer.zones import is_utc_name, parse_zone
 from wind_storage_env.errors import InputError
-
-_PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,22 @@ class TimeCells:
             self._numeric = numeric_times(self._dates)
         self._stamps = Fields.empty(len(table)) if self._numeric else read_stamps(self._dates)
         self._clocks = read_clocks(table.cells(columns.clock)) if columns.clock else self._stamps
-        self.zones = np.where(self._clocks.zones != "", self._clocks.zones, self._stamps.zones)
-        if columns.zone:
+        self.zones = self._date_zones()
+        if columns.clock:
+            self.zones = np.where(self._clocks.zones != "", self._clocks.zones, self.zones)
+        # Beside times in UTC, a column of zones or offsets belongs to the local time.
+        if columns.zone and not is_utc_name(columns.label):
             self.zones = np.where(self.zones != "", self.zones, table.cells(columns.zone))
         if self._numeric and self._numeric[1] == "Unix":
             self.zones[:] = "UTC"
+
+    def _date_zones(self) -> Cells:
+        """Databases write plain dates as 2024-01-31T00:00:00Z, whatever zone the day is in."""
+        zones, columns = self._stamps.zones, self._columns
+        is_plain = (columns.clock or columns.period) and not np.nan_to_num(self._stamps.clock).any()
+        if is_plain and all(parse_zone(text) == [datetime.UTC] for text in set(zones) - {""}):
+            return np.full(len(zones), "", dtype=object)
+        return zones
 
     def wall_times(self, options: Options, log: Log) -> WallTimes:
         """Every row's time."""
@@ -92,7 +104,10 @@ class TimeCells:
             clock = np.nan_to_num(self._stamps.clock)
         named, numbered = self._marks_named(), False
         if columns.clock or columns.period:
-            clock, numbered = self._time_of_day(ending=(options.stamps or named) == "end")
+            if len(day) > 1:
+                # A day may be given as the instant at which it starts: 2024-01-30T23:00:00Z.
+                day = day + clock * (self._stamps.zones != "")
+            clock, numbered = self._time_of_day(day, ending=(options.stamps or named) == "end")
         clock = _midnight_as_24(day, clock)
         repeated = self._clocks.repeated
         if columns.repeat:
@@ -124,12 +139,12 @@ class TimeCells:
             return "start"
         return "end" if END_WORDS.search(words(name)) else None
 
-    def _time_of_day(self, ending: bool) -> tuple[Floats, bool]:
+    def _time_of_day(self, day: Floats, ending: bool) -> tuple[Floats, bool]:
         """Seconds after midnight, and whether they are the ends of numbered periods."""
         table, columns = self._table, self._columns
         if columns.clock is None:
             assert columns.period is not None
-            return _period_ends(table, columns.period, hours=24), True
+            return _period_ends(table, columns.period, day, hours=24), True
         clock = _clock_seconds(table, columns.clock, self._clocks)
         known = clock[np.isfinite(clock)]
         if not len(known) or (known % HOUR).any():
@@ -137,7 +152,7 @@ class TimeCells:
         counts_from_one = known.min() > 0 and (known.max() >= DAY or ending)
         hour_starts = clock - HOUR * counts_from_one
         if columns.period:
-            return hour_starts + _period_ends(table, columns.period, hours=1), True
+            return hour_starts + _period_ends(table, columns.period, day + clock, hours=1), True
         minutes = _numbers(table, columns.minute) if columns.minute else np.zeros(1)
         if np.nan_to_num(minutes).any():
             return hour_starts + minutes * MINUTE, bool((minutes == 60).any())
@@ -150,7 +165,7 @@ def _date_cells(table: Table, columns: TimeColumns) -> Cells:
         dates = as_cells(list(map("-".join, zip(*parts, strict=True))))
         return dates if ".0" not in dates[0] else as_cells([d.replace(".0", "") for d in dates])
     dates = table.cells(columns.date)
-    if columns.clock and (dates == "").any():
+    if (columns.clock or columns.period) and (dates == "").any():
         # A date that is written, or merged, once a day holds for the rows below it.
         return dates[np.maximum.accumulate(np.where(dates != "", np.arange(len(dates)), 0))]
     return dates
@@ -177,31 +192,40 @@ def _clock_seconds(table: Table, column: Column, clocks: Fields) -> Floats:
     return np.where(clocks.matched, clocks.clock, hours * HOUR)
 
 
-def _period_ends(table: Table, column: Column, hours: int) -> Floats:
-    """The end of each numbered period of a day or of an hour, in seconds from its start."""
+def _period_ends(table: Table, column: Column, wholes: Floats, hours: int) -> Floats:
+    """The end of each numbered period, in seconds from the start of its day or hour in `wholes`."""
     numbers = _numbers(table, column)
     lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
     numbers = numbers + (lowest == 0)
-    # A day has 23 to 25 hours, and only one that is there from its start shows its count.
-    slack = hours // 24
-    for count in _PERIODS_AN_HOUR:
-        if (
-            lowest <= 1
-            and (hours - slack) * count <= highest + (lowest == 0) <= (hours + slack) * count
-        ):
-            ends: Floats = numbers * HOUR / count
-            return ends
-    raise InputError(
-        f"Column {column.name!r} runs from {lowest:g} to {highest:g}, which does not show how "
-        "long a period is. Export at least one whole day."
-    )
+    # A day has 23 to 25 hours, and only one that is there to its end shows its count.
+    fewest, most = hours - hours // 24, hours + hours // 24
+
+    def per_hour(last: float) -> float:
+        return next((n for n in PERIODS_AN_HOUR if fewest * n <= last <= most * n), np.nan)
+
+    finest = per_hour(np.nanmax(numbers))
+    if lowest > 1 or np.isnan(finest):
+        raise InputError(
+            f"Column {column.name!r} runs from {lowest:g} to {highest:g}, which does not show how "
+            "long a period is. Export at least one whole day."
+        )
+    # Markets go from 24 periods a day to 96. One short day among longer ones only lacks rows.
+    lasts = pd.Series(numbers).groupby(wholes).max()
+    counts = lasts.map({last: per_hour(last) for last in lasts.dropna().unique()})
+    is_first = counts.index == counts.index.min()
+    counts = counts.where((counts == counts.shift(-1)) | (counts == counts.shift()) | is_first)
+    counts = pd.concat([counts.ffill(), counts.bfill()], axis=1).max(axis=1)
+    counts = counts.where(lasts <= most * counts, finest)
+    ends: Floats = numbers * HOUR / counts.reindex(wholes).to_numpy()
+    return ends
 
 
 def _midnight_as_24(day: Floats, clock: Floats) -> Floats:
     """Spreadsheets turn 24:00 into 00:00 of the same date, which then follows 23:00."""
-    rows = np.flatnonzero((clock == 0) & np.isfinite(day))
-    rows = rows[clock[rows - 1] != 0]
-    late = (day[rows - 1] == day[rows]) & (clock[rows - 1] >= DAY - HOUR)
-    if len(rows) and rows[0] > 0 and late.all():
-        return np.where(clock == 0, DAY, clock)
+    for days, clocks in ((day, clock), (day[::-1], clock[::-1])):
+        rows = np.flatnonzero((clocks == 0) & np.isfinite(days))
+        rows = rows[clocks[rows - 1] != 0]
+        late = (days[rows - 1] == days[rows]) & (clocks[rows - 1] >= DAY - HOUR)
+        if len(rows) and rows[0] > 0 and late.all():
+            return np.where(clock == 0, DAY, clock)
     return clock

@@ -7,13 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from wind_storage_env.data.importer.cells import Cells, Rows, as_cells, shape_of
+from wind_storage_env.data.importer.cells import Cells, Rows, as_cells, shape_of, words
 from wind_storage_env.data.importer.limits import MAX_ROWS, check_limit
 from wind_storage_env.data.importer.options import Log
 from wind_storage_env.data.importer.table import Column, Table
 from wind_storage_env.data.importer.time_patterns import match_clock
 
 _FEWEST_HOURS = 23
+_DAILY_FIGURE = re.compile(
+    r"total|peak|\b(?:sum(?:me|a)?|avg?|average|mean|min(?:imum)?|max(?:imum)?|base(?:load)?)\b"
+)
 
 
 def lengthened(table: Table, log: Log) -> Table:
@@ -39,11 +42,14 @@ def lengthened(table: Table, log: Log) -> Table:
     kept = [
         Column(column.name, partial(of_day, column), column.context)
         for column in table.columns
-        if column not in hours
-        and not re.search(r"(?i)total|sum|av|mean|min|max|peak|base", column.name)
+        if column not in hours and not _DAILY_FIGURE.search(words(column.name))
     ]
     columns = [*kept, Column("hour", lambda rows: names[rows % width]), Column("value", values)]
     rows = np.arange(len(table) * width)
+    if width % 25 == 0 and re.search(rf"(?<!\d){width}(?!\d)", hours[-1].name):
+        # The columns of the 25th hour are empty on all days but one, and that is no gap.
+        spare = rows[rows % width >= width * 24 // 25]
+        rows = np.delete(rows, spare[values(spare) == ""])
     return Table(
         columns, rows, lambda row: table.place(row // width), table.preamble, table.separator
     )

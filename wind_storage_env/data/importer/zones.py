@@ -165,8 +165,11 @@ def _offsets_in_cells(stated: Cells) -> tuple[Floats, list[Zone]]:
 def _zones_above(table: Table) -> list[Zone]:
     stated = table.stated(r"time ?_?zone|zeitzone|tidszone|utc.offset(?:.seconds)?")
     stated += table.stated(r"(?:times?|time ?stamps?|dates?|hours)(?: are)?(?: given)? in")
+    stated += table.stated(r"dates\b.*\d in|all (?:times|hours)\S* are")
     # A site's own zone need not be the one that the rows use.
-    stated = [pair for pair in stated if not re.search(r"(?i)site|local", pair[0])]
+    stated = [
+        pair for pair in stated if not re.search(r"(?i)site|local|creat|export|download", pair[0])
+    ]
     zones = []
     for key, text in stated:
         if "seconds" in key and re.fullmatch(r"-?\d{1,5}", text):
