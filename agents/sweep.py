@@ -45,8 +45,8 @@ def train(
 ) -> SweepResult:
     """Train every algorithm on every environment with `seeds` seeds, into OUT/ENV/ALGORITHM/seed-N.
 
-    `env` is an id, a scenario or its file, or a list of them; `settings` are as for `benchmark`. Runs
-    that are already in `out` are kept. With `jobs` above 1, guard the calling script with
+    `env` is an id, a scenario or its file, or a list of them; `settings` are as for `benchmark`.
+    Runs that are already in `out` are kept. With `jobs` above 1, guard the calling script with
     `if __name__ == "__main__"`.
     """
     overrides = {**(hyperparameters or {}), **({} if steps is None else {"steps": steps})}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wind_storage_env._files import local_path
 from wind_storage_env.errors import InputError
 
 if TYPE_CHECKING:
@@ -74,8 +75,8 @@ def options_from(arguments: Mapping[str, Any], prefix: str = "") -> Options:
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """Stop before an output replaces an input, or another output."""
-    taken = [path.expanduser() for path in inputs if path]
-    for output in (path.expanduser() for path in outputs if path):
+    taken = [local_path(path) for path in inputs if path]
+    for output in (local_path(path) for path in outputs if path):
         if any(_same_file(output, other) for other in taken):
             raise InputError(
                 f"Writing {output} would overwrite a file that this command also reads or writes. "

@@ -44,8 +44,8 @@ def benchmark(
     """Run policies on shared paths, and measure them against the optimum.
 
     `env` is an environment, an id, a scenario or its file, or a list of them; by default the four
-    modelled ids. `settings` are scenario keys, `site` and those of a replay. A history is replayed once through its split (by
-    default the test split), whatever `episodes` is.
+    modelled ids. `settings` are scenario keys, `site` and those of a replay. A history is
+    replayed once through its split (by default the test split), whatever `episodes` is.
 
     `policies` maps names to policies, or lists them; by default every baseline and shipped agent.
     A policy is an object with SB3's `predict`, a function from one observation to an action, a
