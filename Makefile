@@ -39,5 +39,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
-	$(PIP) --constraint constraints-dev.txt --editable '.[dev]'
+	$(PIP) --no-compile --constraint constraints-dev.txt --editable '.[dev]'
 	touch $@ .venv/.core

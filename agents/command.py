@@ -12,7 +12,7 @@ from wind_storage_env.cli.console import print_error, print_table, progress_bar,
 
 
 def train(
-    envs: Annotated[list[str], typer.Argument(metavar="ENV|FILE.toml...")],
+    envs: Annotated[list[str], typer.Argument(metavar="ENV|FILE.toml", help="One or more.")],
     data: options.Data = None,
     algo: Annotated[
         list[str] | None, typer.Option(help="ppo, sac or td3; repeat for more.", show_default="ppo")

@@ -22,9 +22,7 @@ def benchmark(
     context: typer.Context,
     envs: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[ENV|FILE.toml]...", help="By default, the four modelled environments."
-        ),
+        typer.Argument(metavar="ENV|FILE.toml", help="By default, the four modelled environments."),
     ] = None,
     data: options.Data = None,
     policy: Annotated[
@@ -81,7 +79,9 @@ def benchmark(
 
 
 def report(
-    files: Annotated[list[Path], typer.Argument(metavar="RESULTS.json...")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="RESULTS.json", help="Files that `benchmark` wrote.")
+    ],
     out: Annotated[
         Path | None,
         typer.Option(

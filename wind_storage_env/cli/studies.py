@@ -14,7 +14,7 @@ Out = Annotated[Path, typer.Option(help="The folder for the table and the figure
 
 
 def size(
-    env: Annotated[str, typer.Argument(metavar="ENV|FILE.toml")],
+    env: Annotated[str, typer.Argument(metavar="ENV|FILE.toml", help="An id, or a scenario file.")],
     cost: Annotated[
         float | None, typer.Option(help="Per MWh of capacity and year; names the best size.")
     ] = None,
