@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
+# Bytecode is written on first import, which is quicker than compiling all of torch up front.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: benchmark test lint install-check leaderboard
 
 benchmark: .venv/.core

@@ -47,13 +47,17 @@ def commitments(standings: Standings, styles: dict[str, Style]) -> Figure:
 
 def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None:
     """For each policy, the share of its regret that arises at each price and level."""
-    regrets = {row.policy: row.estimates.get("regret") for row in standings.ranked}
-    worst = max((found.value for found in regrets.values() if found), default=0.0)
+    means = {
+        row.policy: found.value
+        for row in standings.ranked
+        if (found := row.estimates.get("regret"))
+    }
+    worst = max(means.values(), default=0.0)
     maps = {
         name: 100 * np.array(shares)
         for name, shares in _pictures(standings, "regret").items()
         # What is left of the optimum's regret is rounding, which has no place to show.
-        if (found := regrets[name]) and found.value > max(5e-4, 1e-9 * worst)
+        if means[name] > max(5e-4, 1e-9 * worst)
     }
     if not maps:
         return None
@@ -76,10 +80,9 @@ def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None
             extent=extent,
             interpolation="none",
         )
-        found = regrets[name]
-        axes.set_title(
-            f"{short(name, 18)}\n{found.value if found else 0:,.4g} per step", fontsize=8.5
-        )
+        mean = means[name]
+        words = f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
+        axes.set_title(f"{short(name, 18)}\n{words} per step", fontsize=8.5)
         if place % columns:
             axes.set_yticks([])
         else:

@@ -66,12 +66,13 @@ def money(standings: Standings, styles: dict[str, Style]) -> Figure:
         values = np.array([row.means[name] for row in rows])
         usual = values[[row.policy not in far for row in rows]]
         low, high = min(usual.min(), 0.0), max(usual.max(), 1e-9)
-        shown = values.clip(low, 1.05 * high)
+        shown = values.clip(low, high + 0.05 * (high - low))
         axes.barh(range(len(rows)), shown, color=[styles[row.policy]["color"] for row in rows])
+        span = high - low
         for place, (value, end) in enumerate(zip(values, shown, strict=True)):
-            words = f"{HARD_SPACE}{value:,.{0 if high >= 100 else 1 if high >= 10 else 2}f}"
+            words = f"{HARD_SPACE}{value:,.{0 if span >= 100 else 1 if span >= 10 else 2}f}"
             axes.text(max(end, 0), place, words + " ▸" * int(value != end), va="center", fontsize=8)
-        axes.set(title=title, xlim=(low, 1.65 * high), xticks=[], xlabel="currency per step")
+        axes.set(title=title, xlim=(low, high + 0.65 * span), xticks=[], xlabel="currency per step")
         axes.xaxis.set_label_coords(0.4, -0.03)
         axes.spines["bottom"].set_visible(False)
     return figure

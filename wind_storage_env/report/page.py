@@ -36,7 +36,8 @@ _FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
         outcome_figures.money,
         "Where the money goes",
         "Revenue is sales less penalties. Conversion loss (with any self-discharge) and spill are "
-        "energy that was never sold, valued at that step's price. ▸ marks a bar that is cut short.",
+        "energy that was never sold, valued at that step's price, which may be negative. ▸ marks "
+        "a bar that is cut short.",
     ),
     (
         "commitments",

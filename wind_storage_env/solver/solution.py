@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,8 @@ from wind_storage_env.model.expectations import as_states, expected_price, forec
 from wind_storage_env.model.parameters import Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver import kernels
+
+_STATES_PER_THREAD = 8000
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,15 @@ class ValueFunction:
         outlooks[:, 1] = forecast_at(self.scenario, rows)
         outlooks[:, 2] = expected_price(model, rows[:, -1])
         outlooks[:, 3], outlooks[:, 4] = rows[:, 1], rows[:, -1]
-        answers = kernels.decide(self._records, self._ahead, self._axes, outlooks, taken)
+        decide = functools.partial(kernels.decide, self._records, self._ahead, self._axes)
+        threads = min(len(rows) // _STATES_PER_THREAD, os.cpu_count() or 1)
+        if threads > 1:
+            # Regret is most of a benchmark's time, and the kernel runs without Python's lock.
+            with ThreadPoolExecutor(threads) as pool:
+                parts = np.array_split(outlooks, threads), np.array_split(taken, threads)
+                answers = np.hstack(list(pool.map(decide, *parts)))
+        else:
+            answers = decide(outlooks, taken)
         best, best_value, taken_value = answers.reshape(3, *states.shape[:-1])
         return best, best_value, taken_value
 

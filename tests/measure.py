@@ -1,0 +1,54 @@
+"""Measures the solver and the benchmark for docs/results.md: python tests/measure.py"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+SOLVE = """
+import time, gymnasium as gym, wind_storage_env as w
+w.solve(w.Scenario(wind={{"ar": []}}))
+start = time.perf_counter()
+solution = w.solve(gym.make({env_id!r}).unwrapped.scenario)
+print(f"{{time.perf_counter() - start:.1f}} s to solve.", solution.accuracy)
+"""
+AGAINST_THE_THEOREMS = """
+import gymnasium as gym, numpy as np, wind_storage_env as w
+from wind_storage_env import theory
+envs, scenario = gym.make_vec("WindStorage-v0", 10_000), w.Scenario()
+envs.reset(seed=0)
+states, solution = envs.states, w.solve(scenario)
+states[:, 0] = np.linspace(0, 13, 10_000)
+error = solution.commitment(states) - theory.analytic_commitment(scenario, states)
+formula = theory.marginal_value(scenario, states[:, 0], states[:, -1])
+ratio = solution.marginal_value(states) / formula
+print(f"{abs(error).max() / scenario.wind_spread:.1e} beta; dV/dR {abs(ratio - 1).max():.1e}")
+row = w.benchmark("WindStorage-v0", ["analytic-printed"])["analytic-printed"]
+print("times narrower:", np.ptp(row["revenue_vs_analytic_ci"]) / np.ptp(row["regret_ci"]))
+"""
+
+
+def measure(title, *arguments):
+    start = time.perf_counter()
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as child:
+        printed = child.stdout.read()
+        usage = os.wait4(child.pid, 0)[2]
+    seconds, megabytes = time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+    print(f"{title}: {seconds:.1f} s, {megabytes:.0f} MB. {printed if '-c' in arguments else ''}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        os.environ |= {"NUMBA_CACHE_DIR": "compiled", "WIND_STORAGE_CACHE": "solved"}
+        command = ("-m", "wind_storage_env")
+        measure("benchmark, first run", *command, "benchmark")
+        measure("benchmark, second run", *command, "benchmark")
+        measure("reproduce", *command, "reproduce")
+        measure("against the theorems", "-c", AGAINST_THE_THEOREMS)
+        os.environ["WIND_STORAGE_CACHE"] = "solved-again"
+        for name in ("", "Paper", "Large", "Spiky"):
+            measure(f"WindStorage{name}-v0", "-c", SOLVE.format(env_id=f"WindStorage{name}-v0"))
+        many = ("WindStorage-v0", "--policy", "analytic", "--episodes", "100000")
+        measure("100,000 episodes", *command, "benchmark", *many)
