@@ -97,9 +97,7 @@ class Standings:
                 f"which is {'' if lead.is_significant else 'not '}significant at the 95% level"
             )
         figure = leader.estimates[self.metric].describe()
-        opening = (
-            "Apart from the solver's optimum, " if known else "With no optimum to score against, "
-        )
+        opening = "Apart from the solver's optimum, " if known else "On these paths, "
         return (
             f"{opening}{leader.policy} leads with a {self.metric} of {figure}. It is ahead of "
             f"{second.policy} by {amount}, {judgement}."
