@@ -22,7 +22,7 @@ lint: .venv/.dev
 install-check: .venv/.dev
 	bash .ci/check-install $(BIN)/python
 
-# Trains every agent, ships the median seeds, and writes the tables of docs/results.md.
+# Trains every agent, ships the median seeds, and measures the leaderboard of docs/results.md.
 leaderboard: .venv/.dev
 	$(BIN)/wind-storage train $(ENVS) --algo ppo --seeds 5 --jobs $(JOBS) --out runs
 	$(BIN)/wind-storage train $(ENVS) --algo sac --algo td3 --seeds 3 --jobs $(JOBS) --out runs

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from wind_storage_env import Scenario, theory
+from wind_storage_env import Results, Scenario, theory
 from wind_storage_env.scenario.sites import SITES
 from wind_storage_env.studies.size import size_storage
 from wind_storage_env.studies.speed import Speed
@@ -155,3 +155,13 @@ def test_a_second_run_keeps_the_first_ones_results_but_not_its_figures(cli, tmp_
     previous = json.loads((tmp_path / "results/results.previous.json").read_text())
     assert previous["results"][0]["env"] == "one"
     assert {file.name[:3] for file in (tmp_path / "results/figures").iterdir()} == {"two"}
+
+
+def test_a_narrow_terminal_splits_the_table_and_not_its_numbers(cli, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "80")
+    _, printed = cli("benchmark", "WindStorage-v0", "--policy", "random", "--episodes", 3)
+    (table,) = Results.load("results/results.json").tables()
+    assert printed.count("Policy") == 2
+    assert all(cell in printed for row in table.rows for cell in row)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -30,18 +31,38 @@ def print_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
     """Print a table whose first `text_columns` columns are words and the rest numbers."""
-    table = Table(
-        title=Text(title, style="bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False
-    )
-    for index, name in enumerate(header):
-        table.add_column(
-            Text(name), justify="left" if index < text_columns else "right", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console = Console()
-    # A pipe or a log has no width, and Rich would fold numbers to fit 80 columns.
-    (console if console.is_terminal else Console(width=160)).print(table)
+    # A pipe or a log has no width of its own.
+    console = Console() if Console().is_terminal else Console(width=160)
+    lines = list(rows)
+    # Headings may wrap between words, and columns are three characters apart.
+    widths = [
+        3 + max(map(cell_len, ["", *name.split(), *(line[index] for line in lines)]))
+        for index, name in enumerate(header)
+    ]
+    for part, columns in enumerate(_column_groups(widths, text_columns, console.width)):
+        heading = None if part else Text(title, style="bold")
+        table = Table(title=heading, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+        for index in columns:
+            table.add_column(
+                Text(header[index]),
+                justify="left" if index < text_columns else "right",
+                overflow="fold",
+                max_width=widths[index] - 3,
+            )
+        for line in lines:
+            table.add_row(*(Text(line[index]) for index in columns))
+        console.print(table)
+
+
+def _column_groups(widths: list[int], repeated: int, room: int) -> Iterator[list[int]]:
+    """Columns that fit side by side, so that a narrow terminal splits a table and not numbers."""
+    group = list(range(repeated))
+    for index in range(repeated, len(widths)):
+        if len(group) > repeated and sum(widths[column] for column in (*group, index)) > room + 1:
+            yield group
+            group = group[:repeated]
+        group.append(index)
+    yield group
 
 
 def show_table(table: ResultTable) -> None:
