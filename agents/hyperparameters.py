@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from wind_storage_env.errors import InputError, suggest, whole_number
+from wind_storage_env.evaluation.lookup import ALGORITHMS
 
 from .network import ACTIVATIONS
 
-ALGORITHMS = ("ppo", "sac", "td3")
 FILE = Path(__file__).with_name("hyperparameters.toml")
 _RANGES = {
     "gamma": (0, 1),

@@ -12,10 +12,10 @@ from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.envs.problem import Problem, problem_of
 from wind_storage_env.envs.registry import MODELLED_IDS
 from wind_storage_env.errors import InputError, require_extra
+from wind_storage_env.evaluation.lookup import ALGORITHMS
 from wind_storage_env.evaluation.models import trained_normalized
 from wind_storage_env.scenario import Scenario
 
-from .hyperparameters import ALGORITHMS
 from .saved import (
     METADATA_FILE,
     WEIGHTS_FILE,

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from wind_storage_env._files import write_atomically
 from wind_storage_env.envs.registry import MODELLED_IDS
+from wind_storage_env.evaluation.lookup import ALGORITHMS
 
-from .hyperparameters import ALGORITHMS
 from .loading import SHIPPED, agent_folders
 from .saved import METADATA_FILE, WEIGHTS_FILE, read_metadata
 

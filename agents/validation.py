@@ -9,9 +9,9 @@ from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.evaluation.lookup import baseline
 from wind_storage_env.evaluation.paths import Paths
 from wind_storage_env.evaluation.policies import Actor
-from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out
+from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out, why_no_regret
 from wind_storage_env.evaluation.statistics import Yardstick
-from wind_storage_env.solver.cache import solve, why_unsolvable
+from wind_storage_env.solver.cache import solve
 
 from .network import Network
 
@@ -25,7 +25,7 @@ class Validator:
     def __init__(self, problem: Problem, episodes: int) -> None:
         self._problem = problem.in_units(scaled=False)
         self._paths = Paths(self._problem, episodes, EPISODE_STEPS, 0, "validation")
-        solvable = problem.replay is None and why_unsolvable(problem.scenario) is None
+        solvable = why_no_regret(problem) is None
         self._solution = solve(problem.scenario) if solvable else None
         forecast = self._sums(baseline("forecast", problem))
         self._yardstick = Yardstick(forecast, None if solvable else hindsight_revenue(self._paths))

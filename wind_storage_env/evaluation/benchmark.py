@@ -17,15 +17,14 @@ from wind_storage_env.evaluation.pictures import picture_axes, summarise
 from wind_storage_env.evaluation.policies import PolicyError
 from wind_storage_env.evaluation.records import Comparison, Run, installed_versions
 from wind_storage_env.evaluation.results import Results
-from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out
+from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out, why_no_regret
 from wind_storage_env.evaluation.targets import Target, find_targets
 from wind_storage_env.model.parameters import Array
-from wind_storage_env.solver.cache import solve, why_unsolvable
+from wind_storage_env.solver.cache import solve
 from wind_storage_env.solver.solution import Solution
 
 DEFAULT_EPISODES = 100
 _WITH_INTERVALS = ("revenue", "discounted_return", "regret", "discounted_regret")
-_NO_OPTIMUM_ON_REPLAY = "No optimum is known for a replayed history."
 
 Progress = Callable[[str, float], None]
 
@@ -89,7 +88,7 @@ def _compare(
     target: Target, paths: Paths, entries: Sequence[Entry], advance: Progress
 ) -> Comparison:
     problem, replay = target.problem, target.problem.replay
-    no_optimum = why_unsolvable(problem.scenario) if replay is None else _NO_OPTIMUM_ON_REPLAY
+    no_optimum = why_no_regret(problem)
     solution = None if no_optimum else solve(problem.scenario)
     axes, runs = picture_axes(problem), []
     for done, entry in enumerate(entries):

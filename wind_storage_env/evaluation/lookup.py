@@ -35,7 +35,7 @@ BASELINES: dict[str, tuple[str, dict[str, Any]]] = {
     "riskless": ("wind_storage_env.baselines:RisklessPolicy", {}),
     "random": ("wind_storage_env.baselines:RandomPolicy", {}),
 }
-SHIPPED_AGENTS = ("ppo", "sac", "td3")
+ALGORITHMS = ("ppo", "sac", "td3")
 # Scores and differences are measured against these, so they always run.
 REFERENCES = ("optimal", "analytic", "forecast")
 
@@ -139,7 +139,7 @@ def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
     text = os.fspath(wanted)
     if wanted in BASELINES:
         return {text: [baseline(text, target.problem)]}
-    if wanted in SHIPPED_AGENTS:
+    if wanted in ALGORITHMS:
         load = pkgutil.resolve_name(f"{_LOADING}:load_shipped")
         return {text: [load(text, target.problem, target.name)]}
     if text and os.path.exists(path := local_path(text)):  # noqa: PTH110 (never raises)
@@ -152,7 +152,7 @@ def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
         return {match[3]: [_built(ScaledPolicy(imported) if match[1] else imported, target)]}
     raise InputError(
         f"The policy {text!r} is not a known name, an existing path or module:attr. "
-        + suggest(text, [*BASELINES, *SHIPPED_AGENTS])
+        + suggest(text, [*BASELINES, *ALGORITHMS])
     )
 
 

@@ -13,6 +13,7 @@ from wind_storage_env.evaluation.paths import Batch, Paths
 from wind_storage_env.evaluation.policies import Actor
 from wind_storage_env.model.dynamics import shortfall_price
 from wind_storage_env.model.parameters import Array
+from wind_storage_env.solver.cache import why_unsolvable
 from wind_storage_env.solver.planning import hindsight_plans
 from wind_storage_env.solver.solution import Solution
 
@@ -52,6 +53,13 @@ class Rollout:
 
     sums: dict[str, Array]
     steps: dict[str, Array]
+
+
+def why_no_regret(problem: Problem) -> str | None:
+    """The reason that regret cannot be measured on a problem, or None if it can."""
+    if problem.replay is not None:
+        return "No optimum is known for a replayed history."
+    return why_unsolvable(problem.scenario)
 
 
 def run_batch(problem: Problem, batch: Batch, act: Callable[[Any], Array]) -> Trace:

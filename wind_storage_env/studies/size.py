@@ -60,7 +60,7 @@ class Sizing:
 
     def yearly_value(self, size: Size) -> float:
         """What a store adds in a year, before its cost."""
-        return size.gain[self.policy].value * HOURS_IN_A_YEAR / self.scenario.step_hours
+        return self._a_year(size.gain[self.policy].value)
 
     def net_value(self, size: Size) -> float:
         """What a store adds in a year, after its cost."""
@@ -124,6 +124,9 @@ class Sizing:
         title = f"{self.env}: revenue per step by capacity"
         return Table(title, header, rows, self._verdict(), self._notes())
 
+    def _a_year(self, per_step: float) -> float:
+        return per_step * HOURS_IN_A_YEAR / self.scenario.step_hours
+
     def _verdict(self) -> str:
         best = self.best
         if exploit := self.sizes[0].exploit:
@@ -134,7 +137,7 @@ class Sizing:
         if best.capacity == 0:
             return f"{opening}, the best size is 0 MWh: no store pays for itself."
         edge = " It is the largest tried: a larger may do better." if best is self.sizes[-1] else ""
-        margin = (best.gain[self.policy].margin or 0.0) * HOURS_IN_A_YEAR / self.scenario.step_hours
+        margin = self._a_year(best.gain[self.policy].margin or 0.0)
         if self.net_value(best) < margin:
             edge += " That is not significantly more than nothing."
         return (
