@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Input that the user can correct. The message names the value and the fix."""
 
 
+class UnknownKeyword(InputError, TypeError):
+    """An argument that no environment takes. Libraries probe for theirs by catching `TypeError`."""
+
+
 class TheoremRangeWarning(UserWarning):
     """The analytic policy is being used where Theorem 1 does not make it optimal."""
 

@@ -45,7 +45,10 @@ def best_by_integer_program(model, hours):
     ]
     tops = [model.max_commitment, most_in, most_out, big, big, model.capacity, 1, 1, 1, 1, 1]
     found = milp(
-        hours[:, 2] @ short - hours[:, 1] @ commit,
+        hours[:, 2] @ short
+        - hours[:, 1] @ commit
+        - hours[:, 3] @ spill
+        + model.wear_cost * discharge.sum(axis=0),
         constraints=[LinearConstraint(*constraint) for constraint in constraints],
         integrality=np.tile([0] * 6 + [1] * 5, steps),
         bounds=Bounds(0, np.tile(tops, steps)),
@@ -61,18 +64,25 @@ def best_by_integer_program(model, hours):
         Scenario(storage={"capacity": 150}),
         Scenario(storage={"capacity": 0}),
         spiky_scenario().replace(storage={"self_discharge": 0.05}),
+        spiky_scenario().replace(storage={"wear_cost": 15}),
     ],
 )
-@pytest.mark.parametrize("market", ["usual", "deeply negative", "imbalance"])
+@pytest.mark.parametrize("market", ["usual", "deeply negative", "imbalance", "two-price", "any"])
 def test_hindsight_equals_an_integer_program(scenario, market):
     model, generator = build_model(scenario), np.random.default_rng(3)
     for _ in range(4):
         wind = np.maximum(generator.normal(40, 60, 10), 0)
         price = generator.normal(*((-40, 90) if market == "deeply negative" else (45, 35)), 10)
-        penalty = (
-            price + generator.normal(0, 20, 10) if market == "imbalance" else 1.6 * price + 67.5
-        )
-        hours = np.column_stack([wind, price, penalty])
+        imbalance = price + generator.normal(0, 20, 10)
+        penalty, salvage = {
+            "imbalance": (imbalance, 0 * price),
+            "two-price": (
+                np.maximum(price, imbalance),
+                np.minimum(price, imbalance) * (price > 11),
+            ),
+            "any": (abs(price) + 20, generator.normal(20, 60, 10)),
+        }.get(market, (1.6 * price + 67.5, 0 * price))
+        hours = np.column_stack([wind, price, penalty, salvage])
         _, revenues = hindsight_plans(model.as_record(), hours[None])
         assert revenues.sum() == pytest.approx(best_by_integer_program(model, hours), rel=1e-6)
 

@@ -15,6 +15,7 @@ from wind_storage_env.model.dynamics import (
     next_price,
     settle,
     shortfall_price,
+    surplus_price,
     wind_forecast,
 )
 from wind_storage_env.model.parameters import Array
@@ -82,7 +83,13 @@ def step_all(
     for env in envs:
         commitments[env] = min(max(commitments[env], 0.0), model.max_commitment)
         states[env, 0], revenues[env], shortfalls[env], spills[env] = settle(
-            model, states[env, 0], commitments[env], winds[env], prices[env], penalties[env]
+            model,
+            states[env, 0],
+            commitments[env],
+            winds[env],
+            prices[env],
+            penalties[env],
+            surplus_price(model, prices[env]),
         )
     for env in envs:
         advance_state(states[env], states[env, 0], winds[env], prices[env])

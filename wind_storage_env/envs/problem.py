@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from wind_storage_env._files import PathLike
 from wind_storage_env.envs.registry import PRESET_BY_ID, REPLAY_ID
 from wind_storage_env.envs.replay import DEFAULT_SPLIT_SIZES, Replay, build_replay, split_rows
-from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.errors import InputError, UnknownKeyword, suggest
 from wind_storage_env.model.dynamics import wind_forecast
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
 from wind_storage_env.model.scaling import (
@@ -152,6 +152,7 @@ def make_problem(
     """Turn the keyword arguments of `gym.make` into a problem."""
     if preset not in PRESET_BY_ID.values():
         raise InputError(f"preset is {preset!r}. {suggest(preset, PRESET_BY_ID.values())}")
+    _check_keywords(overrides)
     if not isinstance(scaled, bool | np.bool_):
         raise InputError(f"scaled is {scaled!r}; it must be True or False.")
     if site is not None and (preset not in ("paper", "large") or scenario is not None):
@@ -184,6 +185,18 @@ def problem_of(env: Any) -> Problem:
             "gym.make('WindStorage-v0')."
         )
     return found
+
+
+def _check_keywords(overrides: Mapping[str, Any]) -> None:
+    known = {"format", *(item.name for item in dataclasses.fields(Scenario))}
+    for key in overrides.keys() - known:
+        try:
+            Scenario().replace(**{key: None})
+        except InputError as error:
+            # TorchRL looks for Python's own words before it tries again without the argument.
+            raise UnknownKeyword(
+                f"The environment got an unexpected keyword argument {key!r}. {error}"
+            ) from None
 
 
 def _as_scenario(scenario: object) -> Scenario:

@@ -19,6 +19,7 @@ from wind_storage_env.model.dynamics import (
     next_price,
     settle,
     shortfall_price,
+    surplus_price,
     wind_forecast,
 )
 from wind_storage_env.model.parameters import wind_weights
@@ -87,6 +88,11 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self._block: Iterator[Any] = iter(())
         self._cursor = 0
 
+    @property
+    def state(self) -> NDArray[np.float64]:
+        """A copy of `[R, Y_t, …, p]`, in physical units and full precision."""
+        return np.array(self._state)
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -139,7 +145,9 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             truncated = False
         else:
             wind, price, penalty, truncated = drawn
-        level, revenue, shortfall, spill = settle(model, state[0], commitment, wind, price, penalty)
+        level, revenue, shortfall, spill = settle(
+            model, state[0], commitment, wind, price, penalty, surplus_price(model, price)
+        )
         info = {
             "commitment": commitment,
             "wind": wind,

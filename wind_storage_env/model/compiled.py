@@ -9,12 +9,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from wind_storage_env.model import dynamics, noise, scaling
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+try:
+    from numba.core.caching import FunctionCache
+except ImportError:
+    # The class is private to Numba. Without it, every process compiles afresh.
+    FunctionCache = object
 
 
 class _TolerantCache(FunctionCache):  # type: ignore[misc]
@@ -42,8 +47,8 @@ class _TolerantCache(FunctionCache):  # type: ignore[misc]
 def compiled(function: _F, **options: bool) -> _F:
     """Compile a function on its first call, and keep the result on disk where possible."""
     dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
-    # Numba raises this when no folder is writable.
-    with contextlib.suppress(RuntimeError):
+    # No folder may be writable, or Numba's private class may have changed or gone.
+    with contextlib.suppress(Exception):
         dispatcher._cache = _TolerantCache(function)
     return cast(_F, dispatcher)
 

@@ -52,6 +52,12 @@ def shortfall_price(model: Model, price: Values) -> Values:
     return model.penalty_slope * price + model.penalty_intercept
 
 
+def surplus_price(model: Model, price: Values) -> Values:
+    """m_s p + b_s where that is above zero. Elsewhere a surplus is spilled, and earns nothing."""
+    offered = model.surplus_slope * price + model.surplus_intercept
+    return offered * (offered > 0.0)
+
+
 def deliverable(model: Model, level: float) -> float:
     """The most energy that the store can deliver in a step."""
     energy = model.discharge_efficiency * level
@@ -65,12 +71,20 @@ def absorbable(model: Model, level: float) -> float:
 
 
 def settle(
-    model: Model, level: float, commitment: float, wind: float, price: float, penalty: float
+    model: Model,
+    level: float,
+    commitment: float,
+    wind: float,
+    price: float,
+    penalty: float,
+    salvage: float = 0.0,
 ) -> tuple[float, float, float, float]:
-    """One step, once wind and prices are known: the next level, Ĉ, the shortfall and the spill.
+    """One step, once wind and prices are known: the next level, Ĉ, the shortfall and the excess.
 
     By (2), a surplus adds ρ_R (Y' − x) and a deficit removes (x − Y') / ρ_E, as far as the store
-    allows. Self-discharge follows. Ĉ = p' x − penalty · shortfall.
+    allows. Self-discharge follows. The excess is the surplus that the store does not take.
+
+        Ĉ = p' x − penalty · shortfall + salvage · excess − wear · what the store delivers
     """
     if wind > commitment:
         surplus = wind - commitment
@@ -80,7 +94,8 @@ def settle(
         level += model.charge_efficiency * taken
         if level > model.capacity * (1.0 - _SNAP):
             level = model.capacity
-        return level * model.retention, price * commitment, 0.0, surplus - taken
+        excess = surplus - taken
+        return level * model.retention, price * commitment + salvage * excess, 0.0, excess
     deficit = commitment - wind
     given = deliverable(model, level)
     if deficit < given:
@@ -89,7 +104,8 @@ def settle(
     if level < model.capacity * _SNAP:
         level = 0.0
     shortfall = deficit - given
-    return level * model.retention, price * commitment - penalty * shortfall, shortfall, 0.0
+    revenue = price * commitment - penalty * shortfall - model.wear_cost * given
+    return level * model.retention, revenue, shortfall, 0.0
 
 
 def surplus_to_reach(model: Model, level: float, target: float) -> float:

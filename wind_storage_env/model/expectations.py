@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,6 +76,38 @@ def expected_price(model: Model, price: Array) -> Array:
     forecast = price_forecast(model, price)
     above_floor = _price_excess(model, forecast - model.price_floor)
     return model.price_floor + above_floor - _price_excess(model, forecast - model.price_cap)
+
+
+def expected_surplus_price(model: Model, price: Array) -> Array:
+    """E max(0, m_s p' + b_s) given p."""
+    if model.surplus_slope == 0:
+        return np.full_like(price, max(model.surplus_intercept, 0.0))
+    forecast, even = price_forecast(model, price), -model.surplus_intercept / model.surplus_slope
+    above = _price_excess(model, forecast - np.clip(even, model.price_floor, model.price_cap))
+    beyond_cap = _price_excess(model, forecast - model.price_cap)
+    return model.surplus_slope * (above - beyond_cap + max(model.price_floor - even, 0.0))
+
+
+class Prospects(NamedTuple):
+    """What the next step's reward depends on, at each of many states."""
+
+    level: Array
+    forecast: Array
+    wind_std: Array
+    price: Array
+    surplus_price: Array
+
+
+def prospects_at(scenario: Scenario, states: Array) -> Prospects:
+    """The level, and what is expected of the next wind and prices."""
+    model, price = build_model(scenario), states[..., -1]
+    return Prospects(
+        states[..., 0].clip(0.0, model.capacity),
+        forecast_at(scenario, states),
+        np.full_like(price, model.wind_std),
+        expected_price(model, price),
+        expected_surplus_price(model, price),
+    )
 
 
 def _wind_gap(model: Model, forecast: Array, bound: Array | float) -> Array:

@@ -40,6 +40,7 @@ class Model:
     charge_limit: float
     discharge_limit: float
     retention: float
+    wear_cost: float
     max_commitment: float
     lags: int
     gaussian: bool
@@ -63,13 +64,18 @@ class Model:
     spike_down_size: float
     penalty_slope: float
     penalty_intercept: float
+    surplus_slope: float
+    surplus_intercept: float
 
     def as_record(self) -> NDArray[Any]:
         """An array of one record, which Numba takes in far less time than a long tuple."""
         return np.array([tuple(getattr(self, name) for name in _RECORD.names or ())], _RECORD)
 
 
-_RECORD = np.dtype([(item.name, str(item.type)) for item in fields(Model)], align=True)
+# As `np.record`, the fields are attributes in plain Python too, as under NUMBA_DISABLE_JIT=1.
+_RECORD = np.dtype(
+    (np.record, np.dtype([(item.name, str(item.type)) for item in fields(Model)], align=True))
+)
 
 
 def wind_weights(scenario: Scenario) -> tuple[float, ...]:
@@ -93,6 +99,7 @@ def build_model(scenario: Scenario) -> Model:
         charge_limit=_given(storage.charge_power, math.inf) * hours,
         discharge_limit=discharge_limit,
         retention=(1 - storage.self_discharge) ** hours,
+        wear_cost=storage.wear_cost,
         max_commitment=wind_ceiling
         + min(storage.discharge_efficiency * storage.capacity, discharge_limit),
         lags=len(wind_weights(scenario)),
@@ -106,6 +113,8 @@ def build_model(scenario: Scenario) -> Model:
         wind_burn_in=_burn_in(wind.persistence, len(wind.ar)),
         penalty_slope=scenario.penalty.slope,
         penalty_intercept=scenario.penalty.intercept,
+        surplus_slope=scenario.penalty.surplus_slope,
+        surplus_intercept=scenario.penalty.surplus_intercept,
         **_price_constants(scenario),
     )
 

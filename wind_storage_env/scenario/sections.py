@@ -74,6 +74,7 @@ class Storage(Section):
     self_discharge: float = number_field(
         0.0, "share of the level lost per hour", low=0, high=0.5, optional=True
     )
+    wear_cost: float = number_field(0.0, "per MWh that the store delivers", low=0, optional=True)
 
     @property
     def round_trip(self) -> float:
@@ -165,9 +166,18 @@ class Price(Section):
 
 @dataclass(frozen=True)
 class Penalty(Section):
-    """The price of a shortfall, m p + b."""
+    """The price of a shortfall, m p + b, and of a surplus, m_s p + b_s."""
 
     prefix: ClassVar[str] = "penalty."
 
     slope: float = number_field(1.6, "a shortfall costs slope * price + intercept", low=0)
     intercept: float = number_field(67.5, "per MWh")
+    surplus_slope: float = number_field(
+        0.0, "a surplus earns slope * price + intercept, if above 0", low=0, optional=True
+    )
+    surplus_intercept: float = number_field(0.0, "per MWh", optional=True)
+
+    @property
+    def pays_surplus(self) -> bool:
+        """Whether a surplus is sold at any price."""
+        return self.surplus_slope > 0 or self.surplus_intercept > 0

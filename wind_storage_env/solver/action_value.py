@@ -20,8 +20,9 @@ from wind_storage_env.model.dynamics import (
 )
 from wind_storage_env.model.parameters import Array, Model
 
-# What a decision depends on: the level, the wind forecast and the expected price.
-Outlook = tuple[float, float, float]
+# What a decision depends on: the level, the wind's forecast and the standard deviation of its
+# error, the expected price, and the expected price of a surplus.
+Prospect = tuple[float, float, float, float, float]
 
 _GAUSSIAN_REACH = 6.4  # the environments' noise goes no further
 _UNIFORM_REACH = math.sqrt(3)
@@ -101,28 +102,28 @@ def _gauss_rule(
 
 @inlined
 def _outcome(
-    model: Model, sheet: Array, winds: Array, outlook: Outlook, commitment: float, wind: float
+    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float, wind: float
 ) -> float:
     # The reward is linear in the price, which is independent of the wind: its mean is enough.
-    level, _, price = outlook
+    level, _, _, price, salvage = prospect
     penalty = shortfall_price(model, price)
-    after, revenue, _, _ = settle(model, level, commitment, wind, price, penalty)
+    after, revenue, _, _ = settle(model, level, commitment, wind, price, penalty, salvage)
     return revenue + model.discount * read_sheet(model, sheet, winds, wind, after)
 
 
 @compiled_without_allocation
 def action_value(
-    model: Model, sheet: Array, winds: Array, outlook: Outlook, commitment: float
+    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
 ) -> float:
     """The expected reward of a commitment, plus the discounted value of where it leads."""
-    level, forecast, _ = outlook
-    std, reach = model.wind_std, _reach(model)
+    level, forecast, std, _, _ = prospect
+    reach = _reach(model)
     low = min(max(-forecast / std, -reach), reach)
     top = min(max((model.wind_ceiling - forecast) / std, -reach), reach)
     idle = (commitment - forecast) / std
     splits = (idle - deliverable(model, level) / std, idle, idle + absorbable(model, level) / std)
     below, low_density = _distribution(model, low)
-    total = below * _outcome(model, sheet, winds, outlook, commitment, 0.0) if below > 0 else 0.0
+    total = below * _outcome(model, sheet, winds, prospect, commitment, 0.0) if below > 0 else 0.0
     while low < top:
         high = top if low >= 0.0 else min(top, 0.0)
         for split in splits:
@@ -131,13 +132,13 @@ def action_value(
         upto, high_density = _distribution(model, high)
         mass = upto - below
         left, right, share = _gauss_rule(model, low, high, mass, low_density, high_density)
-        at_left = _outcome(model, sheet, winds, outlook, commitment, forecast + std * left)
-        at_right = _outcome(model, sheet, winds, outlook, commitment, forecast + std * right)
+        at_left = _outcome(model, sheet, winds, prospect, commitment, forecast + std * left)
+        at_right = _outcome(model, sheet, winds, prospect, commitment, forecast + std * right)
         total += mass * (at_right + share * (at_left - at_right))
         low, below, low_density = high, upto, high_density
     if below < 1.0:
         total += (1 - below) * _outcome(
-            model, sheet, winds, outlook, commitment, model.wind_ceiling
+            model, sheet, winds, prospect, commitment, model.wind_ceiling
         )
     return total
 
@@ -147,7 +148,7 @@ def _polish(
     model: Model,
     sheet: Array,
     winds: Array,
-    outlook: Outlook,
+    prospect: Prospect,
     points: tuple[float, float, float],
     values: tuple[float, float, float],
 ) -> tuple[float, float]:
@@ -155,7 +156,7 @@ def _polish(
     low, best, high = points
     second, third = low, high
     second_value, best_value, third_value = values
-    tolerance = _TOLERANCE_IN_STDS * model.wind_std
+    tolerance = _TOLERANCE_IN_STDS * prospect[2]
     step = earlier_step = high - low
     for _ in range(60):
         if max(best - low, high - best) <= 2 * tolerance:
@@ -173,7 +174,7 @@ def _polish(
         if abs(step) < tolerance:
             step = math.copysign(tolerance, wider)
         trial = best + step
-        value = action_value(model, sheet, winds, outlook, trial)
+        value = action_value(model, sheet, winds, prospect, trial)
         if value > best_value:
             low, high = (best, high) if step > 0 else (low, best)
             third, third_value, second, second_value = second, second_value, best, best_value
@@ -188,21 +189,23 @@ def _polish(
 
 
 @compiled_without_allocation
-def best_action(model: Model, sheet: Array, winds: Array, outlook: Outlook) -> tuple[float, float]:
+def best_action(
+    model: Model, sheet: Array, winds: Array, prospect: Prospect
+) -> tuple[float, float]:
     """The best commitment and its value.
 
     Q need not be concave at low prices, so a scan comes before the local search. Outside the
     scanned range Q is linear, and only the ends of the action space can win.
     """
-    level, forecast, price = outlook
-    reach = _reach(model) * model.wind_std
+    level, forecast, std, price, salvage = prospect
+    reach = _reach(model) * std
     first = max(cut_wind(model, forecast - reach) - absorbable(model, level), 0.0)
     last = cut_wind(model, forecast + reach) + deliverable(model, level)
     gap = (last - first) / (_SCAN_POINTS - 1)
-    previous = action_value(model, sheet, winds, outlook, first)
+    previous = action_value(model, sheet, winds, prospect, first)
     winner, left, peak, right = 0, previous, previous, previous
     for point in range(1, _SCAN_POINTS):
-        value = action_value(model, sheet, winds, outlook, first + point * gap)
+        value = action_value(model, sheet, winds, prospect, first + point * gap)
         if value > peak:
             winner, left, peak, right = point, previous, value, value
         elif winner == point - 1:
@@ -213,13 +216,13 @@ def best_action(model: Model, sheet: Array, winds: Array, outlook: Outlook) -> t
         first + winner * gap,
         first + min(winner + 1, _SCAN_POINTS - 1) * gap,
     )
-    best, best_value = _polish(model, sheet, winds, outlook, points, (left, peak, right))
+    best, best_value = _polish(model, sheet, winds, prospect, points, (left, peak, right))
     for end, may_win in (
-        (0.0, price <= 0.0),
+        (0.0, price <= salvage),
         (model.max_commitment, price > shortfall_price(model, price)),
     ):
         if may_win:
-            value = action_value(model, sheet, winds, outlook, end)
+            value = action_value(model, sheet, winds, prospect, end)
             if value >= best_value:
                 best, best_value = end, value
     return best, best_value

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_storage_env.model.expectations import expected_price, forecast_at
+from wind_storage_env.model.expectations import expected_price, expected_surplus_price, forecast_at
 from wind_storage_env.model.parameters import Array, build_model, wind_weights
 from wind_storage_env.model.starts import first_states
 from wind_storage_env.scenario import Scenario
@@ -53,7 +53,10 @@ def _iterate(scenario: Scenario, resolution: float) -> _Iterated:
     model, grid = build_model(scenario), build_grid(scenario, resolution)
     records, axes = model.as_record(), (grid.prices, grid.older_winds, grid.newer_winds)
     transition = price_transition(model, grid.prices, grid.prices)
-    forecasts, prices = _grid_forecasts(scenario, grid), expected_price(model, grid.prices)
+    forecasts = _grid_forecasts(scenario, grid)
+    prices = np.column_stack(
+        [expected_price(model, grid.prices), expected_surplus_price(model, grid.prices)]
+    )
     commitments = np.zeros(grid.shape)
 
     def back_up(values: Array, improve: bool) -> Array:

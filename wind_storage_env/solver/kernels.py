@@ -40,7 +40,10 @@ def sweep(
     commitments: Array,
     improve: bool,
 ) -> Array:
-    """Back up every grid state: with the best commitments, which it stores, or the stored ones."""
+    """Back up every grid state: with the best commitments, which it stores, or the stored ones.
+
+    `expected_prices` has a row for each price node: what a commitment and a surplus earn.
+    """
     model, winds = records[0], axes[2]
     values = np.empty_like(commitments)
     sheet = np.empty(ahead.shape[2:])
@@ -49,33 +52,39 @@ def sweep(
         for newer in range(newers):
             # One step on, this state's newer wind is the older one.
             _fill_sheet(sheet, ahead, axes, axes[0][price], winds[newer])
+            paid = (expected_prices[price, 0], expected_prices[price, 1])
             for older in range(olders):
                 for place in range(levels):
                     node = (price, older, newer, place)
                     level = model.capacity * place / (levels - 1)
-                    outlook = (level, forecasts[older, newer], expected_prices[price])
+                    prospect = (level, forecasts[older, newer], model.wind_std, *paid)
                     if improve:
-                        commitments[node], values[node] = best_action(model, sheet, winds, outlook)
+                        commitments[node], values[node] = best_action(model, sheet, winds, prospect)
                     else:
-                        values[node] = action_value(model, sheet, winds, outlook, commitments[node])
+                        values[node] = action_value(
+                            model, sheet, winds, prospect, commitments[node]
+                        )
     return values
 
 
 @compiled
-def decide(records: NDArray[Any], ahead: Array, axes: Axes, outlooks: Array, taken: Array) -> Array:
+def decide(
+    records: NDArray[Any], ahead: Array, axes: Axes, prospects: Array, taken: Array
+) -> Array:
     """Rows of the best commitments, their values, and the values of `taken`, if it is not empty.
 
-    Each outlook is a level, wind forecast, expected price, latest wind and latest price.
+    Each row of `prospects` is a `Prospect`, then the latest wind and the latest price.
     """
     model, winds = records[0], axes[2]
-    answers = np.zeros((3, len(outlooks)))
+    answers = np.zeros((3, len(prospects)))
     sheet = np.empty(ahead.shape[2:])
-    for row in range(len(outlooks)):
-        _fill_sheet(sheet, ahead, axes, outlooks[row, 4], outlooks[row, 3])
-        outlook = (outlooks[row, 0], outlooks[row, 1], outlooks[row, 2])
-        answers[0, row], answers[1, row] = best_action(model, sheet, winds, outlook)
+    for row in range(len(prospects)):
+        _fill_sheet(sheet, ahead, axes, prospects[row, 6], prospects[row, 5])
+        given = prospects[row]
+        prospect = (given[0], given[1], given[2], given[3], given[4])
+        answers[0, row], answers[1, row] = best_action(model, sheet, winds, prospect)
         if len(taken):
-            answers[2, row] = action_value(model, sheet, winds, outlook, taken[row])
+            answers[2, row] = action_value(model, sheet, winds, prospect, taken[row])
     return answers
 
 

@@ -21,21 +21,27 @@ from wind_storage_env.model.dynamics import (
     next_price,
     settle,
     shortfall_price,
+    surplus_price,
     surplus_to_reach,
     wind_forecast,
 )
 from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.solver.action_value import locate
 
-# The wind, the price and the shortfall price of a step.
-Hour = tuple[float, float, float]
+# The wind, the price, and the prices of a shortfall and of a surplus, in one step.
+Hour = tuple[float, float, float, float]
 
 _RELATIVE_TOLERANCE = 1e-10
 
 
 @inlined
+def _hour_at(hours: Array, step: int) -> Hour:
+    return hours[step, 0], hours[step, 1], hours[step, 2], hours[step, 3]
+
+
+@inlined
 def _worth(model: Model, curve: Array, level: float, hour: Hour, commitment: float) -> float:
-    after, revenue, _, _ = settle(model, level, commitment, hour[0], hour[1], hour[2])
+    after, revenue, _, _ = settle(model, level, commitment, hour[0], hour[1], hour[2], hour[3])
     low, high, weight = locate(curve[0], after)
     return float(revenue + curve[1, low] + weight * (curve[1, high] - curve[1, low]))
 
@@ -120,28 +126,44 @@ def _value_curves(model: Model, hours: Array, discount: float) -> list[Array]:
     curve[0, 1] = model.capacity
     curves, concave = [curve], True
     for step in range(len(hours) - 1, 0, -1):
-        hour = (hours[step, 0], hours[step, 1], hours[step, 2])
-        # While no shortfall pays, the plan is a linear program and its value is concave.
-        concave &= hour[2] >= max(hour[1], 0.0) and hour[0] <= model.max_commitment
+        wind, price, penalty, salvage = hour = _hour_at(hours, step)
+        # While no imbalance pays and no excess is forced to lose money, the plan is a linear
+        # program and its value is concave.
+        concave &= penalty >= max(price, 0.0) >= salvage and max(price, salvage) >= 0.0
+        concave &= wind <= model.max_commitment
         curves.append(_step_back(model, curves[-1], hour, discount, concave))
     return curves
 
 
-@compiled
 def hindsight_plans(records: NDArray[Any], paths: Array) -> tuple[Array, Array]:
     """The commitments that earn most on each path from an empty store, and what each step earns.
 
-    `paths` has the shape (paths, steps, 3): wind, price and shortfall price.
+    `paths` has the shape (paths, steps, 4), with an `Hour` for each step. Without the last
+    column, a surplus earns the model's own price.
     """
+    if paths.shape[-1] == 3:
+        paths = np.dstack([paths, surplus_price(records[0], paths[..., 1])])
+    return _plan_paths(records, np.ascontiguousarray(paths))
+
+
+@compiled
+def _plan_paths(records: NDArray[Any], paths: Array) -> tuple[Array, Array]:
     model = records[0]
     commitments, revenues = np.empty(paths.shape[:2]), np.empty(paths.shape[:2])
     for path, hours in enumerate(paths):
         curves, level = _value_curves(model, hours, 1.0), 0.0
         for step in range(len(hours)):
-            hour = (hours[step, 0], hours[step, 1], hours[step, 2])
+            hour = _hour_at(hours, step)
             commitments[path, step], _ = _best_step(model, curves[-1 - step], level, hour)
             level, revenues[path, step], _, _ = settle(model, level, commitments[path, step], *hour)
     return commitments, revenues
+
+
+@compiled
+def first_step(model: Model, hours: Array, level: float) -> float:
+    """The first commitment of the best discounted plan for these hours."""
+    curve = _value_curves(model, hours, model.discount)[-1]
+    return _best_step(model, curve, min(max(level, 0.0), model.capacity), _hour_at(hours, 0))[0]
 
 
 @compiled
@@ -150,7 +172,7 @@ def first_steps(records: NDArray[Any], weights: Array, states: Array, horizon: i
     model = records[0]
     up, down = model.spike_up_chance, model.spike_down_chance
     mean_spike = up * model.spike_up_size - down * model.spike_down_size
-    commitments, hours = np.empty(len(states)), np.empty((horizon, 3))
+    commitments, hours = np.empty(len(states)), np.empty((horizon, 4))
     for row in range(len(states)):
         ahead = states[row].copy()
         for step in range(horizon):
@@ -158,9 +180,7 @@ def first_steps(records: NDArray[Any], weights: Array, states: Array, horizon: i
             price = next_price(model, ahead[-1], mean_spike)
             hours[step, 0], hours[step, 1] = wind, price
             hours[step, 2] = shortfall_price(model, price)
+            hours[step, 3] = surplus_price(model, price)
             advance_state(ahead, 0.0, wind, price)
-        curve = _value_curves(model, hours, model.discount)[-1]
-        level = min(max(states[row, 0], 0.0), model.capacity)
-        first = (hours[0, 0], hours[0, 1], hours[0, 2])
-        commitments[row], _ = _best_step(model, curve, level, first)
+        commitments[row] = first_step(model, hours, states[row, 0])
     return commitments

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wind_storage_env.errors import InputError
-from wind_storage_env.model.expectations import as_states, expected_price, forecast_at
+from wind_storage_env.model.expectations import as_states, prospects_at
 from wind_storage_env.model.parameters import Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver import kernels
@@ -107,20 +107,16 @@ class ValueFunction:
             taken = np.broadcast_to(taken, shape).flatten()
             states = np.broadcast_to(states, (*shape, states.shape[-1]))
         rows = states.reshape(-1, states.shape[-1])
-        outlooks = np.empty((len(rows), 5))
-        outlooks[:, 0] = rows[:, 0].clip(0.0, model.capacity)
-        outlooks[:, 1] = forecast_at(self.scenario, rows)
-        outlooks[:, 2] = expected_price(model, rows[:, -1])
-        outlooks[:, 3], outlooks[:, 4] = rows[:, 1], rows[:, -1]
+        prospects = np.column_stack([*prospects_at(self.scenario, rows), rows[:, 1], rows[:, -1]])
         decide = functools.partial(kernels.decide, self._records, self._ahead, self._axes)
         threads = min(len(rows) // _STATES_PER_THREAD, os.cpu_count() or 1)
         if threads > 1:
             # Regret is most of a benchmark's time, and the kernel runs without Python's lock.
             with ThreadPoolExecutor(threads) as pool:
-                parts = np.array_split(outlooks, threads), np.array_split(taken, threads)
+                parts = np.array_split(prospects, threads), np.array_split(taken, threads)
                 answers = np.hstack(list(pool.map(decide, *parts)))
         else:
-            answers = decide(outlooks, taken)
+            answers = decide(prospects, taken)
         best, best_value, taken_value = answers.reshape(3, *states.shape[:-1])
         return best, best_value, taken_value
 
