@@ -20,10 +20,10 @@ _FAR_TAIL = 4
 
 def fit_report(history: History, scenario: Scenario, source: str) -> list[str]:
     """Lines on what was fitted, each assumption of the model, and the theorem's conditions."""
-    count = np.count_nonzero(np.isfinite(history.wind + history.price))
+    count = history.step_hours * np.count_nonzero(np.isfinite(history.wind + history.price))
     conditions = scenario.conditions()
     return [
-        f"Fitted by least squares to {source}: {count:,} hours, {span(history)}.",
+        f"Fitted by least squares to {source}: {count:,.0f} hours, {span(history)}.",
         "The store and the penalty are not fitted, but sized as in the paper's section 5.",
         "",
         *(f"{topic}: {finding}" for topic, finding in diagnose(history, scenario).items()),
@@ -36,14 +36,15 @@ def fit_report(history: History, scenario: Scenario, source: str) -> list[str]:
 def diagnose(history: History, scenario: Scenario) -> dict[str, str]:
     """A sentence or two on each assumption of the model, by topic."""
     wind, price = scenario.wind, scenario.price
-    wind_errors = Autoregression(wind.mean, wind.ar).errors(history.wind)
+    wind_errors = Autoregression(wind.mean, wind.ar).errors(history.wind / history.step_hours)
     price_errors = Autoregression(price.mean, (scenario.price_persistence,)).errors(history.price)
+    day = round(24 / history.step_hours)
     return {
         "Wind errors": _wind_noise(_standardised(wind_errors)),
         "Price tails": _price_tails(_standardised(price_errors)),
         "Negative prices": _negative_prices(history.price, scenario),
         "Wind and price": _dependence(history.wind, history.price),
-        "Daily cycle": _daily_cycle({"wind": wind_errors, "price": price_errors}),
+        "Daily cycle": _daily_cycle({"wind": wind_errors, "price": price_errors}, day),
     }
 
 
@@ -99,8 +100,9 @@ def _negative_prices(prices: Floats, scenario: Scenario) -> str:
     negative, known = np.count_nonzero(prices < 0), np.count_nonzero(np.isfinite(prices))
     spread = scenario.price.volatility / math.sqrt(max(1 - scenario.price_persistence**2, 1e-12))
     modelled = stats.norm.cdf(0, scenario.price.mean, spread)
+    rows = "hours" if scenario.step_hours == 1 else "steps"
     return (
-        f"{negative:,} of {known:,} hours ({negative / known:.1%}); the fitted process is "
+        f"{negative:,} of {known:,} {rows} ({negative / known:.1%}); the fitted process is "
         f"negative in {modelled:.1%}."
     )
 
@@ -115,8 +117,8 @@ def _dependence(wind: Floats, prices: Floats) -> str:
     )
 
 
-def _daily_cycle(errors: dict[str, Floats]) -> str:
-    found = {name: _correlation(values[24:], values[:-24]) for name, values in errors.items()}
+def _daily_cycle(errors: dict[str, Floats], day: int) -> str:
+    found = {name: _correlation(values[day:], values[:-day]) for name, values in errors.items()}
     figures = " and ".join(f"{value:.2f} for {name}" for name, (value, _) in found.items())
     cyclic = " and ".join(name for name, (_, notable) in found.items() if notable)
     verdict = f"the model misses one in {cyclic}" if cyclic else "no sign of one"

@@ -40,22 +40,24 @@ def fit_scenario(
 ) -> Scenario:
     """The scenario whose wind and price processes best fit a history, by least squares.
 
-        Y' = μ_Y + Σ α_i (Y_{t−i} − μ_Y) + noise        p' = μ_p + (1 − κ)(p − μ_p) + noise
+        Y' = μ_Y + Σ α_i (Y_{t−i} − μ_Y) + noise        p' = μ_p + (1 − κ Δτ)(p − μ_p) + noise
 
     No lag spans a gap. `order` is the number of α; "auto" takes the best of 0 to 24 by the
     Bayesian information criterion. `month` (1 to 12, in UTC) fits that calendar month of every
     year alone. The store and the penalty are those of the paper's §5, scaled to the data.
+    A `History` is fitted at its own step Δτ, and a file or a DataFrame by the hour.
     """
-    hours = load_history(history)
+    hours = history if isinstance(history, History) else load_history(history)
+    step = hours.step_hours
     if month is not None:
         hours = only_month(hours, month)
-    if (shared := np.count_nonzero(np.isfinite(hours.wind + hours.price))) < MIN_HOURS:
+    if (shared := step * np.count_nonzero(np.isfinite(hours.wind + hours.price))) < MIN_HOURS:
         raise InputError(
-            f"Too few hours to fit: wind and prices overlap in {shared}, and {MIN_HOURS} are "
+            f"Too few hours to fit: wind and prices overlap in {shared:g}, and {MIN_HOURS} are "
             "needed. Give a longer period."
         )
     lags = _chosen_order(hours.wind, order)
-    wind, wind_std = _fit_series("wind", hours.wind, lags)
+    wind, wind_std = _fit_series("wind", hours.wind / step, lags)
     price, price_std = _fit_series("price", hours.price, 1)
     if not -1 < price.weights[0] <= 1:
         raise _not_stationary("price", price)
@@ -64,8 +66,9 @@ def fit_scenario(
     except InputError:
         raise _not_stationary("wind", wind) from None
     scenario = Scenario(
+        step_hours=step,
         wind=wind_process,
-        price=Price(mean=price.mean, volatility=price_std, reversion=1 - price.weights[0]),
+        price=Price(mean=price.mean, volatility=price_std, reversion=(1 - price.weights[0]) / step),
         penalty=Penalty(intercept=Penalty().intercept / Price().mean * price.mean),
     )
     return scenario.with_relative_capacity(PAPER_RELATIVE_CAPACITY)

@@ -1,20 +1,28 @@
-"""An hourly record of wind and prices."""
+"""A record of wind and prices at a regular step."""
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+STEP_HOURS = (0.25, 0.5, 1.0)
+ENERGY_COLUMNS = ("wind", "wind_forecast")
+_PAPER_COLUMNS = ("wind", "price", "imbalance_price")
+_MARKET_COLUMNS = ("wind_forecast", "imbalance_price_short", "imbalance_price_long")
+
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Consecutive hours from `start` (UTC), with NaN wherever a value is missing.
+    """Consecutive rows of `step_hours` from `start` (UTC), with NaN wherever a value is missing.
 
-    `wind` is in MWh and never negative. No value is larger in size than
-    `scenario.sections.MAX_MAGNITUDE`. `notes` says what loading changed or left out.
+    `wind` and `wind_forecast` are in MWh per row and never negative. No value is larger in size
+    than `scenario.sections.MAX_MAGNITUDE`. `notes` says what loading changed or left out.
     """
 
     start: np.datetime64
@@ -22,27 +30,59 @@ class History:
     price: NDArray[np.float64]
     imbalance_price: NDArray[np.float64] | None = None
     notes: tuple[str, ...] = ()
+    wind_forecast: NDArray[np.float64] | None = None
+    imbalance_price_short: NDArray[np.float64] | None = None
+    imbalance_price_long: NDArray[np.float64] | None = None
+    step_hours: float = 1.0
 
     def __len__(self) -> int:
         return len(self.wind)
 
     @property
+    def _step(self) -> np.timedelta64:
+        if self.step_hours == 1:
+            return np.timedelta64(1, "h")
+        return np.timedelta64(round(60 * self.step_hours), "m")
+
+    @property
     def times(self) -> NDArray[np.datetime64]:
-        """The start of each hour."""
-        first = self.start.astype("datetime64[h]")
-        return np.arange(first, first + np.timedelta64(len(self), "h"))
+        """The start of each row."""
+        first = self.start.astype("datetime64[h]" if self.step_hours == 1 else "datetime64[m]")
+        return np.arange(first, first + len(self) * self._step, self._step)
+
+    @property
+    def columns(self) -> dict[str, NDArray[np.float64]]:
+        """The series that it has, by the names of their fields."""
+        found = {name: getattr(self, name) for name in (*_PAPER_COLUMNS, *_MARKET_COLUMNS)}
+        return {name: values for name, values in found.items() if values is not None}
+
+    def with_columns(
+        self, change: Callable[[NDArray[np.float64]], NDArray[np.float64]], **others: Any
+    ) -> History:
+        """A copy with `change` applied to every series, and any other fields replaced."""
+        changed: dict[str, Any] = {name: change(values) for name, values in self.columns.items()}
+        return dataclasses.replace(self, **(changed | others))
 
     def between(self, first: int, stop: int) -> History:
-        """The hours from row `first` up to, but without, row `stop`."""
-        rows = slice(first, stop)
-        imbalance = None if self.imbalance_price is None else self.imbalance_price[rows]
-        start = self.start + np.timedelta64(first, "h")
-        return History(start, self.wind[rows], self.price[rows], imbalance, self.notes)
+        """The rows from `first` up to, but without, `stop`."""
+        start = self.start + first * self._step
+        return self.with_columns(lambda values: values[first:stop], start=start)
 
-    def fingerprint(self) -> str:
-        """A digest of the values, by which runs on the same data are recognised."""
+    def fingerprint(self, market: bool = False) -> str:
+        """A digest by which runs on the same data are recognised.
+
+        It covers what the paper's model reads. With `market`, it covers every series, the start
+        and the step.
+        """
         digest = hashlib.sha256()
-        for values in (self.wind, self.price, self.imbalance_price):
-            if values is not None:
+        if market:
+            layout = (
+                str(self.start.astype("datetime64[m]")),
+                float(self.step_hours),
+                list(self.columns),
+            )
+            digest.update(repr(layout).encode())
+        for name, values in self.columns.items():
+            if market or name in _PAPER_COLUMNS:
                 digest.update(np.nan_to_num(values, nan=np.inf).astype("<f8").tobytes())
         return digest.hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Writing the clean hourly files that `--data` and other programs read."""
+"""Writing the clean files that `--data` and other programs read."""
 
 from __future__ import annotations
 
@@ -9,7 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env._files import PathLike, write_atomically
-from wind_storage_env.data.history import History
+from wind_storage_env.data.history import ENERGY_COLUMNS, History
+
+COLUMN_NAMES = {
+    "wind": "wind_mw",
+    "price": "price_per_mwh",
+    "imbalance_price": "imbalance_price_per_mwh",
+    "wind_forecast": "wind_forecast_mw",
+    "imbalance_price_short": "imbalance_price_short",
+    "imbalance_price_long": "imbalance_price_long",
+}
 
 
 def write_hours(
@@ -27,8 +36,9 @@ def write_hours(
 
 
 def write_history(path: PathLike, history: History) -> Path:
-    """Write a history as `--data` takes it."""
-    columns = {"wind_mw": history.wind, "price_per_mwh": history.price}
-    if history.imbalance_price is not None:
-        columns["imbalance_price_per_mwh"] = history.imbalance_price
+    """Write a history as `--data` takes it, with wind and its forecast in MW."""
+    columns = {
+        COLUMN_NAMES[name]: values / history.step_hours if name in ENERGY_COLUMNS else values
+        for name, values in history.columns.items()
+    }
     return write_hours(path, history.times, columns)

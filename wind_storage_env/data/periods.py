@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import calendar
-import dataclasses
 import datetime
 
 import numpy as np
@@ -13,22 +12,18 @@ from wind_storage_env.errors import InputError, whole_number
 
 
 def only_month(history: History, month: int) -> History:
-    """The history with every hour outside one calendar month, in UTC, made a gap."""
+    """The history with every row outside one calendar month, in UTC, made a gap."""
     months = history.times.astype("datetime64[M]").astype(int) % 12 + 1
     inside = months == whole_number("month", month, 1, 12)
     if not inside.any():
         raise InputError(f"The history has no hours in {calendar.month_name[month]}.")
-    return dataclasses.replace(
-        history,
-        wind=np.where(inside, history.wind, np.nan),
-        price=np.where(inside, history.price, np.nan),
-    )
+    return history.with_columns(lambda values: np.where(inside, values, np.nan))
 
 
 def only_dates(
     history: History, start: datetime.datetime | None, end: datetime.datetime | None
 ) -> History:
-    """The hours from `start` up to, but without, `end`; both are in UTC."""
+    """The rows from `start` up to, but without, `end`; both are in UTC."""
     first, stop = (
         default if moment is None else int((history.times < np.datetime64(moment)).sum())
         for moment, default in ((start, 0), (end, len(history)))
@@ -41,9 +36,9 @@ def only_dates(
 
 
 def span(history: History) -> str:
-    """The first and the last hour that have both wind and a price."""
+    """The first and the last row that have both wind and a price."""
     hours = history.times[np.isfinite(history.wind + history.price)]
     if not len(hours):
         return "no hour in full"
-    first, last = (f"{hour}:00".replace("T", " ") for hour in hours[[0, -1]])
+    first, last = (str(hour).replace("T", " ") for hour in hours[[0, -1]].astype("datetime64[m]"))
     return f"{first} to {last} UTC"

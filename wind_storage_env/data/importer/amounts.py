@@ -9,7 +9,7 @@ import numpy as np
 
 from wind_storage_env.data.importer.cells import Floats, words
 from wind_storage_env.data.importer.options import Log, Options, counted, listed
-from wind_storage_env.data.importer.selection import Role
+from wind_storage_env.data.importer.selection import WIND_ROLES, Role
 from wind_storage_env.data.importer.table import Column, Table
 from wind_storage_env.data.importer.units import (
     PRICE_WORDS,
@@ -34,6 +34,7 @@ def find_unit(
 ) -> Unit:
     """The unit from the user, the cells, the column's name, a column of units or the rows above."""
     stated, source = _stated_unit(table, column, in_cells, options)
+    is_wind = role in WIND_ROLES
     if options.unit is not None:
         unit, source = parse_multiple(str(options.unit)), "as given"
         if unit is None:
@@ -51,16 +52,16 @@ def find_unit(
     elif stated:
         unit = stated
     elif [one.name for one in table.columns] == ["time_utc", "value"] and role:
-        unit = Unit("power", 1.0, "MW") if role == "wind" else Unit("price", 1.0, "currency/MWh")
+        unit = Unit("power", 1.0, "MW") if is_wind else Unit("price", 1.0, "currency/MWh")
         source = "as `import` writes it"
-    elif role in ("price", "imbalance"):
+    elif role and not is_wind:
         unit = Unit("price", 1.0, "currency/MWh", per_energy=False)
     else:
         raise InputError(
             f"Column {column.name!r} does not say its unit. Give {options.flag('unit')}, such as "
             f"{_EXAMPLES}."
         )
-    if role and (role == "wind") == (unit.quantity == "price"):
+    if role and is_wind == (unit.quantity == "price"):
         raise InputError(
             f"Column {column.name!r} is in {unit.label}, so it cannot be the {role}. Check which "
             f"file is which, or give {options.flag('column')}."

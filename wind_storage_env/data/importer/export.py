@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
+from wind_storage_env.data.history import STEP_HOURS
 from wind_storage_env.data.importer import hourly
 from wind_storage_env.data.importer.amounts import (
     check_price_level,
@@ -69,8 +70,10 @@ class Export:
         self._timeline = Timeline(self.table, options, self.questions, self._log)
         self.time_columns = self._timeline.columns.used
 
-    def series(self, column: Column, role: Role | None, options: Options) -> ImportedSeries:
-        """One column by the hour. The questions must have been asked."""
+    def series(
+        self, column: Column, role: Role | None, options: Options, step_hours: float | None = 1.0
+    ) -> ImportedSeries:
+        """One column in steps, by default hours. The questions must have been asked."""
         log = copy.deepcopy(self._log)
         table = self._timeline.dated_rows(column, log)
         values, units_in_cells = read_numbers(table, column, options, log)
@@ -85,7 +88,26 @@ class Export:
         rows, starts, lengths = self._timeline.intervals(values, log)
         values = values[rows]
         rates = _rates(values, lengths, unit, options, log)
-        first, hours = hourly.to_hours(starts, lengths, rates, log)
+        noted = len(log.notes)
+        first, hours = hourly.to_steps(starts, lengths, rates, HOUR, log)
+        longest = lengths[np.isfinite(rates)].max()
+        step_hours = step_hours or next(one for one in STEP_HOURS if one * HOUR >= longest)
+        step = round(step_hours * HOUR)
+        if longest > step and role == "wind":
+            raise InputError(
+                f"The wind has rows of {duration_text(longest)}, which cannot be split into steps "
+                f"of {duration_text(step)}. Set step_hours to 1, or to None for the finest that "
+                "the wind has throughout, or give finer wind."
+            )
+        first_step, values_by_step = first, hours
+        if step < HOUR:
+            del log.notes[noted:]
+            first_step, values_by_step = hourly.to_steps(starts, lengths, rates, step, log)
+        if longest > step:
+            log.notes.append(
+                f"{column.name!r} has rows of {duration_text(longest)}: each covers all of its "
+                f"steps of {duration_text(step)}."
+            )
         hourly.warn_of_flat_runs(first, hours, column.name, log)
 
         result_unit = f"{unit.currency or 'currency'}/MWh" if unit.quantity == "price" else "MWh"
@@ -99,11 +121,16 @@ class Export:
             "Gaps": hourly.describe_gaps(first, np.isnan(hours)),
             "Hourly": _range_text(hours, result_unit),
         }
-        start = pd.Timestamp(first * HOUR, unit="s", tz="UTC")
-        index = pd.date_range(start, periods=len(hours), freq="h", name="time_utc")
+        start = pd.Timestamp(first_step * step, unit="s", tz="UTC")
+        index = pd.date_range(
+            start,
+            periods=len(values_by_step),
+            freq="h" if step == HOUR else f"{step}s",
+            name="time_utc",
+        )
         facts = {topic: log.facts[topic] for topic in _TOPICS.split() if topic in log.facts}
-        series = pd.Series(hours, index, name=column.name)
-        return ImportedSeries(series, result_unit, tuple(log.notes), facts)
+        series = pd.Series(values_by_step, index, name=column.name)
+        return ImportedSeries(series, result_unit, tuple(log.notes), facts, float(step_hours))
 
 
 def _rates(values: Floats, lengths: Floats, unit: Unit, options: Options, log: Log) -> Floats:

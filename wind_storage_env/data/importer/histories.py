@@ -24,6 +24,11 @@ _USUAL_NAMES: dict[Role, str] = {
     "price": "price_per_mwh",
     "imbalance": "imbalance_price_per_mwh",
 }
+_MARKET_NAMES: dict[Role, str] = {
+    "forecast": "wind_forecast_mw",
+    "short": "imbalance_price_short",
+    "long": "imbalance_price_long",
+}
 _ADVICE = (
     "\nA history takes no options of its own. Name its columns time_utc (times in UTC, as "
     "2024-01-31 13:00), wind_mw and price_per_mwh, or convert it with the options of: "
@@ -31,7 +36,7 @@ _ADVICE = (
 )
 
 
-def read_history(source: Source) -> History:
+def read_history(source: Source, step_hours: float | None = 1.0) -> History:
     """The wind, the prices and any imbalance prices of one table."""
     notes: list[str] = []
     if isinstance(source, pd.DataFrame):
@@ -44,16 +49,48 @@ def read_history(source: Source) -> History:
             with export.questions.gathering():
                 columns[role] = _column_for(role, candidates, export, notes)
         export.questions.ask()
-        series = {
-            role: export.series(column, role, Options(flag_prefix=_flag_prefix(role)))
-            for role, column in columns.items()
-            if column
-        }
+        series: dict[Role, ImportedSeries] = {}
+        for role, column in columns.items():
+            if column:
+                options = Options(flag_prefix=_flag_prefix(role))
+                series[role] = export.series(column, role, options, step_hours)
+                step_hours = series["wind"]._step_hours
+    groups: list[tuple[Role, ...]] = [("forecast",), ("short", "long")]
+    for roles in groups:
+        try:
+            series = _with_market_columns(series, roles, candidates, export)
+        except InputError as error:
+            # The paper's model does not read these columns, so they must not stop it.
+            notes.append(
+                f"Warning: no {' or '.join(map(_MARKET_NAMES.__getitem__, roles))} is read. {error}"
+            )
     notes += dict.fromkeys(note for one in series.values() for note in one.notes)
     hours = series["wind"].values.index.union(series["price"].values.index)
     with errors_naming(source):
         _shared_hours(series["wind"], series["price"])
     return _history(hours[0], hours[-1], series, notes)
+
+
+def _with_market_columns(
+    series: dict[Role, ImportedSeries],
+    roles: tuple[Role, ...],
+    candidates: list[Column],
+    export: Export,
+) -> dict[Role, ImportedSeries]:
+    """The series with those of `roles` added: all of them, or none."""
+    found = {role: columns_for(role, candidates) for role in roles}
+    if not any(found.values()):
+        return series
+    series = dict(series)
+    for role, fitting in found.items():
+        name = _MARKET_NAMES[role]
+        fitting = [one for one in fitting if words(one.name) == words(name)] or fitting
+        if len(fitting) != 1:
+            raise InputError(f"{len(fitting)} columns are named like {name!r}; one is needed.")
+        options = Options(flag_prefix=f"--{role}-")
+        series[role] = export.series(fitting[0], role, options, series["wind"]._step_hours)
+    _check_currencies(series)
+    return series
 
 
 def align(series: dict[Role, ImportedSeries]) -> History:
@@ -90,7 +127,7 @@ def _column_for(
         return fitting[0]
     names = listed([column.name for column in fitting or export.table.columns])
     if role == "imbalance":
-        if fitting:
+        if fitting and not (columns_for("short", fitting) and columns_for("long", fitting)):
             notes.append(f"Several columns hold imbalance prices, so none is used: {names}.")
         return None
     if fitting:
@@ -118,18 +155,36 @@ def _shared_hours(wind: ImportedSeries, price: ImportedSeries) -> pd.DatetimeInd
 def _history(
     first: pd.Timestamp, last: pd.Timestamp, series: dict[Role, ImportedSeries], notes: list[str]
 ) -> History:
-    hours = pd.date_range(first, last, freq="h")
+    step = series["wind"]._step_hours
+    noun = "hour" if step == 1 else "step"
+    hours = pd.date_range(first, last, freq=pd.Timedelta(hours=step))
     values: dict[Role, Floats] = {
         role: np.array(one.values.reindex(hours), np.float64) for role, one in series.items()
     }
     wind, price = values["wind"], values["price"]
     if negative := np.count_nonzero(wind < 0):
         notes.append(
-            f"{counted(negative, 'hour')} of negative wind, down to {np.nanmin(wind):.4g} MWh: "
+            f"{counted(negative, noun)} of negative wind, down to {np.nanmin(wind):.4g} MW: "
             "set to 0."
         )
     if missing := np.count_nonzero(np.isnan(wind + price)):
-        notes.append(f"{counted(missing, 'hour')} without wind or without a price: left as gaps.")
+        notes.append(f"{counted(missing, noun)} without wind or without a price: left as gaps.")
+    _check_currencies(series)
+    start = first.tz_convert(None).to_datetime64()
+    return History(
+        start.astype("datetime64[h]" if step == 1 else "datetime64[m]"),
+        np.maximum(wind, 0) * step,
+        price,
+        values.get("imbalance"),
+        tuple(notes),
+        np.maximum(values["forecast"], 0) * step if "forecast" in values else None,
+        values.get("short"),
+        values.get("long"),
+        step,
+    )
+
+
+def _check_currencies(series: dict[Role, ImportedSeries]) -> None:
     # A sign such as $ may stand for several currencies, so only codes are compared.
     currencies = {one.unit for one in series.values() if re.match("[A-Z]{3}/", one.unit)}
     if len(currencies) > 1:
@@ -137,5 +192,3 @@ def _history(
             f"The prices and the imbalance prices are in {listed(sorted(currencies))}. Use columns "
             "in one currency."
         )
-    start = first.tz_convert(None).to_datetime64().astype("datetime64[h]")
-    return History(start, np.maximum(wind, 0), price, values.get("imbalance"), tuple(notes))

@@ -13,15 +13,27 @@ _SUSPECT_ZEROS_AT_END = 24
 _SUSPECT_RUN = 72
 
 
-def to_hours(starts: Floats, lengths: Floats, rates: Floats, log: Log) -> tuple[int, Floats]:
-    """The first hour since 1970, and each hour's mean rate: MW, which is MWh, or a price.
+def to_steps(
+    starts: Floats, lengths: Floats, rates: Floats, step: int, log: Log
+) -> tuple[int, Floats]:
+    """The first step since 1970, and each step's mean rate: MW, or a price.
 
     `starts` ascend. A row counts towards the hour in which most of it lies. An hour needs
     values for at least half of it.
     """
-    hours = ((starts + lengths / 2 - 0.5) // HOUR).astype(np.int64)
+    noun = "hour" if step == HOUR else "step"
+    if (step % lengths).any() and step < HOUR:
+        # Cut rows into pieces that lie within one step each.
+        pieces = np.gcd(np.maximum(lengths, 1).astype(np.int64), step)
+        counts = np.maximum(lengths // pieces, 1).astype(np.int64)
+        rows = np.repeat(np.arange(len(starts)), counts)
+        within = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+        cut = starts[rows] + within * pieces[rows]
+        order = np.argsort(cut, kind="stable")
+        starts, lengths, rates = cut[order], pieces[rows][order] * 1.0, rates[rows][order]
+    hours = ((starts + lengths / 2 - 0.5) // step).astype(np.int64)
     first = int(hours.min())
-    if hours.max() - first > MAX_YEARS * 366 * DAY / HOUR:
+    if hours.max() - first > MAX_YEARS * 366 * DAY / step:
         raise InputError(
             f"Its times run from {time_text(starts[0])} to {time_text(starts[-1])}; the limit is "
             f"{MAX_YEARS} years. Check the first and the last date."
@@ -43,14 +55,14 @@ def to_hours(starts: Floats, lengths: Floats, rates: Floats, log: Log) -> tuple[
     means = base + np.bincount(hours, weights * (rates - base[hours]), size) / np.maximum(
         covered, 1
     )
-    enough = covered >= HOUR / 2 - MINUTE
-    if partial := np.count_nonzero(enough & (covered < HOUR - MINUTE)):
+    enough = covered >= step / 2 - MINUTE
+    if partial := np.count_nonzero(enough & (covered < step - MINUTE)):
         log.notes.append(
-            f"{counted(partial, 'hour')} with rows missing, but at least half covered: taken at "
+            f"{counted(partial, noun)} with rows missing, but at least half covered: taken at "
             "the average rate of the rows that are there."
         )
     if thin := np.count_nonzero(~enough & (covered > 0)):
-        log.notes.append(f"{counted(thin, 'hour')} less than half covered: left empty.")
+        log.notes.append(f"{counted(thin, noun)} less than half covered: left empty.")
     if not enough.any():
         raise InputError("No hour has values for at least half of it.")
     return first, np.where(enough, means, np.nan)

@@ -17,7 +17,8 @@ from wind_storage_env.data.importer.time_columns import holds_dates, is_part_of_
 from wind_storage_env.data.importer.units import PRICE_WORDS, unit_in_name
 from wind_storage_env.errors import InputError
 
-Role = Literal["wind", "price", "imbalance"]
+Role = Literal["wind", "price", "imbalance", "forecast", "short", "long"]
+WIND_ROLES = ("wind", "forecast")
 
 _IDENTIFIER = re.compile(
     r"(?:\b|pt|node)(?:id|no|nr|number|code|index|record|version|area|zone|node|site|turbine)$"
@@ -26,10 +27,10 @@ _IDENTIFIER = re.compile(
 _WIND = re.compile(r"wind|vind|eolic|eolien|wiatr|tuuli")
 _OUTPUT = re.compile(r"power|output|generat|produ[ck]|energy|leistung|erzeug|electricity")
 _NOT_OUTPUT = re.compile(
-    r"speed|direction|geschw|richtung|gust|forecast|prognos|theoret|capacity|curtail|reactive"
+    r"speed|direction|geschw|richtung|gust|theoret|capacity|curtail|reactive"
     r"|solar|thermal|availab|window|\b(?:dir|std|min|max)\b"
 )
-_FORECAST = re.compile(r"forecast|prognos|predict")
+_FORECAST = re.compile(r"forecast|prognos|predict|vorhersage|prevision|\b(?:fc|fcst)\b")
 _IMBALANCE = re.compile(r"imbalanc|balancing|ubalance|ausgleich|rebap")
 
 
@@ -89,6 +90,8 @@ def columns_for(role: Role, candidates: Sequence[Column]) -> list[Column]:
     ]
     if role == "imbalance":
         return imbalance
+    if role in ("short", "long"):
+        return [column for column in imbalance if role in names[column].split()]
     if role == "price":
         spot = [column for column in priced if column not in imbalance]
         spot = [column for column in spot if not _FORECAST.search(names[column])] or spot
@@ -97,10 +100,14 @@ def columns_for(role: Role, candidates: Sequence[Column]) -> list[Column]:
         column
         for column, unit in units.items()
         if not _NOT_OUTPUT.search(names[column])
+        and bool(_FORECAST.search(names[column])) == (role == "forecast")
         and (unit is None or unit.quantity in ("power", "energy"))
     ]
     wind = [column for column in possible if _WIND.search(names[column])]
-    return wind or [column for column in possible if _OUTPUT.search(names[column])]
+    output = wind or [column for column in possible if _OUTPUT.search(names[column])]
+    if role == "forecast":
+        return output or [c for c in possible if units[c] and names[c].startswith(role)]
+    return output
 
 
 def choose_column(
@@ -113,6 +120,11 @@ def choose_column(
     candidates = value_columns(table, [*time_columns, *filtered])
     fitting = (role and columns_for(role, candidates)) or candidates
     if len(fitting) == 1:
+        if role == "wind" and _FORECAST.search(words(name := fitting[0].name)):
+            raise InputError(
+                f"Column {name!r} is named like a forecast, and the wind must be measured. If it "
+                f"is, give {options.flag('column', name)}."
+            )
         return fitting[0]
     if not fitting:
         names = listed([column.name for column in table.columns])

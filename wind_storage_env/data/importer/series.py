@@ -25,6 +25,7 @@ class ImportedSeries:
     unit: str
     notes: tuple[str, ...]
     _facts: dict[str, str] = field(repr=False)
+    _step_hours: float = field(default=1.0, repr=False)
 
     def summary(self) -> str:
         """What was understood, a line a topic, and then the notes."""
