@@ -170,6 +170,18 @@ def test_the_environment_reports_regret():
     assert env.step([40.961428 + 3])[4]["regret"] == pytest.approx(147.34 / 31.176915 * 4.5, 1e-3)
 
 
+@pytest.mark.parametrize("scenario", [spiky_scenario(), BASIC.replace(wind={"ar": []})])
+def test_the_regret_of_one_decision_is_that_of_many(scenario):
+    solution, states = solve(scenario), usual_states(scenario, 3000)
+    commitments = np.random.default_rng(0).uniform(-10, 150, 3000)
+    one_by_one = list(map(solution.regret_of, states.tolist(), commitments.tolist()))
+    assert one_by_one == solution.regret(states, commitments).tolist()
+    state = states[0].tolist()
+    for bad in ((state[1:], 1.0), ([np.nan, *state[1:]], 1.0), (state, np.nan)):
+        with pytest.raises(InputError):
+            solution.regret_of(*bad)
+
+
 def test_no_optimum_is_claimed_above_order_two():
     wind = {"ar": [0.5, 0.1, 0.1]}
     with pytest.raises(InputError, match="No optimum is known"):

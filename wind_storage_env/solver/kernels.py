@@ -5,12 +5,14 @@ A `table` holds values by price, older wind, newer wind and level, with ghost le
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.model.compiled import compiled, inlined
+from wind_storage_env.model.dynamics import wind_forecast
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.solver.action_value import action_value, best_action, locate, read_sheet
 
@@ -69,22 +71,55 @@ def sweep(
 
 @compiled
 def decide(
-    records: NDArray[Any], ahead: Array, axes: Axes, prospects: Array, taken: Array
-) -> Array:
-    """Rows of the best commitments, their values, and the values of `taken`, if it is not empty.
+    records: NDArray[Any],
+    ahead: Array,
+    axes: Axes,
+    weights: tuple[float, float],
+    expected_prices: Array,
+    level: float,
+    newer_wind: float,
+    older_wind: float,
+    price: float,
+    taken: float,
+) -> tuple[float, float, float]:
+    """The best commitment, its value, and the value of the commitment `taken`, unless that is NaN.
 
-    Each row of `prospects` is a `Prospect`, then the latest wind and the latest price.
+    `expected_prices` has three rows: prices, and what a commitment and a surplus earn after each.
     """
     model, winds = records[0], axes[2]
-    answers = np.zeros((3, len(prospects)))
     sheet = np.empty(ahead.shape[2:])
-    for row in range(len(prospects)):
-        _fill_sheet(sheet, ahead, axes, prospects[row, 6], prospects[row, 5])
-        given = prospects[row]
-        prospect = (given[0], given[1], given[2], given[3], given[4])
-        answers[0, row], answers[1, row] = best_action(model, sheet, winds, prospect)
-        if len(taken):
-            answers[2, row] = action_value(model, sheet, winds, prospect, taken[row])
+    _fill_sheet(sheet, ahead, axes, price, newer_wind)  # which is the older one, one step on
+    low, high, weight = locate(expected_prices[0], price)
+    prospect = (
+        min(max(level, 0.0), model.capacity),
+        wind_forecast(model, weights, (level, newer_wind, older_wind)),
+        model.wind_std,
+        expected_prices[1, low] + weight * (expected_prices[1, high] - expected_prices[1, low]),
+        expected_prices[2, low] + weight * (expected_prices[2, high] - expected_prices[2, low]),
+    )
+    best, best_value = best_action(model, sheet, winds, prospect)
+    if math.isnan(taken):
+        return best, best_value, taken
+    taken = min(max(taken, 0.0), model.max_commitment)
+    return best, best_value, action_value(model, sheet, winds, prospect, taken)
+
+
+@compiled
+def decide_many(
+    records: NDArray[Any],
+    ahead: Array,
+    axes: Axes,
+    weights: tuple[float, float],
+    expected_prices: Array,
+    cases: Array,
+) -> Array:
+    """`decide` for each row of `cases`, which holds its last five arguments."""
+    answers = np.empty((3, len(cases)))
+    for row in range(len(cases)):
+        case = (cases[row, 0], cases[row, 1], cases[row, 2], cases[row, 3], cases[row, 4])
+        answers[0, row], answers[1, row], answers[2, row] = decide(
+            records, ahead, axes, weights, expected_prices, *case
+        )
     return answers
 
 

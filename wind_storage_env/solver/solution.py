@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import functools
-import os
-from concurrent.futures import ThreadPoolExecutor
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wind_storage_env.errors import InputError
-from wind_storage_env.model.expectations import as_states, prospects_at
+from wind_storage_env.model.expectations import as_states, expected_price, expected_surplus_price
 from wind_storage_env.model.parameters import Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver import kernels
+from wind_storage_env.solver.threads import map_on_all_cores
 
-_STATES_PER_THREAD = 8000
+_STATES_PER_TASK = 1000
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,13 @@ class ValueFunction:
         return build_model(self.scenario)
 
     @functools.cached_property
-    def _records(self) -> NDArray[Any]:
-        return self._model.as_record()
+    def _tables(self) -> tuple[NDArray[Any], Array, kernels.Axes, tuple[float, float], Array]:
+        """The arguments of `kernels.decide` that are the same at every state."""
+        model, (newer, older, *_) = self._model, (*self.scenario.wind.ar, 0.0, 0.0)
+        # Compiled code cannot call SciPy, so it reads the exact expectations from a fine table.
+        prices = model.price_mean + model.price_scale * np.sinh(np.linspace(-14, 14, 16385))
+        expected = [prices, expected_price(model, prices), expected_surplus_price(model, prices)]
+        return model.as_record(), self._ahead, self._axes, (newer, older), np.array(expected)
 
     def commitment(self, state: ArrayLike) -> Array:
         """The best commitment, in MWh."""
@@ -85,6 +90,16 @@ class ValueFunction:
         _, best, taken = self._decide(state, commitment)
         return np.maximum(best - taken, 0.0)
 
+    def regret_of(self, state: list[float], commitment: float) -> float:
+        """`regret` for one decision, to the last bit, without the cost of arrays."""
+        if len(state) != self._model.lags + 2 or not math.isfinite(sum(state) + commitment):
+            return float(self.regret(state, commitment))  # which says what is wrong
+        level, newer, older, price = state[0], state[1], state[2], state[-1]
+        _, best, taken = kernels.decide(
+            *self._tables, float(level), float(newer), float(older), float(price), float(commitment)
+        )
+        return best - taken if best > taken else 0.0
+
     def marginal_value(self, state: ArrayLike) -> Array:
         """dV*/dR, by a finite difference. It is NaN without a store."""
         lower, upper = (as_states(self.scenario, state).copy() for _ in range(2))
@@ -97,27 +112,19 @@ class ValueFunction:
     def _decide(
         self, state: ArrayLike, commitment: ArrayLike | None = None
     ) -> tuple[Array, Array, Array]:
-        states, model = as_states(self.scenario, state), self._model
-        taken = np.empty(0)
-        if commitment is not None:
-            taken = np.clip(np.asarray(commitment, np.float64), 0.0, model.max_commitment)
-            if np.isnan(taken).any():
-                raise InputError("The commitment is NaN; it must be a number.")
-            shape = np.broadcast_shapes(taken.shape, states.shape[:-1])
-            taken = np.broadcast_to(taken, shape).flatten()
-            states = np.broadcast_to(states, (*shape, states.shape[-1]))
-        rows = states.reshape(-1, states.shape[-1])
-        prospects = np.column_stack([*prospects_at(self.scenario, rows), rows[:, 1], rows[:, -1]])
-        decide = functools.partial(kernels.decide, self._records, self._ahead, self._axes)
-        threads = min(len(rows) // _STATES_PER_THREAD, os.cpu_count() or 1)
-        if threads > 1:
-            # Regret is most of a benchmark's time, and the kernel runs without Python's lock.
-            with ThreadPoolExecutor(threads) as pool:
-                parts = np.array_split(prospects, threads), np.array_split(taken, threads)
-                answers = np.hstack(list(pool.map(decide, *parts)))
-        else:
-            answers = decide(prospects, taken)
-        best, best_value, taken_value = answers.reshape(3, *states.shape[:-1])
+        states = as_states(self.scenario, state)
+        taken = np.asarray(np.nan if commitment is None else commitment, np.float64)
+        if commitment is not None and np.isnan(taken).any():
+            raise InputError("The commitment is NaN; it must be a number.")
+        shape = np.broadcast_shapes(taken.shape, states.shape[:-1])
+        cases = np.empty((*shape, 5))
+        # Where a state holds one wind, the price stands in for the older one, and has no weight.
+        cases[..., :4], cases[..., 4] = states[..., [0, 1, 2, -1]], taken
+        cases = cases.reshape(-1, 5)
+        parts = np.array_split(cases, max(len(cases) // _STATES_PER_TASK, 1))
+        decide = functools.partial(kernels.decide_many, *self._tables)
+        answers = np.hstack(list(map_on_all_cores(decide, parts)))
+        best, best_value, taken_value = answers.reshape(3, *shape)
         return best, best_value, taken_value
 
 

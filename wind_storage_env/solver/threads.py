@@ -1,0 +1,20 @@
+"""Compiled work on every core. The kernels run without Python's lock."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+def map_on_all_cores(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Iterator[_Result]:
+    """The results, in order. Ctrl-C waits for the tasks that have begun, so keep each short."""
+    # The first task may compile, which only the main thread can break off.
+    yield from map(work, tasks[:1])
+    if len(tasks) > 1:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            yield from pool.map(work, tasks[1:])
