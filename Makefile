@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Bytecode is written on first import, which is quicker than compiling all of torch up front.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: benchmark test lint install-check leaderboard
+.PHONY: benchmark test lint install-check leaderboard libraries
 
 benchmark: .venv/.core
 	$(BIN)/wind-storage benchmark $(ARGS)
@@ -21,6 +21,10 @@ lint: .venv/.dev
 
 install-check: .venv/.dev
 	bash .ci/check-install $(BIN)/python
+
+# Runs the recipes of docs/libraries.md. Their libraries are too heavy for CI, and hold others back.
+libraries: .venv-libraries/.installed
+	.venv-libraries/bin/python tests/run_recipes.py $(ARGS)
 
 # Trains every agent, ships the median seeds, and measures the leaderboard of docs/results.md.
 leaderboard: .venv/.dev
@@ -44,3 +48,9 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints-dev.txt | $(BIN)/python
 	$(PIP) --no-compile --constraint constraints-dev.txt --editable '.[dev]'
 	touch $@ .venv/.core
+
+.venv-libraries/.installed: pyproject.toml constraints-dev.txt
+	$(PYTHON) -m venv .venv-libraries
+	.venv-libraries/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--constraint constraints-dev.txt --editable '.[agents]' rl_zoo3 'tianshou>=2' torchrl
+	touch $@

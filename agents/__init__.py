@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 from wind_storage_env.errors import require_extra
 
 if TYPE_CHECKING:
+    from .callback import ScoreCallback
     from .loading import load_agent
     from .saved import TrainedAgent
     from .sweep import SweepResult, train
     from .vec_env import Sb3VecEnv
 
-__all__ = ["Sb3VecEnv", "SweepResult", "TrainedAgent", "load_agent", "train"]
+__all__ = ["Sb3VecEnv", "ScoreCallback", "SweepResult", "TrainedAgent", "load_agent", "train"]
 
 # Loaded on use, so that the command line starts without SciPy and runs without torch.
 _MODULES = {
     "Sb3VecEnv": "vec_env",
+    "ScoreCallback": "callback",
     "SweepResult": "sweep",
     "TrainedAgent": "saved",
     "load_agent": "loading",
@@ -28,6 +30,6 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "Sb3VecEnv":
+    if name in ("Sb3VecEnv", "ScoreCallback"):
         require_extra("agents", "stable_baselines3", name)
     return pkgutil.resolve_name(f"{__name__}.{_MODULES[name]}:{name}")

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import warnings
-import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.envs.problem import Problem, problem_of
 from wind_storage_env.envs.registry import MODELLED_IDS
-from wind_storage_env.errors import InputError, require_extra
-from wind_storage_env.evaluation.lookup import ALGORITHMS
-from wind_storage_env.evaluation.models import trained_normalized
+from wind_storage_env.errors import InputError
+from wind_storage_env.evaluation.lookup import ALGORITHMS, Groups
+from wind_storage_env.evaluation.policies import MarkedPolicy
+from wind_storage_env.evaluation.targets import Target
 from wind_storage_env.scenario import Scenario
 
+from . import zoo
+from .model_files import is_zip, load_model, statistics_beside
 from .saved import (
     METADATA_FILE,
     WEIGHTS_FILE,
@@ -63,18 +65,65 @@ def load_shipped(algorithm: str, problem: Problem, env_name: str) -> TrainedAgen
     )
 
 
-def load_path(path: Path, problem: Problem) -> dict[str, list[Any]]:
-    """The policies at a path, by name: a model's zip, or all the seeds of each algorithm."""
-    if path.is_file() and path.suffix.lower() == ".zip":
-        return {path.stem: [_load_model(path)]}
-    groups: dict[str, list[Any]] = {}
-    for folder in _best_fitting(agent_folders(path), problem.scenario):
-        agent = read_agent(folder, problem)
-        # Only runs that differ in nothing but their seed are one row.
+def load_path(path: Path, target: Target) -> Groups:
+    """The policies at a path: saved agents, rl_zoo3 runs, a model's zip or a folder of zips."""
+    groups: Groups = {}
+    if is_zip(path):
+        return {path.stem: [_attempt(_load_zip, path, target)]}
+    runs = zoo.runs_in(path, "**/*")
+    for run in [run for run in runs if run.env == target.name] or runs:
+        name = _attempt(run.algorithm)
+        name = run.folder.name if isinstance(name, InputError) else name
+        groups.setdefault(name, []).append(_attempt(run.load, target))
+    if next(path.rglob(METADATA_FILE), None) is None:
+        zips = [] if runs else filter(is_zip, sorted(path.glob("*")))
+        groups |= {file.stem: [_attempt(_load_zip, file, target)] for file in zips}
+        if groups:
+            return groups
+    for name, agents in _saved_agents(path, target.problem).items():
+        groups.setdefault(name, []).extend(agents)
+    return groups
+
+
+def _attempt(load: Callable[..., Any], *arguments: Any) -> Any:
+    """What is loaded, or the error that fails its row."""
+    try:
+        return load(*arguments)
+    except InputError as error:
+        return error
+
+
+def _load_zip(file: Path, target: Target) -> MarkedPolicy:
+    for run in zoo.runs_in(file.parent):
+        return run.load(target, file)
+    return MarkedPolicy(load_model(file), statistics_beside=statistics_beside(file))
+
+
+def _saved_agents(path: Path, problem: Problem) -> Groups:
+    groups: Groups = {}
+    folders, damaged = [], {}
+    for folder in agent_folders(path):
+        metadata = _attempt(read_metadata, folder)
+        if isinstance(metadata, InputError):
+            damaged[folder] = metadata
+        else:
+            folders.append(folder)
+    configurations: dict[str, str | None] = {}
+    for folder in _best_fitting(folders, problem.scenario):
+        agent = _attempt(read_agent, folder, problem)
+        if isinstance(agent, InputError):
+            damaged[folder] = agent
+            continue
+        # Runs with other settings take the name of their folder, where that tells them apart.
         name = agent.name
-        if name in groups and groups[name][0].configuration != agent.configuration:
+        is_first = configurations.setdefault(name, agent.configuration) == agent.configuration
+        if not is_first and folder != path and folder.parent != path:
             name = folder.parent.relative_to(path).as_posix()
-        groups.setdefault(name, []).append(agent)
+        settings = agent.metadata["hyperparameters"]
+        groups.setdefault(name, []).append(MarkedPolicy(agent, settings=settings))
+    for folder, error in damaged.items():
+        name = folder.relative_to(path).as_posix() if path in folder.parents else folder.name
+        groups[name] = [error]
     return groups
 
 
@@ -89,8 +138,8 @@ def agent_folders(path: Path) -> list[Path]:
     ]
     if not folders:
         raise InputError(
-            f"{path} holds no saved agent. Give a folder that `wind-storage train` wrote, or a "
-            "Stable-Baselines3 .zip file; a function in a file is FILE.py:NAME."
+            f"{path} holds no saved agent. Give a folder that `wind-storage train` or rl_zoo3 "
+            "wrote, or a Stable-Baselines3 .zip file; a function in a file is FILE.py:NAME."
         )
     return folders
 
@@ -105,41 +154,3 @@ def _trained_on(folders: list[Path], scenario: Scenario) -> list[Path]:
 
 def _best_fitting(folders: list[Path], scenario: Scenario) -> list[Path]:
     return _trained_on(folders, scenario) or folders
-
-
-def _load_model(path: Path) -> Any:
-    """Unpickle a user's model, with the `VecNormalize` statistics that lie beside it."""
-    require_extra("agents", "stable_baselines3", f"Loading {path.name}")
-    import pickle
-
-    import numpy as np
-    import stable_baselines3 as sb3
-
-    # Loading reseeds NumPy's global generator, which belongs to the user.
-    generator_state = np.random.get_state()  # noqa: NPY002
-    try:
-        with zipfile.ZipFile(path) as archive:
-            saved = json.loads(archive.read("data"))
-        family = saved["policy_class"]["__module__"]
-        if family.startswith("sb3_contrib") or "n_quantiles" in saved:
-            raise ValueError("its algorithm is not one of PPO, A2C, SAC, TD3 and DDPG")
-        on_policy = sb3.PPO if "clip_range" in saved else sb3.A2C
-        algorithm: Any = (
-            sb3.SAC if ".sac." in family else sb3.TD3 if ".td3." in family else on_policy
-        )
-        model = algorithm.load(path, device="cpu")
-        beside = (
-            path.with_name(f"{path.stem}_vecnormalize.pkl"),
-            path.with_name("vecnormalize.pkl"),
-        )
-        statistics = next((file for file in beside if file.is_file()), None)
-        if statistics and trained_normalized(model):
-            model._vec_normalize_env = pickle.loads(statistics.read_bytes())
-    except Exception as error:
-        raise InputError(
-            f"Cannot load {path} as a Stable-Baselines3 model: {error}. Load it in a module of "
-            "your own, and give module:attr."
-        ) from None
-    finally:
-        np.random.set_state(generator_state)  # noqa: NPY002
-    return model

@@ -6,6 +6,7 @@ import hashlib
 import json
 import shutil
 import tempfile
+import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 from wind_storage_env._files import make_folder, read_bytes, read_json, write_atomically
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.errors import InputError
+from wind_storage_env.evaluation.stored import check_curve, check_type
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
 
@@ -21,6 +23,14 @@ from .network import Network
 AGENT_FORMAT = 1
 METADATA_FILE, WEIGHTS_FILE, MODEL_FILE = "agent.json", "weights.npz", "model.zip"
 _MAX_WEIGHT_BYTES = 1 << 30
+_METADATA = {
+    "algorithm": str,
+    "env": str,
+    "seed": int,
+    **dict.fromkeys(("scenario", "hyperparameters", "network"), dict),
+}
+_SUMMARY = {"checkpoint": {"steps": int, "validation": float}, "seconds": float}
+_HISTORY = {"fingerprint": str, "training_hours": int, "validation_hours": int}
 
 
 class TrainedAgent(Policy):
@@ -84,6 +94,15 @@ def read_metadata(folder: Path) -> dict[str, Any]:
     needed = ("algorithm", "env", "scenario", "seed", "hyperparameters", "network", "curve")
     if missing := [key for key in needed if key not in metadata]:
         raise InputError(f"{path} is not a saved agent: it lacks {', '.join(missing)}.")
+    try:
+        check_type("agent", metadata, _METADATA)
+        Scenario.from_dict(metadata["scenario"])
+        if metadata.get("history") is not None:
+            check_type("history", metadata["history"], _HISTORY)
+        for curve in (metadata["curve"], *metadata.get("other_seeds_curves", [])):
+            check_curve(curve)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Copy it again, or retrain.") from None
     return metadata
 
 
@@ -99,6 +118,19 @@ def read_agent(folder: Path, env: Any) -> TrainedAgent:
         raise InputError(
             f"The agent in {folder} is damaged ({error!r}). Copy it again, or retrain."
         ) from None
+
+
+def check_whole(folder: Path, env: Any) -> None:
+    """Raise unless a folder holds all that training writes."""
+    metadata = read_agent(folder, env).metadata
+    try:
+        check_type("agent", metadata, _SUMMARY)
+        if (folder / MODEL_FILE).exists():
+            with zipfile.ZipFile(folder / MODEL_FILE) as archive:
+                if member := archive.testzip():
+                    raise zipfile.BadZipFile(member)
+    except Exception as error:
+        raise InputError(f"The run in {folder} is damaged ({error!r}).") from None
 
 
 def write_agent(folder: Path, files: Mapping[str, bytes]) -> None:

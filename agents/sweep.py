@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from wind_storage_env._files import PathLike, make_folder
+from wind_storage_env._files import PathLike, check_writable, make_folder
 from wind_storage_env.errors import InputError, require_extra, whole_number
 from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.scenario import Scenario
@@ -15,7 +16,8 @@ from wind_storage_env.scenario import Scenario
 from . import executors
 from .hyperparameters import hyperparameters_for
 from .job import Job
-from .saved import read_metadata, same_scenario, write_agent
+from .saved import check_whole, read_metadata, same_scenario, write_agent
+from .validation import validation_problem
 
 _MAX_SEEDS = 10_000
 
@@ -63,6 +65,10 @@ def train(
     folder = make_folder(out)
     result = SweepResult(kept=[job.folder(folder) for job in planned if _is_finished(job, folder)])
     remaining = [job for job in planned if job.folder(folder) not in result.kept]
+    for job in remaining:
+        # A run is put together beside its folder, and then takes that name.
+        check_writable(job.folder(folder).parent)
+        check_writable(job.folder(folder))
     shares: dict[str, float] = {}
 
     def advance(job: Job, share: float) -> None:
@@ -92,8 +98,13 @@ def _plan(
     if "split" in settings:
         raise InputError("Training always uses the train and validation splits; leave split out.")
     for target in find_targets(env, "train", **settings):
+        if target.wrapping.names:
+            raise InputError(
+                "train builds its own environments, without this one's wrappers. Pass it "
+                "unwrapped, or train with Stable-Baselines3 itself."
+            )
         training = target.problem
-        validation = training if training.replay is None else training.on_split("validation")
+        validation = validation_problem(training)
         for algorithm in algorithms:
             hyperparameters = hyperparameters_for(algorithm, target.name, overrides)
             if "gamma" not in overrides:
@@ -106,7 +117,8 @@ def _is_finished(job: Job, out: Path) -> bool:
     folder = job.folder(out)
     if not folder.is_dir() or not any(folder.iterdir()):
         return False
-    saved, wanted = read_metadata(folder), job.configuration()
+    with _never_overwritten():
+        saved, wanted = read_metadata(folder), job.configuration()
     if same_scenario(Scenario.from_dict(saved["scenario"]), job.training.scenario):
         del wanted["scenario"]
     for key, value in wanted.items():
@@ -115,7 +127,17 @@ def _is_finished(job: Job, out: Path) -> bool:
                 f"{folder} holds a run with {_difference(key, saved.get(key), value)}. Finished "
                 "runs are never overwritten: choose another --out, or remove that folder."
             )
+    with _never_overwritten():
+        check_whole(folder, job.training)
     return True
+
+
+@contextlib.contextmanager
+def _never_overwritten() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} To train it again, remove that run's folder.") from None
 
 
 def _difference(key: str, saved: Any, wanted: Any) -> str:

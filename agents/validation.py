@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.evaluation.actor import Actor
 from wind_storage_env.evaluation.lookup import baseline
 from wind_storage_env.evaluation.paths import Paths
-from wind_storage_env.evaluation.policies import Actor
 from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out, why_no_regret
 from wind_storage_env.evaluation.statistics import Yardstick
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.solver.cache import solve
 
 from .network import Network
+
+
+def validation_problem(training: Problem) -> Problem:
+    """Where to validate what was trained on this problem."""
+    return training if training.replay is None else training.on_split("validation")
 
 
 class Validator:
@@ -22,27 +26,31 @@ class Validator:
     It only ranks checkpoints. Nothing that it computes reaches the learner.
     """
 
-    def __init__(self, problem: Problem, episodes: int) -> None:
+    def __init__(self, problem: Problem, episodes: int, steps: int = EPISODE_STEPS) -> None:
         self._problem = problem.in_units(scaled=False)
-        self._paths = Paths(self._problem, episodes, EPISODE_STEPS, 0, "validation")
+        self._paths = Paths(self._problem, episodes, steps, 0, "validation")
         solvable = why_no_regret(problem) is None
         self._solution = solve(problem.scenario) if solvable else None
-        forecast = self._sums(baseline("forecast", problem))
+        forecast = self._sums(Actor(baseline("forecast", problem), self._problem))
         self._yardstick = Yardstick(forecast, None if solvable else hindsight_revenue(self._paths))
         self.metric = "score" if solvable else "hindsight_share"
 
     def __call__(self, network: Network) -> float:
-        sums = self._sums(_Predictor(network))
+        return self.measure(Actor(_Predictor(network), self._problem))
+
+    def measure(self, actor: Actor) -> float:
+        """The figure that `metric` names, for any policy."""
+        sums = self._sums(actor)
         ratio = self._yardstick.score if self._solution else self._yardstick.hindsight_share
         numerator, denominator = ratio(sums)
         return float(numerator.sum() / denominator.sum()) if denominator.sum() else 0.0
 
-    def _sums(self, policy: Any) -> dict[str, Any]:
-        return roll_out(self._paths, Actor(policy, self._problem), self._solution).sums
+    def _sums(self, actor: Actor) -> dict[str, Array]:
+        return roll_out(self._paths, actor, self._solution).sums
 
 
 class _Predictor:
-    scaled = True
+    scaled = batched = True
 
     def __init__(self, network: Network) -> None:
         self.predict = network

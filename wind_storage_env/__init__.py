@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from wind_storage_env.data.importer import import_series
     from wind_storage_env.data.loading import load_history
     from wind_storage_env.evaluation.benchmark import benchmark
-    from wind_storage_env.evaluation.policies import scaled_policy
+    from wind_storage_env.evaluation.policies import scaled_policy, wrapped_policy
     from wind_storage_env.evaluation.results import Results
     from wind_storage_env.report.page import write_report
     from wind_storage_env.solver.cache import solve
@@ -33,6 +33,7 @@ __all__ = [
     "load_history",
     "scaled_policy",
     "solve",
+    "wrapped_policy",
     "write_report",
 ]
 
@@ -45,6 +46,7 @@ _LAZY_MODULES = {
     "load_history": "data.loading",
     "scaled_policy": "evaluation.policies",
     "solve": "solver.cache",
+    "wrapped_policy": "evaluation.policies",
     "write_report": "report.page",
 }
 

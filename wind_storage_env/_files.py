@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -87,19 +89,59 @@ def make_folder(path: PathLike) -> Path:
     return folder
 
 
+def check_writable(path: PathLike, *names: str) -> None:
+    """Raise unless files, among them these, can be put in a folder. It need not exist yet."""
+    folder = local_path(path)
+    existing = next(
+        place for place in (folder, *folder.absolute().parents) if os.path.lexists(place)
+    )
+    for name in names:
+        if os.path.isdir(folder / name):  # noqa: PTH112 (never raises)
+            raise InputError(f"Cannot write {folder / name}: it is a folder. Choose another --out.")
+    try:
+        probe = _scratch_for(existing / "probe")
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {existing}: {error.strerror}. Choose another --out."
+        ) from None
+
+
 def write_atomically(path: PathLike, content: str | bytes) -> Path:
     """Write a file so that a reader, or a crash, sees the old content or the new."""
     target = local_path(path)
-    scratch = make_folder(target.parent) / f".{target.name}.{os.urandom(6).hex()}.tmp"
+    write_together({target: content})
+    return target
+
+
+def write_together(contents: Mapping[Path, str | bytes]) -> None:
+    """Write files atomically, and replace none of them until all are on the disk."""
+    scratches: dict[Path, Path] = {}
     try:
         try:
-            with scratch.open("xb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-            scratch.replace(target)
+            for target, content in contents.items():
+                make_folder(target.parent)
+                if target.is_dir():
+                    raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+                scratches[target] = _scratch_for(target)
+                with scratches[target].open("xb") as file:
+                    file.write(as_bytes(content))
+                    file.flush()
+                    os.fsync(file.fileno())
+            for target, scratch in scratches.items():
+                scratch.replace(target)
         finally:
-            scratch.unlink(missing_ok=True)
+            for scratch in scratches.values():
+                scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
-    return target
+        raise InputError(f"Cannot write {target}: {error.strerror}. Choose another path.") from None
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    """Text as UTF-8. A name that the system could not decode is spelled out."""
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
+def _scratch_for(target: Path) -> Path:
+    return target.parent / f".{target.name}.{os.urandom(6).hex()}.tmp"

@@ -37,6 +37,17 @@ def test_the_figures_equal_a_plain_loop_over_the_same_seeds():
     assert row["sales"] - row["penalties"] == pytest.approx(row["revenue"])
 
 
+def test_spill_and_losses_are_valued_at_each_steps_price():
+    env = gym.make(BASIC)
+    level, values = env.reset(seed=spaced_seed("test", 0))[0][0], []
+    for _ in range(10):
+        info = env.step([10.0])[4]
+        stored, level = env.unwrapped.state[0] - level, env.unwrapped.state[0]
+        values.append(info["price"] * np.array([info["spill"], stored * (1 / 0.75**0.5 - 1)]))
+    row = benchmark(BASIC, {"x": lambda observation: 10.0}, episodes=1, steps=10)["x"]
+    assert [row["spill_value"], row["conversion_loss_value"]] == pytest.approx(np.mean(values, 0))
+
+
 def test_a_lossless_store_has_no_conversion_loss():
     lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
     losses = [
@@ -129,7 +140,7 @@ def test_a_failing_policy_is_reported_and_the_others_are_kept():
         "fine": forecast,
     }
     results = benchmark(BASIC, policies, episodes=3)
-    reasons = ["ZeroDivisionError", "SystemExit", "NaN", "shape (3, 4)", "not a number"]
+    reasons = ["ZeroDivisionError", "SystemExit", "NaN", "shape (1, 4)", "not a number"]
     for name, reason in zip(policies, reasons, strict=False):
         assert (results[name]["status"], results[name]["revenue"]) == ("failed", None)
         assert reason in results[name]["error"]

@@ -52,18 +52,26 @@ def test_statistics_go_to_the_models_that_were_trained_with_them(algorithm, scal
         models[name] = algorithm("MlpPolicy", envs, seed=0, **small).learn(64)
         models[name].save(tmp_path / f"{name}.zip")
     saved = {name: tmp_path / f"{name}.zip" for name in models}
+
+    def revenues(env, policies):
+        results = benchmark(env, policies, episodes=2, steps=20)
+        return [results[name]["revenue"] for name in policies]
+
+    expected = revenues(BASIC, models)
+    assert revenues(BASIC, saved) == [None, expected[1]]
     with pytest.raises(InputError, match="VecNormalize"):
-        benchmark(BASIC, saved)
-    expected = benchmark(BASIC, models, episodes=2).rows
-    assert benchmark(normalized, saved, episodes=2).rows == expected
+        benchmark(BASIC, [saved["with"]])
+    assert revenues(normalized, saved) == expected
     normalized.save(tmp_path / "vecnormalize.pkl")
-    assert benchmark(BASIC, saved, episodes=2).rows == expected
+    assert revenues(BASIC, saved) == expected
 
 
-def test_a_model_from_inside_wrappers_is_refused():
-    env = gym.wrappers.RescaleAction(gym.make(BASIC), np.float32(-1), np.float32(1))
+@pytest.mark.parametrize("low", [-1, 0])
+def test_a_model_from_inside_wrappers_is_refused_without_them(low, tmp_path):
+    env = gym.wrappers.RescaleAction(gym.make(BASIC), np.float32(low), np.float32(1))
+    PPO("MlpPolicy", env).save(tmp_path / "model.zip")
     with pytest.raises(InputError, match="inside wrappers"):
-        benchmark(BASIC, [PPO("MlpPolicy", env)])
+        benchmark(BASIC, [tmp_path / "model.zip"])
 
 
 def test_a_policy_built_for_another_scenario_is_noted():

@@ -1,8 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.signal import lfilter
 
+from wind_storage_env import Scenario, benchmark
+from wind_storage_env.evaluation.standings import Standings
 from wind_storage_env.evaluation.statistics import Estimate, estimate
+
+UNSOLVED = {"ar": [0.5, 0.1, 0.1]}
 
 
 def coverage(estimates, truth):
@@ -45,3 +52,32 @@ def test_an_interval_over_few_seeds_covers():
 )
 def test_rounding_follows_the_margin(value, margin, text):
     assert Estimate(value, margin).describe() == text
+
+
+def test_significance_needs_the_whole_margin():
+    found = [Estimate(value, 1.0).is_significant for value in (-1.1, -0.9, 0.6, 0.99, 1.01)]
+    assert found == [True, False, False, False, True]
+
+
+def test_the_verdict_agrees_with_a_paired_t_test():
+    comparison = benchmark("WindStorage-v0", [], episodes=10, steps=2, wind=UNSOLVED).comparisons[0]
+    base, noise = comparison.reference("forecast"), np.array([1.0, -1.0] * 5)
+    for lead in (0.6, 0.9):
+        revenue = np.array(base.sums["revenue"]) + lead + noise
+        better = replace(base, policy="x", reference=None, sums=base.sums | {"revenue": revenue})
+        verdict = Standings(replace(comparison, runs=[better, base])).verdict()
+        significant = stats.ttest_rel(revenue, base.sums["revenue"]).pvalue < 0.05
+        assert significant == (lead == 0.9) == ("is significant" in verdict)
+
+
+def test_a_historys_interval_allows_for_long_spells(history_frame):
+    """With a price that stays high or low for weeks, days are far from independent."""
+    spells = history_frame.assign(wind_mw=10.0, price=np.repeat([20.0, 80.0, 20.0, 80.0], 360))
+    whole = {"data": spells, "split_sizes": (0, 0)}
+    results = benchmark(Scenario(wind=UNSOLVED), {"x": lambda observation: 1.0}, **whole)
+    if_independent = 2 * 30 / np.sqrt(60)
+    assert np.ptp(results["x"]["revenue_ci"]) / 2 > 2 * if_independent
+    (standings,) = results.standings
+    rows = {row.policy: row for row in standings.ranked}
+    days = np.subtract(*(rows[name].runs[0].sums["revenue"] for name in ("x", "forecast"))) / 24
+    assert standings.lead(rows["x"], rows["forecast"]).margin > 2 * 2 * stats.sem(days)

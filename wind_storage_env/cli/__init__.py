@@ -8,7 +8,7 @@ import sys
 import typer
 
 from wind_storage_env._version import __version__
-from wind_storage_env.cli.console import print_error
+from wind_storage_env.cli.console import allow_any_text, print_error
 from wind_storage_env.errors import InputError
 
 # By name, so that the core never imports the agents.
@@ -53,6 +53,7 @@ def build_app() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input ends in a message and status 2, never a traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    allow_any_text()
     try:
         # Commands get their own arguments as `obj`, to quote in a report.
         build_app()(arguments, prog_name="wind-storage", obj=arguments)

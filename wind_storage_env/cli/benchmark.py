@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wind_storage_env.cli import options
-from wind_storage_env.cli.console import progress_bar, say, show_table
+from wind_storage_env.cli.console import progress_bar, save_then_show
 
 if TYPE_CHECKING:
     from wind_storage_env.evaluation.results import Results
@@ -28,9 +28,10 @@ def benchmark(
     policy: Annotated[
         list[str] | None,
         typer.Option(
-            help="A name, a folder from `train`, an SB3 .zip or module:attr; repeat for more. "
-            "NAME=... renames it, and scaled:module:attr marks a function for scaled=True. "
-            "Loading a .zip runs pickle, so give only files that you trust.",
+            help="A name, a folder from `train` or rl_zoo3, an SB3 .zip or module:attr; repeat for "
+            "more. NAME=... renames it, scaled:... marks it as for scaled=True, ...@module:attr "
+            "adds its wrappers and ...@FILE.pkl its statistics. Loading a model or statistics "
+            "runs pickle, so give only files that you trust.",
             show_default="every baseline and shipped agent",
         ),
     ] = None,
@@ -47,6 +48,9 @@ def benchmark(
     split_sizes: options.SplitSizes = None,
     imbalance: options.Imbalance = False,
     figure_format: options.FigureFormat = "svg",
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Sample models' actions, as --seed fixes them.")
+    ] = False,
 ) -> None:
     """Compare policies on the same wind and prices, and write a report.
 
@@ -55,11 +59,12 @@ def benchmark(
     Examples:
       wind-storage benchmark
       wind-storage benchmark WindStorage-v0 --policy runs --policy my_module:act
+      wind-storage benchmark WindStorage-v0 --policy dqn.zip@my_module:wrap
       wind-storage benchmark WindStorageReplay-v0 --data history.csv
     """
     from wind_storage_env.evaluation.benchmark import benchmark as run_benchmark
 
-    options.check_output(out, figure_format)
+    _check_output(out, figure_format)
     settings = options.env_settings(data, imbalance, split_sizes, site)
     with progress_bar() as progress:
         results = run_benchmark(
@@ -68,6 +73,7 @@ def benchmark(
             episodes=episodes,
             seed=seed,
             steps=steps,
+            stochastic=stochastic,
             progress=progress,
             split=split,
             **settings,
@@ -107,13 +113,22 @@ def report(
         out = (
             paths[0].parent if in_place else Path("results", "merged" if others else paths[0].stem)
         )
-    _publish(first.merge(*others), out, figure_format)
+    merged = first.merge(*others)
+    _check_output(out, figure_format)
+    _publish(merged, out, figure_format)
+
+
+def _check_output(out: Path, figure_format: str) -> None:
+    from wind_storage_env.report.folder import check_report_folder
+
+    options.check_output(out, figure_format)
+    check_report_folder(out)
 
 
 def _publish(results: Results, out: Path, figure_format: str) -> None:
     from wind_storage_env.report.page import write_report
 
-    for table in results.tables():
-        show_table(table)
-    say("Means per step, ± a 95% interval. The discounted return is per episode.", "dim")
-    say(f"Wrote {write_report(results, out, figure_format=figure_format)}")
+    *tables, last = results.tables()
+    legend = "Means per step, ± a 95% interval. The discounted return is per episode."
+    tables.append(dataclasses.replace(last, notes=[*last.notes, legend]))
+    save_then_show(lambda: [write_report(results, out, figure_format=figure_format)], tables)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -15,6 +17,13 @@ from rich.text import Text
 
 if TYPE_CHECKING:
     from wind_storage_env.evaluation.tables import Table as ResultTable
+
+
+def allow_any_text() -> None:
+    """Print a character that the console's encoding lacks as its code, and not as an error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(message: str = "", style: str = "") -> None:
@@ -73,6 +82,16 @@ def show_table(table: ResultTable) -> None:
     for note in table.notes:
         say(note, "dim")
     say()
+
+
+def save_then_show(save: Callable[[], Sequence[object]], tables: Sequence[ResultTable]) -> None:
+    """Files first, so that a closed pipe loses nothing. Tables are shown even if saving fails."""
+    try:
+        written = save()
+    finally:
+        for table in tables:
+            show_table(table)
+    say(f"Wrote {', '.join(map(str, written))}")
 
 
 @contextmanager

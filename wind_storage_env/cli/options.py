@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wind_storage_env._files import make_folder
+from wind_storage_env._files import check_writable, make_folder
 from wind_storage_env.errors import InputError
 
 Data = Annotated[
@@ -30,12 +30,12 @@ Seed = Annotated[int, typer.Option(help="Fixes the wind and price paths.")]
 FigureFormat = Annotated[str, typer.Option(help="The figure files' format: svg, pdf or png.")]
 
 
-def check_output(out: Path, figure_format: str) -> None:
+def check_output(out: Path, figure_format: str, *names: str) -> None:
     """Fail before the work, not after it."""
     from wind_storage_env.report.canvas import check_figure_format
 
     check_figure_format(figure_format)
-    make_folder(out)
+    check_writable(make_folder(out), *names)
 
 
 def env_settings(

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from wind_storage_env.cli import options
-from wind_storage_env.cli.console import progress_bar, say, show_table
+from wind_storage_env.cli.console import progress_bar, save_then_show, show_table
 
 Out = Annotated[Path, typer.Option(help="The folder for the table and the figure.")]
 
@@ -41,7 +41,7 @@ def size(
     from wind_storage_env.report.study_files import write_sizing
     from wind_storage_env.studies.size import size_storage
 
-    options.check_output(out, figure_format)
+    options.check_output(out, figure_format, "size.csv", f"size.{figure_format}")
     settings = options.env_settings(data, imbalance, split_sizes, site)
     with progress_bar() as progress:
         sizing = size_storage(
@@ -53,8 +53,7 @@ def size(
             progress=progress,
             **settings,
         )
-    show_table(sizing.table())
-    say(f"Wrote {', '.join(map(str, write_sizing(sizing, out, figure_format)))}")
+    save_then_show(lambda: write_sizing(sizing, out, figure_format), [sizing.table()])
 
 
 def reproduce(
@@ -71,12 +70,11 @@ def reproduce(
     from wind_storage_env.report.study_files import write_reproduction
     from wind_storage_env.studies.reproduce import reproduce as run
 
-    options.check_output(out, figure_format)
+    names = "reproduce.csv", "reproduce.md", f"figure1.{figure_format}"
+    options.check_output(out, figure_format, *names)
     with progress_bar() as progress:
         found = run(runs=runs, seed=seed, progress=progress)
-    for table in found.tables():
-        show_table(table)
-    say(f"Wrote {', '.join(map(str, write_reproduction(found, out, figure_format)))}")
+    save_then_show(lambda: write_reproduction(found, out, figure_format), found.tables())
 
 
 def speed(

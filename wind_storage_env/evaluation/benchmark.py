@@ -7,14 +7,15 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID
 from wind_storage_env.envs.replay import Replay
-from wind_storage_env.errors import TheoremRangeWarning
-from wind_storage_env.evaluation.caveats import accuracy_caveat, shortfall_caveat
-from wind_storage_env.evaluation.lookup import Entry, find_entries
+from wind_storage_env.errors import InputError, TheoremRangeWarning
+from wind_storage_env.evaluation.calling import PolicyError
+from wind_storage_env.evaluation.caveats import accuracy_caveat, run_caveats, shortfall_caveat
+from wind_storage_env.evaluation.entries import Entry, find_entries
 from wind_storage_env.evaluation.paths import Paths
 from wind_storage_env.evaluation.pictures import picture_axes, summarise
-from wind_storage_env.evaluation.policies import PolicyError
 from wind_storage_env.evaluation.records import Comparison, Run, installed_versions
 from wind_storage_env.evaluation.results import Results
 from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out, why_no_regret
@@ -37,6 +38,7 @@ def benchmark(
     seed: int = 0,
     steps: int | None = None,
     batch_size: int = 1024,
+    stochastic: bool = False,
     progress: Progress = lambda activity, share: None,
     **settings: Any,
 ) -> Results:
@@ -48,30 +50,34 @@ def benchmark(
 
     `policies` maps names to policies, or lists them; by default every baseline and shipped agent.
     A policy is an object with SB3's `predict`, a function from one observation to an action, a
-    class built from the environment, a baseline's name, a path or `"module:attr"`. A list under
-    one name is several training seeds of one algorithm. `optimal`, `analytic` and `forecast`
-    always run, since the others are measured against them.
+    torch module, a class built from the environment, a baseline's name, a path or `"module:attr"`.
+    A list under one name is several training seeds of one algorithm. `optimal`, `analytic` and
+    `forecast` always run, since the others are measured against them.
+
+    Your policies run through the wrappers of `env`, a live SB3 model's own, or those given to
+    `wrapped_policy`; all are left as they were. `stochastic` samples models' actions, by `seed`.
+    A policy that cannot be loaded fails its own row, and raises only if no other was asked for.
     """
+    if not isinstance(stochastic, bool):
+        raise InputError(f"stochastic is {stochastic!r}; it must be True or False.")
     steps = settings.pop("max_episode_steps", steps)
     replaying = settings.get("data") is not None
     default = REPLAY_ID if replaying else MODELLED_IDS
     targets = find_targets(default if env is None else env, "test", **settings)
+    if steps is not None:
+        targets = [dataclasses.replace(target, steps=steps) for target in targets]
     all_paths = [
-        Paths(
-            target.problem,
-            episodes,
-            target.steps if steps is None else steps,
-            seed,
-            "test",
-            batch_size,
-        )
+        Paths(target.problem, episodes, target.steps, seed, "test", batch_size)
         for target in targets
     ]
     # Every name and path is checked before the first simulation.
     all_entries = []
     for target in targets:
         progress(f"{target.name}: solving", 0.0)
-        all_entries.append(find_entries(policies, target))
+        all_entries.append(find_entries(policies, target, deterministic=not stochastic))
+    requested = [entry for entries in all_entries for entry in entries if entry.requested]
+    if requested and all(entry.actor is None for entry in requested):
+        raise InputError(" ".join(dict.fromkeys(str(entry.run.error) for entry in requested)))
     total, done, comparisons = sum(map(len, all_entries)), 0, []
     for target, paths, entries in zip(targets, all_paths, all_entries, strict=True):
 
@@ -80,7 +86,8 @@ def benchmark(
 
         comparisons.append(_compare(target, paths, entries, advance))
         done += len(entries)
-    call = _describe_call(targets, policies, all_paths[0], steps, settings)
+    keywords = {"stochastic": stochastic or None, **settings}
+    call = _describe_call(targets, policies, all_paths[0], steps, keywords)
     return Results(comparisons, [call], [installed_versions()])
 
 
@@ -93,12 +100,12 @@ def _compare(
     axes, runs = picture_axes(problem), []
     for done, entry in enumerate(entries):
 
-        def report(share: float, name: str = entry.name, before: int = done) -> None:
+        def report(share: float, name: str = entry.run.policy, before: int = done) -> None:
             advance(name, before + share)
 
         run, steps = _run(entry, paths, solution, axes, report)
         runs.append(run)
-        if entry.reference == "forecast":
+        if run.reference == "forecast":
             caveats = [shortfall_caveat(problem.model, steps["price_before"])]
             if solution is not None:
                 caveats.append(accuracy_caveat(solution.accuracy, float(steps["regret"].mean())))
@@ -127,14 +134,20 @@ def _run(
     advance: Callable[[float], None],
 ) -> tuple[Run, dict[str, Array]]:
     """A policy's record, and its first episodes' steps."""
-    run = Run(entry.name, entry.reference, **entry.provenance())
+    run, actor = entry.run, entry.actor
+    if actor is None:
+        return run, {}
     # The results state the theorem's conditions for the whole scenario.
     with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
         try:
-            rollout = roll_out(paths, entry.actor, solution, advance)
+            rollout = roll_out(paths, actor, solution, advance)
         except PolicyError as failure:
             return dataclasses.replace(run, error=str(failure)), {}
-        pictures = summarise(paths, entry.actor, rollout.steps, axes)
+        pictures = summarise(paths, actor, rollout.steps, axes)
+    # A `Policy` speaks the environment's units by construction.
+    if actor.wrapped is not None or not isinstance(actor.policy, Policy):
+        caveats = run_caveats(actor, rollout.steps["commitment"])
+        run = dataclasses.replace(run, notes=run.notes + caveats)
     steps = paths.sample_steps().sum()
     sums = {
         name: values.tolist() for name, values in rollout.sums.items() if name in _WITH_INTERVALS

@@ -1,13 +1,22 @@
-"""Warnings that a scenario's optimum should not be taken at face value."""
+"""Warnings that an optimum, or a policy's figures, should not be taken at face value."""
 
 from __future__ import annotations
 
+from wind_storage_env.evaluation.actor import Actor
 from wind_storage_env.model.dynamics import price_forecast, shortfall_price
 from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.solver.solution import Accuracy
 
 _NOTABLE_SHARE_OF_STEPS = 1e-3
 _NOTABLE_SHARE_OF_GAIN = 2e-3
+# Commitments this near an end, as a share of their range, count as at it. Scaled actions that are
+# read as MWh lie there without being clipped.
+_END_OF_RANGE = 0.02
+
+TRAINING_SPLIT = (
+    "These are the hours of the training split, on which the scenario is fitted and agents learn. "
+    "For figures to report, use split='test' or --split test."
+)
 
 
 def shortfall_caveat(model: Model, prices: Array) -> str | None:
@@ -34,3 +43,24 @@ def accuracy_caveat(accuracy: Accuracy, gain: float) -> str | None:
         f"{accuracy.refinement_regret / gain:.1%} of what is at stake, and the true optimum may "
         "lie above it by a part of that."
     )
+
+
+def run_caveats(actor: Actor, commitments: Array) -> list[str]:
+    """What the way that a policy acted suggests was wrong with the way that it was run."""
+    shares = commitments / (actor.problem.model.max_commitment or 1.0)
+    at_ends = float(((shares <= _END_OF_RANGE) | (shares >= 1 - _END_OF_RANGE)).mean())
+    caveats, wrapped = [], actor.wrapped
+    if wrapped is not None:
+        at_ends = max(at_ends, wrapped.at_bounds / wrapped.decisions)
+        if wrapped.late_resets:
+            caveats.append(
+                "Its wrappers ended episodes before the benchmark did. They were reset, while the "
+                "wind, the prices and the store went on."
+            )
+    if at_ends > 0.5:
+        caveats.append(
+            f"{at_ends:.0%} of its actions were clipped or sat at an end of their range, which is "
+            f"what wrong units look like. It ran in {actor.setup.describe()['units']} units: check "
+            "scaled=True, its wrappers and its statistics."
+        )
+    return caveats

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import functools
-import importlib.util
+import dataclasses
 import inspect
 import os
 import pkgutil
 import re
-import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
-
-import gymnasium as gym
 
 from wind_storage_env._files import local_path
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.single import WindStorageEnv
 from wind_storage_env.errors import InputError, suggest
-from wind_storage_env.evaluation.policies import Actor, ScaledPolicy
+from wind_storage_env.evaluation.importing import REFERENCE, Importer, MistypedError
+from wind_storage_env.evaluation.policies import MarkedPolicy, marked, scaled_policy, wrapped_policy
 from wind_storage_env.evaluation.targets import Target
-from wind_storage_env.solver.cache import why_unsolvable
 
 BASELINES: dict[str, tuple[str, dict[str, Any]]] = {
     "optimal": ("wind_storage_env.baselines:OptimalPolicy", {}),
@@ -40,55 +34,25 @@ ALGORITHMS = ("ppo", "sac", "td3")
 REFERENCES = ("optimal", "analytic", "forecast")
 
 _LOADING = "wind_storage_env.agents.loading"
-_REFERENCE = re.compile(r"(scaled:)?(.+\.py|[^\W\d][\w.]*):([^\W\d][\w.]*)")
+_SCALED = "scaled:"
+
+# By name, each with all its seeds. One that cannot be loaded is the `InputError` that says why.
+Groups = dict[str, list[Any]]
 
 
-@dataclass(frozen=True)
-class Entry:
-    """A policy to run. Entries with one name are seeds of one algorithm."""
-
-    name: str
-    actor: Actor
-    reference: str | None = None
-
-    def provenance(self) -> dict[str, Any]:
-        """What one of our policies knows of its own training and limits."""
-        policy = self.actor.policy
-        if not isinstance(policy, Policy):
-            return {"notes": self.actor.notes}
-        return {
-            "training_seed": policy.training_seed,
-            "curves": list(policy.curves),
-            "configuration": policy.configuration,
-            "notes": [*policy.notes, *self.actor.notes],
-        }
+def baseline(name: str, problem: Problem, *, scaled: bool = False) -> Any:
+    """The baseline with this name."""
+    reference, options = BASELINES[name]
+    return pkgutil.resolve_name(reference)(problem.in_units(scaled=scaled), **options)
 
 
-def find_entries(policies: Any, target: Target) -> list[Entry]:
-    """The policies asked for (all that apply, if None), and any missing reference."""
-    solvable = why_unsolvable(target.problem.scenario) is None
-    if policies is None:
-        shipped = pkgutil.resolve_name(f"{_LOADING}:shipped_names")(target.problem.scenario)
-        policies = [*(name for name in BASELINES if solvable or name != "optimal"), *shipped]
-    entries: list[Entry] = []
-    for label, wanted in _labelled(policies):
-        groups = _resolve(wanted, target)
-        for own_name, group in groups.items():
-            name = (
-                own_name if label is None else label if len(groups) == 1 else f"{label} {own_name}"
-            )
-            name = _unused(name, entries)
-            for policy in group:
-                actor = Actor(policy, target.problem, target.normalizer)
-                entries.append(Entry(name, actor, _reference_of(actor, target)))
-    for name in REFERENCES:
-        if all(entry.reference != name for entry in entries) and (solvable or name != "optimal"):
-            actor = Actor(baseline(name, target.problem), target.problem)
-            entries.append(Entry(_unused(name, entries), actor, name))
-    return entries
+def shipped_names(problem: Problem) -> list[str]:
+    """The algorithms with an agent that ships for exactly this scenario."""
+    return list(pkgutil.resolve_name(f"{_LOADING}:shipped_names")(problem.scenario))
 
 
-def _labelled(policies: Any) -> list[tuple[str | None, Any]]:
+def labelled(policies: Any) -> list[tuple[str | None, Any]]:
+    """Each request, with the name that it was given if any."""
     if isinstance(policies, Mapping):
         return [(str(label), policy) for label, policy in policies.items()]
     listed = policies if isinstance(policies, list | tuple) else [policies]
@@ -96,109 +60,134 @@ def _labelled(policies: Any) -> list[tuple[str | None, Any]]:
 
 
 def _split_label(policy: Any) -> tuple[str | None, Any]:
-    """Read `NAME=POLICY`, unless the whole text is a path."""
-    if isinstance(policy, str) and not os.path.exists(policy):  # noqa: PTH110 (never raises)
+    """Read `NAME=POLICY`, unless the `=` is part of a path."""
+    if isinstance(policy, str) and not _starts_with_path(policy):
         splits = [match.start() for match in re.finditer("=", policy) if match.start()]
         if splits:
-            place = next((at for at in splits if os.path.lexists(policy[at + 1 :])), splits[-1])
+            place = next((at for at in splits if _starts_with_path(policy[at + 1 :])), splits[-1])
             return policy[:place], policy[place + 1 :]
     return None, policy
 
 
-def _unused(name: str, entries: Sequence[Entry]) -> str:
-    taken = {entry.name for entry in entries}
-    numbered = (f"{name} ({number})" for number in range(2, len(taken) + 2))
-    return next(candidate for candidate in (name, *numbered) if candidate not in taken)
+def _starts_with_path(text: str) -> bool:
+    return _exists(text) or _exists(text.removeprefix(_SCALED).partition("@")[0])
 
 
-def _reference_of(actor: Actor, target: Target) -> str | None:
-    policy = actor.policy
-    name: str = getattr(policy, "name", "")
-    is_ours = (
-        name in REFERENCES
-        and type(policy) is pkgutil.resolve_name(BASELINES[name][0])
-        and policy.scenario == target.problem.scenario
-    )
-    return name if is_ours else None
+def _exists(text: str) -> bool:
+    return bool(text) and os.path.exists(local_path(text))  # noqa: PTH110 (never raises)
 
 
-def baseline(name: str, problem: Problem) -> Any:
-    """The baseline with this name."""
-    reference, options = BASELINES[name]
-    return pkgutil.resolve_name(reference)(problem.in_units(scaled=False), **options)
+class Finder:
+    """Turns requests into policies for one target."""
 
+    def __init__(self, target: Target) -> None:
+        self._target, self._import = target, Importer()
 
-def _resolve(wanted: Any, target: Target) -> dict[str, list[Any]]:
-    """The policies that one request stands for, by name, each with all its seeds."""
-    if isinstance(wanted, list | tuple) and wanted:
-        groups = [_resolve(one, target) for one in wanted]
-        seeds = [policy for group in groups for found in group.values() for policy in found]
-        return {next(iter(groups[0])): seeds}
-    if not isinstance(wanted, str | os.PathLike):
-        return {_name_of(wanted): [_built(wanted, target)]}
-    text = os.fspath(wanted)
-    if wanted in BASELINES:
-        return {text: [baseline(text, target.problem)]}
-    if wanted in ALGORITHMS:
-        load = pkgutil.resolve_name(f"{_LOADING}:load_shipped")
-        return {text: [load(text, target.problem, target.name)]}
-    if text and os.path.exists(path := local_path(text)):  # noqa: PTH110 (never raises)
-        found: dict[str, list[Any]] = pkgutil.resolve_name(f"{_LOADING}:load_path")(
-            path, target.problem
+    def find(self, wanted: Any) -> Groups:
+        """The policies that one request stands for. Only a mistyped request raises."""
+        try:
+            return self._find(wanted)
+        except MistypedError:
+            raise
+        except InputError as error:
+            return {_name_of(wanted): [error]}
+
+    def _find(self, wanted: Any) -> Groups:
+        if isinstance(wanted, list | tuple) and wanted:
+            groups = [self.find(one) for one in wanted]
+            seeds = [policy for group in groups for found in group.values() for policy in found]
+            return {next(iter(groups[0])): seeds}
+        marks = marked(wanted)
+        if isinstance(marks.policy, str | os.PathLike):
+            return self._find_text(marks)
+        if isinstance(marks.policy, list | tuple) and marks.policy:
+            return self._find([marks.around(one) for one in marks.policy])
+        return {_name_of(wanted): [self._built(marks)]}
+
+    def _find_text(self, marks: MarkedPolicy) -> Groups:
+        wanted, target = marks.policy, self._target
+        text = os.fspath(wanted)
+        if wanted in BASELINES or wanted in ALGORITHMS:
+            problem = target.problem.in_units(scaled=bool(marks.scaled))
+            if wanted in BASELINES:
+                policy = baseline(text, problem, scaled=problem.scaled)
+            else:
+                policy = pkgutil.resolve_name(f"{_LOADING}:load_shipped")(
+                    text, problem, target.name
+                )
+            # Ours read the base environment, whatever wrappers the user's policies need.
+            return {text: [marks.around(wrapped_policy(policy, []))]}
+        if _exists(text):
+            load = pkgutil.resolve_name(f"{_LOADING}:load_path")
+            return {
+                name: [one if isinstance(one, InputError) else marks.around(one) for one in group]
+                for name, group in load(local_path(text), target).items()
+            }
+        # `scaled:act` is the attribute of a module with that name.
+        if text.startswith(_SCALED) and not _is_plain_reference(text):
+            return self._find(marks.around(scaled_policy(text.removeprefix(_SCALED))))
+        policy, at, extra = text.rpartition("@")
+        if at and not _is_file_reference(text):
+            return self._find(self._with_extra(marks.around(policy), extra))
+        if match := REFERENCE.fullmatch(text):
+            imported = self._import(match[1], match[2], "policy")
+            groups = self._find(marks.around(imported))
+            return {match[2]: next(iter(groups.values()))} if len(groups) == 1 else groups
+        raise MistypedError(
+            f"The policy {text!r} is not a known name, an existing path or module:attr. "
+            + suggest(text, [*BASELINES, *ALGORITHMS])
         )
-        return found
-    if match := _REFERENCE.fullmatch(text):
-        imported = _imported(match[2], match[3])
-        return {match[3]: [_built(ScaledPolicy(imported) if match[1] else imported, target)]}
-    raise InputError(
-        f"The policy {text!r} is not a known name, an existing path or module:attr. "
-        + suggest(text, [*BASELINES, *ALGORITHMS])
+
+    def _with_extra(self, marks: MarkedPolicy, extra: str) -> MarkedPolicy:
+        """Read what follows the last `@`: a statistics file, or wrappers inside any later ones."""
+        if _exists(extra):
+            return wrapped_policy(marks, statistics=extra)
+        if not (match := REFERENCE.fullmatch(extra)):
+            raise MistypedError(
+                f"{extra!r}, after the @, is neither a file of statistics nor module:attr."
+            )
+        wrappers = wrapped_policy(None, self._import(match[1], match[2], "wrappers")).wrappers
+        if marks.wrappers is not None:
+            if not all(isinstance(part, list | tuple) for part in (wrappers, marks.wrappers)):
+                raise MistypedError("A wrapped environment after an @ takes no further wrappers.")
+            wrappers = [*wrappers, *marks.wrappers]
+        return wrapped_policy(marks, wrappers)
+
+    def _built(self, marks: MarkedPolicy) -> MarkedPolicy:
+        """A class is built from the environment, as the baselines are."""
+        policy = build = marks.policy
+        if inspect.isclass(policy):
+            problem = self._target.problem
+            env = WindStorageEnv(problem=problem.in_units(scaled=marks.scaled or problem.scaled))
+            try:
+                policy = build(env) if inspect.signature(build).parameters else build()
+            except Exception as error:
+                raise InputError(f"Building {policy.__name__}(env) raised {error!r}.") from error
+        if not (hasattr(policy, "predict") or callable(policy)):
+            raise MistypedError(
+                f"{policy!r} is not a policy. Give a name, a path, a function from observation to "
+                "action, or an object with Stable-Baselines3's predict."
+            )
+        return dataclasses.replace(marks, policy=policy)
+
+
+def _is_plain_reference(text: str) -> bool:
+    rest = text.removeprefix(_SCALED)
+    return rest.isidentifier() and not (rest in BASELINES or rest in ALGORITHMS or _exists(rest))
+
+
+def _is_file_reference(text: str) -> bool:
+    match = REFERENCE.fullmatch(text)
+    return match is not None and _exists(match[1])
+
+
+def _name_of(wanted: Any) -> str:
+    policy = marked(wanted).policy
+    if isinstance(policy, str | os.PathLike):
+        text = os.fspath(policy).partition("@")[0].removeprefix(_SCALED)
+        match = None if _exists(text) else REFERENCE.fullmatch(text)
+        return match[2] if match else local_path(text).stem or text
+    named = getattr(policy, "name", Policy.name)
+    return str(
+        getattr(policy, "__name__", type(policy).__name__) if named == Policy.name else named
     )
-
-
-def _name_of(policy: Any) -> str:
-    inner = policy.policy if isinstance(policy, ScaledPolicy) else policy
-    named = getattr(inner, "name", Policy.name)
-    return str(getattr(inner, "__name__", type(inner).__name__) if named == Policy.name else named)
-
-
-def _built(policy: Any, target: Target) -> Any:
-    """A class is built from the environment, as the baselines are."""
-    marked = isinstance(policy, ScaledPolicy)
-    factory = policy.policy if marked else policy
-    if not inspect.isclass(factory):
-        return policy
-    build: Any = factory
-    problem = target.problem.in_units(scaled=marked or target.problem.scaled)
-    try:
-        needs_env = bool(inspect.signature(factory).parameters)
-        env: gym.Env[Any, Any] = WindStorageEnv(problem=problem)
-        built = build(env) if needs_env else build()
-    except Exception as error:
-        raise InputError(f"Building {factory.__name__}(env) raised {error!r}.") from error
-    return ScaledPolicy(built) if marked else built
-
-
-def _imported(module: str, attribute: str) -> Any:
-    file = local_path(module).resolve() if module.endswith(".py") else None
-    # A console script, unlike `python`, does not look beside the user's code by itself. The
-    # folder stays on the path, since a policy may import from it while it runs.
-    if (folder := str(file.parent if file else Path.cwd())) not in sys.path:
-        sys.path.insert(0, folder)
-    try:
-        loaded = _run_file(file) if file else importlib.import_module(module)
-        return functools.reduce(getattr, attribute.split("."), loaded)
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"Cannot load the policy {module}:{attribute}: {type(error).__name__}: {error}. The "
-            "module must be installed or in the working folder, or be given as FILE.py."
-        ) from error
-
-
-def _run_file(file: Path) -> Any:
-    """Load a file under a name of its own, since another module may have the file's name."""
-    spec = importlib.util.spec_from_file_location(f"_policy_{len(sys.modules)}", file)
-    assert spec is not None and spec.loader is not None
-    sys.modules[spec.name] = loaded = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(loaded)
-    return loaded

@@ -1,13 +1,26 @@
-"""What a user's Stable-Baselines3 model shows of the environment that it was trained on."""
+"""What a user's Stable-Baselines3 model shows of its training, and whether it fits a run."""
 
 from __future__ import annotations
 
+import inspect
+import re
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.errors import InputError
+
+ANOTHER_SCENARIO = "It was trained on another scenario."
+_BRING_WRAPPERS = (
+    "as if it was trained inside wrappers, or other ones. Bring those: pass the wrapped "
+    "environment or wrapped_policy(model, wrap), or give --policy MODEL@FILE.py:wrap."
+)
+_NOT_SETTINGS = {
+    *("self", "policy", "env", "seed", "device"),
+    *("verbose", "tensorboard_log", "stats_window_size"),
+}
 
 
 def is_model(policy: Any) -> bool:
@@ -15,50 +28,85 @@ def is_model(policy: Any) -> bool:
     return hasattr(policy, "get_vec_normalize_env")
 
 
-def trained_normalized(model: Any) -> bool:
-    """Whether a model was trained under `VecNormalize`, judged by the observations that it kept."""
-    original, latest = model._last_original_obs, model._last_obs
-    if original is None or latest is None:
-        return False
-    if not hasattr(model, "replay_buffer"):
-        return True
+def settings_of(model: Any) -> dict[str, str]:
+    """What two models must share to be seeds of one experiment."""
+    names = [
+        name for name in inspect.signature(type(model)).parameters if name not in _NOT_SETTINGS
+    ]
+    names += ["policy_class", "n_envs", "_total_timesteps", "observation_space", "action_space"]
+    values = {name.lstrip("_"): getattr(model, name, None) for name in names}
+    # A function is shown with its address, which differs from one load to the next.
+    return {name: re.sub(r" at 0x\w+", "", repr(value)) for name, value in values.items()}
+
+
+def trained_normalized(model: Any, problem: Problem | None) -> bool | None:
+    """Whether a model learnt from `VecNormalize`'s observations; None if it does not show.
+
+    A zip does not say, so this reads the last observations that it kept. It only guards against
+    statistics that are missing, or are another model's. `problem` is None inside wrappers.
+    """
+    original = getattr(model, "_last_original_obs", None)
+    latest = getattr(model, "_last_obs", None)
+    if not (model.num_timesteps and hasattr(model, "replay_buffer")):
+        learnt_from_rollouts = model.num_timesteps and hasattr(model, "rollout_buffer")
+        return original is not None if learnt_from_rollouts else None
     # An off-policy model always keeps both. Without normalisation, `latest` is the environment's
     # own next observation: within bounds, and with its winds moved on by one unless it was reset.
-    space = model.observation_space
-    moved_on = (latest[:, 2:-1] == original[:, 1:-2]).all(axis=1)
-    restarted = latest[:, 0] == space.low[0]
-    return not (all(row in space for row in latest) and (moved_on | restarted).all())
+    if problem is None or original is None or latest is None:
+        return None
+    if np.array_equal(original, latest):
+        return False
+    space, lags = model.observation_space, problem.model.lags
+    if not all(row in space for row in latest):
+        return True
+    if lags < 2 or not problem.model.capacity:
+        return None
+    moved_on = (latest[:, 2 : lags + 1] == original[:, 1:lags]).all(axis=1)
+    return not (moved_on | (latest[:, 0] == space.low[0])).all()
 
 
-def normalizer_for(model: Any, offered: Any) -> Any:
-    """The model's own `VecNormalize`, or the offered one if it needs one, or None."""
-    normalizer = model.get_vec_normalize_env()
-    if normalizer is not None or not trained_normalized(model):
-        return normalizer
-    if offered is None:
+def check_spaces(policy: Any, observations: Any, actions: Any, *, verified: bool) -> list[str]:
+    """Refuse a model that expects other spaces; return a note if it knew another scenario's.
+
+    `verified` says that the model's own environment is known to have no wrappers.
+    """
+    seen, taken = (getattr(policy, name, None) for name in ("observation_space", "action_space"))
+    same_observations = seen is None or same_space(seen, observations)
+    if isinstance(seen, Box) and seen.shape != observations.shape:
         raise InputError(
-            "The model was trained with VecNormalize, and would act wrongly without its "
-            "statistics. Save them beside its zip with env.save('vecnormalize.pkl'), or pass the "
-            "VecNormalize as the environment."
+            f"The model takes observations of shape {seen.shape}, and this environment gives "
+            f"{observations.shape}. Use the environment that it was trained on, with its wrappers."
         )
-    return offered
+    if not (same_observations or same_units(seen, observations)):
+        raise InputError(f"The model's observations are not this environment's, {_BRING_WRAPPERS}")
+    if taken is None or same_space(taken, actions):
+        return [] if same_observations else [ANOTHER_SCENARIO]
+    # Another scenario has another largest commitment, but none of 1 MWh exactly.
+    elsewhere = verified or not same_observations
+    if not (elsewhere and _is_commitment(taken) and _is_commitment(actions)):
+        raise InputError(
+            f"The model's action space is {taken}, and this environment's is {actions}, "
+            + _BRING_WRAPPERS
+        )
+    return [ANOTHER_SCENARIO]
 
 
-def check_spaces(policy: Any, problem: Problem) -> list[str]:
-    """Refuse a model that expects other observations; return a note if only their range differs."""
-    theirs, ours = getattr(policy, "observation_space", None), problem.observation_space()
-    if theirs is None or not hasattr(theirs, "low"):
-        return []
-    if theirs.shape != ours.shape:
-        raise InputError(
-            f"The model takes observations of shape {theirs.shape}, and this environment gives "
-            f"{ours.shape}. Use the environment that it was trained on."
-        )
-    # Raw levels and winds start at zero, and scaled ones below it.
-    if not np.isfinite(theirs.low).all() or theirs.low[:2].any() != ours.low[:2].any():
-        raise InputError(
-            "The model's spaces are neither the raw nor the scaled ones, as if it was trained "
-            "inside wrappers. Give a function that applies the same transforms around it."
-        )
-    same = np.allclose(theirs.low, ours.low) and np.allclose(theirs.high, ours.high)
-    return [] if same else ["It was trained on another scenario."]
+def same_space(one: Any, other: Any) -> bool:
+    """Equality, whatever the precision of a box."""
+    if not (isinstance(one, Box) and isinstance(other, Box)):
+        return bool(one == other)
+    return one.shape == other.shape and np.allclose([one.low, one.high], [other.low, other.high])
+
+
+def same_units(one: Any, other: Any) -> bool:
+    """Whether two observation spaces differ at most as those of two scenarios do."""
+    if not (isinstance(one, Box) and isinstance(other, Box) and one.shape == other.shape):
+        return False
+    # Raw levels and winds start at zero, scaled ones below it, and normalised ones nowhere.
+    kinds = [(box.low.flat[:2].any(), np.isfinite(box.low).all()) for box in (one, other)]
+    return kinds[0] == kinds[1]
+
+
+def _is_commitment(space: Any) -> bool:
+    is_one_number = isinstance(space, Box) and space.shape == (1,)
+    return is_one_number and space.low[0] == 0 and space.high[0] not in (1, np.inf)

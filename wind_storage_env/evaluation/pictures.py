@@ -9,8 +9,9 @@ import numpy as np
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.evaluation.actor import Actor
+from wind_storage_env.evaluation.calling import PolicyError
 from wind_storage_env.evaluation.paths import Paths
-from wind_storage_env.evaluation.policies import Actor, PolicyError
 from wind_storage_env.model.parameters import Array
 
 _MAP_PRICES, _MAP_LEVELS = 21, 9
@@ -48,8 +49,9 @@ def summarise(
     if "regret" in steps:
         pictures["regret"] = _regret_shares(steps, axes)
     # These states are made up, so a policy that refuses them loses this picture and nothing else.
-    with contextlib.suppress(PolicyError):
-        pictures["commitments"] = _commitment_map(actor, axes)
+    if actor.wrapped is None:
+        with contextlib.suppress(PolicyError):
+            pictures["commitments"] = _commitment_map(actor, axes)
     return pictures
 
 
@@ -82,9 +84,17 @@ def _commitment_map(actor: Actor, axes: dict[str, Any]) -> Any:
     grid = np.full((_MAP_LEVELS, _MAP_PRICES, problem.model.lags + 2), problem.model.wind_mean)
     grid[..., 0], grid[..., -1] = np.array(axes["levels"])[:, None], axes["prices"]
     states = grid.reshape(-1, grid.shape[-1])
-    actor.begin(np.arange(len(states), dtype=np.uint64))
-    actions = actor.act(problem.observe(states))[:, 0]
+    actions = _actions_at(actor, states)
+    if not (actor.batched or np.allclose(actions, _actions_at(actor, states[::-1])[::-1])):
+        raise PolicyError("Its commitment is no function of the state alone.")
     return _short(problem.commitments_of(states, actions).reshape(_MAP_LEVELS, _MAP_PRICES))
+
+
+def _actions_at(actor: Actor, states: Array) -> Array:
+    observations = actor.problem.observe(states)
+    with actor.episodes(np.arange(len(states) if actor.batched else 1, dtype=np.uint64)):
+        batches = [observations] if actor.batched else observations[:, None]
+        return np.concatenate([actor.act(batch) for batch in batches])[:, 0]
 
 
 def _short(values: Array) -> Any:

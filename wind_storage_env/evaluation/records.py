@@ -30,6 +30,16 @@ class Run:
     means: dict[str, float] = field(default_factory=dict)
     pictures: dict[str, Any] = field(default_factory=dict)
     curves: list[dict[str, Any]] = field(default_factory=list)
+    # How it was run. `units` is None where a file does not say, or the policy was not loaded.
+    units: str | None = None
+    wrappers: list[str] = field(default_factory=list)
+    statistics: str | None = None
+    stochastic: bool = False
+
+    def has_settings_of(self, other: Run) -> bool:
+        """Whether the two were trained and run alike, as the seeds of one row must be."""
+        names = ("configuration", "wrappers", "stochastic")
+        return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def arrays(self) -> dict[str, Array]:
         """`sums`, ready for arithmetic."""

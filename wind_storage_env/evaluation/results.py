@@ -16,8 +16,8 @@ from wind_storage_env._files import PathLike, read_json, write_atomically
 from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.evaluation.records import Comparison, Run
 from wind_storage_env.evaluation.standings import Standings
+from wind_storage_env.evaluation.stored import check_type, read_comparison
 from wind_storage_env.evaluation.tables import Table, ranking_table
-from wind_storage_env.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ class Results:
                 if name.endswith("_ci"):
                     cells[f"{name}_low"], cells[f"{name}_high"] = value or (None, None)
                 else:
-                    cells[name] = " ".join(value) if name == "notes" else value
+                    cells[name] = _joined(value) if isinstance(value, list) else value
             flat.append(cells)
         return flat
 
@@ -107,6 +107,10 @@ class Results:
 
     def save(self, path: PathLike) -> None:
         """Write `results.json`. `write_report` writes it too, with everything else."""
+        write_atomically(path, self.to_json())
+
+    def to_json(self) -> str:
+        """The content of `results.json`."""
         head = {
             "format": RESULTS_FORMAT,
             "results": self.rows,
@@ -116,25 +120,26 @@ class Results:
         # The rows are for reading; the samples behind them would take a line for each number.
         samples = [dataclasses.asdict(comparison) for comparison in self.comparisons]
         readable = json.dumps(head, indent=1, allow_nan=False).removesuffix("\n}")
-        write_atomically(path, f'{readable},\n "comparisons": {json.dumps(samples)}\n}}\n')
+        return f'{readable},\n "comparisons": {json.dumps(samples)}\n}}\n'
 
     @classmethod
     def load(cls, path: PathLike) -> Results:
         """Read a `results.json`."""
         document = read_json(path, "a results file", RESULTS_FORMAT)
         try:
-            comparisons = [
-                Comparison(**fields | {"runs": [Run(**run) for run in fields["runs"]]})
-                for fields in document["comparisons"]
-            ]
-            for comparison in comparisons:
-                Scenario.from_dict(comparison.scenario)
-                if not comparison.axes.keys() >= {"prices", "levels", "full_level"}:
-                    raise ValueError("its figures have no axes")
+            comparisons = [read_comparison(fields) for fields in document["comparisons"]]
+            check_type("file", document, {"commands": list[str], "versions": list[dict[str, str]]})
             results = cls(comparisons, list(document["commands"]), list(document["versions"]))
-            if not results.tables():
+            if not (results.tables() and results.rows):
                 raise ValueError("it holds no comparison")
-        except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        except (
+            KeyError,
+            TypeError,
+            ValueError,
+            IndexError,
+            AttributeError,
+            AssertionError,
+        ) as error:
             raise InputError(
                 f"{path} is not a whole results file ({type(error).__name__}: {error}). "
                 "Give a results.json as `wind-storage benchmark` wrote it."
@@ -151,6 +156,12 @@ class Results:
         commands = list(dict.fromkeys(command for part in parts for command in part.commands))
         versions = {json.dumps(one): one for part in parts for one in part.versions}
         return Results(list(by_env.values()), commands, list(versions.values()))
+
+
+def _joined(values: list[Any]) -> Any:
+    """A list in one cell. A single number stays a number."""
+    known = [value for value in values if value is not None]
+    return known[0] if len(known) == 1 else " ".join(map(str, known))
 
 
 def _is_row(key: object, row: dict[str, Any]) -> bool:
@@ -174,7 +185,7 @@ def _merged(first: Comparison, second: Comparison) -> Comparison:
         if any(_same_outcome(run, known) for known in rivals):
             continue
         is_another_seed = run.training_seed is not None and not rivals
-        if not namesakes or (is_another_seed and namesakes[0].configuration == run.configuration):
+        if not namesakes or (is_another_seed and run.has_settings_of(namesakes[0])):
             runs.append(run)
         elif run.error is None and rivals and all(known.error for known in rivals):
             runs = [known for known in runs if known not in rivals] + [run]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.evaluation.actor import Actor, run_batch
 from wind_storage_env.evaluation.paths import Batch, Paths
-from wind_storage_env.evaluation.policies import Actor
+from wind_storage_env.evaluation.trace import Trace
 from wind_storage_env.model.dynamics import shortfall_price
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.solver.cache import why_unsolvable
@@ -19,32 +20,6 @@ from wind_storage_env.solver.solution import Solution
 
 # The episodes kept whole for the report's pictures hold about this many steps.
 _TRACED_STEPS = 32_768
-
-
-@dataclass(frozen=True)
-class Trace:
-    """Everything that happened in a batch, by step and episode."""
-
-    states: Array  # before each step, and after the last
-    commitment: Array
-    revenue: Array
-    shortfall: Array
-    spill: Array
-
-    @property
-    def wind(self) -> Array:
-        """The wind of each step."""
-        return self.states[1:, :, 1]
-
-    @property
-    def price(self) -> Array:
-        """The price of each step."""
-        return self.states[1:, :, -1]
-
-    @property
-    def level(self) -> Array:
-        """The level after each step."""
-        return self.states[1:, :, 0]
 
 
 @dataclass(frozen=True)
@@ -62,19 +37,6 @@ def why_no_regret(problem: Problem) -> str | None:
     return why_unsolvable(problem.scenario)
 
 
-def run_batch(problem: Problem, batch: Batch, act: Callable[[Any], Array]) -> Trace:
-    """Step a batch to its end."""
-    envs, observations = batch.open(problem)
-    states = np.empty((batch.steps + 1, *observations.shape))
-    outcomes = np.empty((4, batch.steps, batch.count))
-    states[0] = envs.states
-    for step in range(batch.steps):
-        observations, _, _, _, info = envs.step(act(observations))
-        states[step + 1] = envs.states
-        outcomes[:, step] = info["commitment"], info["revenue"], info["shortfall"], info["spill"]
-    return Trace(states, *outcomes)
-
-
 def roll_out(
     paths: Paths,
     actor: Actor,
@@ -86,9 +48,8 @@ def roll_out(
     sums: dict[str, Array] = {}
     kept: dict[str, list[Array]] = {}
     done = 0
-    for batch in paths.batches():
-        actor.begin(batch.seeds)
-        trace = run_batch(actor.problem, batch, actor.act)
+    for batch in (paths if actor.batched else dataclasses.replace(paths, batch_size=1)).batches():
+        trace = actor.run(batch)
         quantities = _quantities(paths, batch, trace, solution)
         for name, values in quantities.items():
             paths.add(sums.setdefault(name, np.zeros(len(sizes))), batch, values)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env.evaluation.caveats import TRAINING_SPLIT
 from wind_storage_env.evaluation.records import Comparison, Run
 from wind_storage_env.evaluation.statistics import Estimate, Ratio, Yardstick, estimate
 from wind_storage_env.model.parameters import Array
@@ -48,6 +49,7 @@ class Standing:
     notes: list[str]
     estimates: dict[str, Estimate]
     means: dict[str, float]
+    how: dict[str, Any]
 
 
 class Standings:
@@ -56,6 +58,8 @@ class Standings:
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison
         self._steps = np.array(comparison.sample_steps)
+        self._split = (comparison.history or {}).get("split")
+        self.warnings = [TRAINING_SPLIT] if self._split == "train" else []
         self._ratios = self._define_ratios()
         self.metric = "score" if "score" in self._ratios else "revenue"
         rows = [self._standing(name, runs) for name, runs in comparison.by_policy().items()]
@@ -75,10 +79,19 @@ class Standings:
                 found = row.estimates.get(name)
                 record |= {name: found and found.value, f"{name}_ci": found and found.interval}
             record |= {name: row.means.get(name) for name in MEANS}
-            records.append(
-                record | {"seeds": len(row.runs), "error": row.error, "notes": row.notes}
-            )
+            record |= {"seeds": len(row.runs), "error": row.error}
+            record["notes"] = row.notes + self.warnings
+            record["training_seeds"] = [run.training_seed for run in row.runs]
+            record["seed_scores"] = self.by_seed(row, "score")
+            record["seed_revenues"] = self.by_seed(row, "revenue")
+            records.append(record | row.how | {"split": self._split})
         return records
+
+    def by_seed(self, row: Standing, figure: str) -> list[float] | None:
+        """Each training seed's own value of a figure, if the row has that figure."""
+        if figure not in row.estimates:
+            return None
+        return [float(top.sum() / bottom.sum()) for top, bottom in self._apply(figure, row.runs)]
 
     def verdict(self) -> str:
         """Who is ahead, and whether significantly."""
@@ -147,8 +160,16 @@ class Standings:
         good = [run for run in runs if run.error is None]
         error = next((run.error for run in runs if run.error), None)
         notes = list(dict.fromkeys(note for run in runs for note in run.notes))
+        first = (good or runs)[0]
+        files = dict.fromkeys(run.statistics for run in runs if run.statistics)
+        how = {
+            "units": first.units,
+            "wrappers": first.wrappers,
+            "statistics": ", ".join(files) or None,
+            "stochastic": first.stochastic,
+        }
         if not good:
-            return Standing(name, [], error, notes, {}, {})
+            return Standing(name, [], error, notes, {}, {}, how)
         if error:
             notes.append(f"{len(runs) - len(good)} of its {len(runs)} seeds failed. {error}")
         estimates = {
@@ -157,4 +178,4 @@ class Standings:
             if (found := self._estimate(self._apply(figure, good)))
         }
         means = {figure: float(np.mean([run.means[figure] for run in good])) for figure in MEANS}
-        return Standing(name, good, error, notes, estimates, means)
+        return Standing(name, good, error, notes, estimates, means, how)

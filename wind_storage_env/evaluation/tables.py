@@ -67,8 +67,10 @@ def ranking_table(standings: Standings) -> Table:
 
 def _notes(standings: Standings) -> list[str]:
     comparison = standings.comparison
-    notes = [f"{row.policy} failed. {row.error}" for row in standings.failed]
+    notes = standings.warnings + [f"{row.policy} failed. {row.error}" for row in standings.failed]
     notes += [f"{row.policy}: {note}" for row in standings.ranked for note in row.notes]
+    notes += [_seeds_note(standings, row) for row in standings.ranked if len(row.runs) > 1]
+    notes += _how_run(standings)
     if comparison.no_optimum and standings.hindsight:
         notes.append(
             f"{comparison.no_optimum} The gap runs from the forecast rule to the hindsight bound, "
@@ -81,3 +83,30 @@ def _notes(standings: Standings) -> list[str]:
         )
     notes += comparison.caveats
     return notes + (comparison.history["notes"] if comparison.history else [])
+
+
+def _seeds_note(standings: Standings, row: Standing) -> str:
+    values = standings.by_seed(row, standings.metric) or []
+    parts = [
+        f"{value:,.2f}" + ("" if run.training_seed is None else f" (seed {run.training_seed})")
+        for run, value in zip(row.runs, values, strict=True)
+    ]
+    return f"{row.policy}: Each seed's {standings.metric} is {', '.join(parts)}."
+
+
+def _how_run(standings: Standings) -> list[str]:
+    """A line for each policy that was not run plainly, and one for the rest."""
+    plain, lines = "in raw units, without wrappers or statistics", []
+    for row in standings.ranked:
+        how = row.how
+        parts = [
+            *([f"through {', '.join(how['wrappers'])}"] if how["wrappers"] else []),
+            *([f"with the statistics of {how['statistics']}"] if how["statistics"] else []),
+            *(["with sampled actions"] if how["stochastic"] else []),
+        ]
+        if parts or how["units"] == "scaled":
+            described = ", ".join(parts) or "without wrappers or statistics"
+            lines.append(f"{row.policy} ran in {how['units']} units, {described}.")
+    if all(row.how["units"] for row in standings.ranked):
+        lines.append(f"{'The other' if lines else 'All'} policies ran {plain}.")
+    return lines

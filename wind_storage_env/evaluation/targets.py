@@ -4,24 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-import gymnasium as gym
 
 from wind_storage_env.envs.problem import Problem, make_problem, problem_of
 from wind_storage_env.envs.registry import EPISODE_STEPS, PRESET_BY_ID, REPLAY_ID
 from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.evaluation.wrappers import Wrapping, first_line, is_sb3_vector, wrapping_of
 from wind_storage_env.scenario import Scenario
 
-_TRANSFORMS = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.wrappers.FrameStackObservation,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-)
 _UNNAMED = "scenario"
 _REPLAY_SETTINGS = ("data", "split", "split_sizes", "shortfall_price")
 
@@ -34,7 +26,7 @@ class Target:
     problem: Problem
     source: Any  # what the caller gave for it
     steps: int = EPISODE_STEPS
-    normalizer: Any = None  # the user's `VecNormalize`, if the environment came inside one
+    wrapping: Wrapping = field(default_factory=Wrapping)  # what a live environment came inside
 
 
 def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]:
@@ -90,17 +82,13 @@ def _find_target(env: Any, default_split: str, settings: dict[str, Any]) -> Targ
 
 
 def _live_target(env: Any) -> Target:
-    problem, layer, normalizer = problem_of(env), env, None
-    while layer is not None:
-        if isinstance(layer, _TRANSFORMS):
-            raise InputError(
-                f"The environment is wrapped in {type(layer).__name__}, which the benchmark's own "
-                "environments would lack. Pass it unwrapped, and apply the transform in the policy."
-            )
-        if hasattr(type(layer), "normalize_obs"):
-            normalizer = layer
-        layer = vars(layer).get("env") or vars(layer).get("venv")
-    spec = env.get_attr("spec")[0] if hasattr(env, "env_method") else getattr(env, "spec", None)
+    wrapping = wrapping_of(env)
+    spec = next(filter(None, map(_spec_of, first_line(env))), None)
     limit = spec and (spec.kwargs.get("max_episode_steps") or spec.max_episode_steps)
     steps = limit if limit and limit > 0 else EPISODE_STEPS
-    return Target(spec.id if spec else _UNNAMED, problem, env, steps, normalizer)
+    problem = wrapping.problem or problem_of(env)
+    return Target(spec.id if spec else _UNNAMED, problem, env, steps, wrapping)
+
+
+def _spec_of(layer: Any) -> Any:
+    return layer.get_attr("spec")[0] if is_sb3_vector(layer) else getattr(layer, "spec", None)

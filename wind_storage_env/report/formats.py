@@ -9,23 +9,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wind_storage_env.evaluation.tables import Table
+from wind_storage_env.report import latex
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_LATEX = str.maketrans(
-    {
-        **{character: f"\\{character}" for character in "&%$#_{}"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # At the start of a row, these would be read as arguments of the line break before.
-        "[": "{[}",
-        "*": "{*}",
-        "±": r"$\pm$",
-    }
-)
 
 
 def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
@@ -62,19 +48,16 @@ def to_markdown(tables: Sequence[Table]) -> str:
 def to_latex(tables: Sequence[Table]) -> str:
     """A `table` for each, shrunk to the line's width."""
 
-    def escaped(text: str) -> str:
-        return " ".join(text.split()).translate(_LATEX)
-
     def line(cells: Sequence[str]) -> str:
-        numbers = (re.sub(r"^-(?=\d)", "$-$", escaped(cell)) for cell in cells[1:])
-        return " & ".join([escaped(cells[0]), *numbers]) + r" \\"
+        numbers = (re.sub(r"^-(?=\d)", "$-$", latex.escaped(cell)) for cell in cells[1:])
+        return " & ".join([latex.escaped(cells[0]), *numbers]) + r" \\"
 
     lines = [r"% Needs \usepackage{booktabs} and \usepackage{graphicx}."]
     for table in tables:
         lines += [
             r"\begin{table}",
             r"\centering",
-            rf"\caption{{{escaped(table.title)}: means per step, with 95\% intervals.}}",
+            rf"\caption{{{latex.escaped(table.title)}: means per step, with 95\% intervals.}}",
             r"\resizebox{\linewidth}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
             r"\toprule",

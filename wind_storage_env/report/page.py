@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import itertools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,10 +12,11 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from wind_storage_env._files import PathLike, make_folder, write_atomically
+from wind_storage_env._files import PathLike, as_bytes, make_folder, write_atomically
+from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.results import Results
 from wind_storage_env.evaluation.standings import Standings
-from wind_storage_env.report import behaviour_figures, canvas, formats, outcome_figures
+from wind_storage_env.report import behaviour_figures, canvas, folder, formats, outcome_figures
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.solution import Accuracy
 
@@ -77,7 +77,8 @@ _FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
 
 @dataclass(frozen=True)
 class _Picture:
-    name: str
+    file: str
+    content: bytes
     heading: str
     caption: str
     source: str
@@ -86,23 +87,34 @@ class _Picture:
 def write_report(results: Results, out: PathLike, *, figure_format: str = "svg") -> Path:
     """Write `report.html`, `results.{json,csv,md,tex}` and `figures/`; return the page's path."""
     canvas.check_figure_format(figure_format)
-    folder, tables = make_folder(out), results.tables()
-    # The numbers first, so that nothing that goes wrong in drawing can lose them.
-    _save_keeping_previous(results, folder)
-    write_atomically(folder / "results.csv", formats.to_csv(results.flat_rows()))
-    write_atomically(folder / "results.md", formats.to_markdown(tables))
-    write_atomically(folder / "results.tex", formats.to_latex(tables))
+    place, numbers = make_folder(out), results.to_json()
+    # The numbers first, so that nothing that goes wrong in drawing or writing can lose them.
+    saved = write_atomically(folder.first_name_for_results(place), numbers)
+    rescue = f"The results are in {saved}, and `wind-storage report` makes a report of that file."
+    try:
+        files, figures = _render(results, figure_format)
+        folder.replace_report(place, files | {folder.RESULTS: as_bytes(numbers)}, figures)
+    except InputError as error:
+        raise InputError(f"{error} {rescue}") from None
+    except BaseException as error:
+        error.add_note(rescue)
+        raise
+    if saved.name != folder.RESULTS:
+        saved.unlink()
+    return place / folder.PAGE
+
+
+def _render(results: Results, figure_format: str) -> tuple[dict[str, bytes], dict[str, bytes]]:
+    """The page and the tables, and the figures, by file name."""
+    tables = results.tables()
     styles = canvas.styles_for(row["policy"] for row in results.rows)
     sections: list[dict[str, Any]] = []
     for standings, table, stem in zip(results.standings, tables, _file_stems(results), strict=True):
-        pictures = list(_draw(standings, styles, folder / "figures" / stem, figure_format))
+        pictures = list(_draw(standings, styles, stem, figure_format))
         colours = [styles[row.policy]["color"] for row in (*standings.ranked, *standings.failed)]
         sections.append(
             {"table": table, "colours": colours, "pictures": pictures, **_facts(standings)}
         )
-    _remove_stale_figures(
-        folder, {picture.name for part in sections for picture in part["pictures"]}
-    )
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("wind_storage_env.report"),
         autoescape=True,
@@ -111,23 +123,14 @@ def write_report(results: Results, out: PathLike, *, figure_format: str = "svg")
         lstrip_blocks=True,
     )
     page = templates.get_template("report.html").render(sections=sections, results=results)
-    return write_atomically(folder / "report.html", page)
-
-
-def _save_keeping_previous(results: Results, folder: Path) -> None:
-    file = folder / "results.json"
-    previous = file.read_bytes() if file.is_file() else None
-    results.save(file)
-    if previous and previous != file.read_bytes():
-        write_atomically(folder / "results.previous.json", previous)
-
-
-def _remove_stale_figures(folder: Path, current: set[str]) -> None:
-    """An earlier run's figures would pass for this one's. Its results can draw them again."""
-    for (name, *_), suffix in itertools.product(_FIGURES, canvas.FIGURE_FORMATS):
-        for file in folder.glob(f"figures/*-{name}.{suffix}"):
-            if file.stem not in current:
-                file.unlink()
+    texts = {
+        "results.csv": formats.to_csv(results.flat_rows()),
+        "results.md": formats.to_markdown(tables),
+        "results.tex": formats.to_latex(tables),
+        folder.PAGE: page,
+    }
+    figures = {picture.file: picture.content for part in sections for picture in part["pictures"]}
+    return {name: as_bytes(text) for name, text in texts.items()}, figures
 
 
 def _file_stems(results: Results) -> list[str]:
@@ -139,7 +142,7 @@ def _file_stems(results: Results) -> list[str]:
 
 
 def _draw(
-    standings: Standings, styles: dict[str, canvas.Style], stem: Path, figure_format: str
+    standings: Standings, styles: dict[str, canvas.Style], stem: str, figure_format: str
 ) -> Iterator[_Picture]:
     for name, drawing, heading, caption in _FIGURES:
         with canvas.house_style():
@@ -148,9 +151,8 @@ def _draw(
                 continue
             svg = canvas.export(figure, "svg")
             content = svg if figure_format == "svg" else canvas.export(figure, figure_format)
-        write_atomically(f"{stem}-{name}.{figure_format}", content)
         source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-        yield _Picture(f"{stem.name}-{name}", heading, caption, source)
+        yield _Picture(f"{stem}-{name}.{figure_format}", content, heading, caption, source)
 
 
 def _facts(standings: Standings) -> dict[str, Any]:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from wind_storage_env._files import PathLike, make_folder, write_atomically
+from wind_storage_env._files import PathLike, make_folder, write_together
 from wind_storage_env.report import canvas, formats
 from wind_storage_env.scenario.sites import SITES
 from wind_storage_env.studies.reproduce import Reproduction
@@ -17,25 +18,32 @@ _SHADE = "#EDEDED"
 
 def write_sizing(sizing: Sizing, out: PathLike, figure_format: str = "png") -> list[Path]:
     """Write the table and the figure of revenue by capacity."""
-    folder = make_folder(out)
-    table = write_atomically(folder / "size.csv", formats.to_csv(sizing.flat_rows()))
-    with canvas.house_style():
-        picture = canvas.export(_sizing_figure(sizing), figure_format)
-    return [table, write_atomically(folder / f"size.{figure_format}", picture)]
+    tables = {"size.csv": formats.to_csv(sizing.flat_rows())}
+    return _write(out, tables, f"size.{figure_format}", lambda: _sizing_figure(sizing))
 
 
 def write_reproduction(
     found: Reproduction, out: PathLike, figure_format: str = "png"
 ) -> list[Path]:
     """Write the tables, and Figure 1 beside the paper's points."""
+    tables = {
+        "reproduce.csv": formats.to_csv(found.flat_rows()),
+        "reproduce.md": formats.to_markdown(found.tables()),
+    }
+    return _write(out, tables, f"figure1.{figure_format}", lambda: _figure_one(found))
+
+
+def _write(
+    out: PathLike, tables: dict[str, str], figure: str, draw: Callable[[], Figure]
+) -> list[Path]:
+    """All or none, so that no table lies beside another run's figure."""
     folder = make_folder(out)
-    tables = [
-        write_atomically(folder / "reproduce.csv", formats.to_csv(found.flat_rows())),
-        write_atomically(folder / "reproduce.md", formats.to_markdown(found.tables())),
-    ]
     with canvas.house_style():
-        picture = canvas.export(_figure_one(found), figure_format)
-    return [*tables, write_atomically(folder / f"figure1.{figure_format}", picture)]
+        picture = canvas.export(draw(), figure.rpartition(".")[2])
+    contents: dict[Path, str | bytes] = {folder / name: text for name, text in tables.items()}
+    contents[folder / figure] = picture
+    write_together(contents)
+    return list(contents)
 
 
 def _sizing_figure(sizing: Sizing) -> Figure:

@@ -15,10 +15,10 @@ import numpy as np
 from wind_storage_env import theory
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.errors import InputError, TheoremRangeWarning
+from wind_storage_env.evaluation.actor import Actor
 from wind_storage_env.evaluation.caveats import accuracy_caveat, shortfall_caveat
 from wind_storage_env.evaluation.lookup import baseline
 from wind_storage_env.evaluation.paths import Paths
-from wind_storage_env.evaluation.policies import Actor
 from wind_storage_env.evaluation.rollout import roll_out
 from wind_storage_env.evaluation.statistics import Estimate, estimate
 from wind_storage_env.evaluation.tables import Table
