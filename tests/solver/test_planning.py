@@ -5,7 +5,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from wind_storage_env import Scenario
 from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
-from wind_storage_env.solver.planning import hindsight_plans
+from wind_storage_env.solver import planning
+from wind_storage_env.solver.merit_order import is_linear, plan_by_merit
+from wind_storage_env.solver.planning import first_step, hindsight_plans
 
 
 def best_by_integer_program(model, hours):
@@ -92,3 +94,52 @@ def test_hindsight_by_hand():
     hours = np.array([[[20.0, 10, 200], [0, 100, 300]]])
     commitments, _ = hindsight_plans(build_model(Scenario()).as_record(), hours)
     assert commitments[0] == pytest.approx([20 - 13 / 0.75**0.5, 13 * 0.75**0.5])
+
+
+def random_hours(seed, steps, lowest_price):
+    generator = np.random.default_rng(seed)
+    wind = generator.normal(35, 35, steps).clip(0, 100)
+    price = np.maximum(generator.normal(30, 50, steps).round(-1), lowest_price)
+    return np.column_stack([wind, price, 1.6 * price + 67.5, np.maximum(price - 20, 0)])
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {"capacity": 1e5},
+        {"capacity": 70, "wear_cost": 25},
+        {"capacity": 300, "self_discharge": 0.1, "charge_power": None},
+        {"capacity": 150, "self_discharge": 0, "charge_efficiency": 1, "discharge_efficiency": 1},
+    ],
+)
+def test_the_merit_order_equals_both_other_methods(storage):
+    model = build_model(spiky_scenario().replace(storage=storage))
+    hours, by_curves = random_hours(0, 300, lowest_price=-40), np.empty((300, 2))
+    assert is_linear(model, hours)
+    planning._plan_by_curves(model.as_record()[0], hours, by_curves)
+    assert plan_by_merit(model, hours)[:, 1].sum() == pytest.approx(by_curves[:, 1].sum(), 1e-9)
+    expected = best_by_integer_program(model, hours[:12])
+    assert plan_by_merit(model, hours[:12])[:, 1].sum() == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_large_store_gains_from_a_shortfall_that_pays():
+    model = build_model(spiky_scenario().replace(storage={"capacity": 500}))
+    hours = random_hours(1, 12, lowest_price=-40)
+    hours[5, 1:] = -200, -252.5, 0
+    _, revenues = hindsight_plans(model.as_record(), hours[None])
+    assert revenues.sum() == pytest.approx(best_by_integer_program(model, hours), rel=1e-6)
+
+
+def test_the_room_for_curves_does_not_change_a_plan(monkeypatch):
+    records, hours = build_model(spiky_scenario()).as_record(), random_hours(2, 500, -300)[None]
+    expected = hindsight_plans(records, hours)
+    monkeypatch.setattr(planning, "_MOST_ROOM", 3)
+    assert np.array_equal(hindsight_plans(records, hours), expected)
+
+
+def test_the_first_step_of_a_plan_with_many_corners():
+    scenario = spiky_scenario().replace(storage={"capacity": 5000}, discount=1)
+    records, hours = build_model(scenario).as_record(), random_hours(3, 400, 1)
+    hours[0] = 50, 25, 200, 0
+    expected = hindsight_plans(records, hours[None])[0][0, 0]
+    assert first_step(records[0], hours, 0.0) == pytest.approx(expected) == 30

@@ -1,0 +1,166 @@
+"""The value of the level when wind and prices are known, as a list of corners.
+
+That value is piecewise linear, so dynamic programming can carry it exactly. Unlike a linear
+program this needs no concavity, which fails when a price is negative or a shortfall pays. Every
+candidate is priced by the environment's own `settle`.
+
+Curves lie one after another in a `store`, which has three rows: the corners' levels, their values,
+and room for a curve's targets. Curve i fills the columns from `starts[i]` to `starts[i + 1]`.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.model.compiled import inlined
+from wind_storage_env.model.dynamics import absorbable, deliverable, settle, surplus_to_reach
+from wind_storage_env.model.parameters import Array, Model
+from wind_storage_env.solver.action_value import locate
+from wind_storage_env.solver.compiling import out_of_line
+
+Starts = NDArray[np.int64]
+# The wind, the price, and the prices of a shortfall and of a surplus, in one step.
+Hour = tuple[float, float, float, float]
+# An hour, the levels and values of the curve after it, and the levels that it may pay to aim for.
+Stage = tuple[Hour, Array, Array, Array]
+
+# The best commitment lies at an end of its range, at a kink of `settle`, or leads to a target.
+# These choices are numbered: commit nothing, fill, idle, drain, commit all, then each target.
+_FIRST_TARGET = 5
+_RELATIVE_TOLERANCE = 1e-10
+
+
+@inlined
+def _stage_at(model: Model, hours: Array, step: int, store: Array, start: int, end: int) -> Stage:
+    """A step and the curve after it. A target is a peak of the value less the level's cost.
+
+    The slices are not reference-counted, so only code that allocates nothing may call this.
+    """
+    hour = (hours[step, 0], hours[step, 1], hours[step, 2], hours[step, 3])
+    charging = hour[1] / model.charge_efficiency / model.retention
+    discharging = (hour[1] - model.wear_cost) * model.discharge_efficiency / model.retention
+    found = start
+    for at in range(start + 1, end - 1):
+        below = (store[1, at] - store[1, at - 1]) / (store[0, at] - store[0, at - 1])
+        above = (store[1, at + 1] - store[1, at]) / (store[0, at + 1] - store[0, at])
+        if below >= charging > above or below >= discharging > above:
+            store[2, found] = store[0, at]
+            found += 1
+    return hour, store[0, start:end], store[1, start:end], store[2, start:found]
+
+
+@inlined
+def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[float, float]:
+    """The commitment that a choice means at a level, and its worth."""
+    (wind, price, penalty, salvage), levels, values, targets = stage
+    room, stock = absorbable(model, level), deliverable(model, level)
+    if choice < _FIRST_TARGET:
+        surplus = (math.inf, room, 0.0, -stock, -math.inf)[choice]
+    else:
+        wanted = surplus_to_reach(model, level, targets[choice - _FIRST_TARGET])
+        surplus = min(max(wanted, -stock), room)
+    commitment = min(max(wind - surplus, 0.0), model.max_commitment)
+    after, revenue, _, _ = settle(model, level, commitment, wind, price, penalty, salvage)
+    low, high, weight = locate(levels, after)
+    return commitment, float(revenue + values[low] + weight * (values[high] - values[low]))
+
+
+@out_of_line
+def _best_choice(model: Model, stage: Stage, level: float) -> tuple[int, float, float]:
+    """The best choice at a level, its commitment and its worth."""
+    best, best_commitment, best_worth = 0, 0.0, -math.inf
+    for choice in range(_FIRST_TARGET + len(stage[3])):
+        commitment, worth = _try_choice(model, stage, level, choice)
+        if worth > best_worth:
+            best, best_commitment, best_worth = choice, commitment, worth
+    return best, best_commitment, best_worth
+
+
+@inlined
+def _next_origin(
+    model: Model, levels: Array, corner: int, surplus: float, past: float
+) -> tuple[int, float]:
+    """The first corner to which a surplus leads from a level above `past`, and that level."""
+    if surplus > 0:
+        change = model.charge_efficiency * min(surplus, model.charge_limit)
+    else:
+        change = max(surplus, -model.discharge_limit) / model.discharge_efficiency
+    while corner < len(levels):
+        origin = min(levels[corner] / model.retention, model.capacity) - change
+        if origin > past:
+            return corner, origin
+        corner += 1
+    return corner, math.inf
+
+
+@inlined
+def _step_back(model: Model, stage: Stage, store: Array, start: int) -> int:
+    """Write the curve before a stage from the column `start`. Return its end, or 0 if out of room.
+
+    Between the levels from which the largest, the smallest or no charge leads to a corner, every
+    choice's worth is a straight line. The curve has further corners where the best lines cross.
+    """
+    (wind, price, penalty, _), levels, values, _ = stage
+    money = (abs(price) + abs(penalty)) * (model.max_commitment + model.capacity)
+    tolerance = _RELATIVE_TOLERANCE * (money + abs(values[-1]))
+    end, left, left_value, left_choice, right = start, 0.0, 0.0, 0, 0.0
+    idle = charged = drained = 0
+    while end < store.shape[1]:
+        choice, _, value = _best_choice(model, stage, right)
+        if choice != left_choice and right - left > _RELATIVE_TOLERANCE * model.capacity:
+            lead = left_value - _try_choice(model, stage, left, choice)[1]
+            lag = value - _try_choice(model, stage, right, left_choice)[1]
+            crossing = left + (right - left) * lead / (lead + lag)
+            if min(lead, lag) > tolerance and left < crossing < right:
+                right = crossing
+                continue
+        if end - start > 1:
+            before, before_value = store[0, end - 2], store[1, end - 2]
+            chord = before_value + (left - before) / (right - before) * (value - before_value)
+            if abs(chord - left_value) <= tolerance:
+                end -= 1
+        store[0, end], store[1, end] = right, value
+        end, left, left_value, left_choice = end + 1, right, value, choice
+        if left >= model.capacity:
+            return end
+        idle, by_idling = _next_origin(model, levels, idle, 0.0, left)
+        charged, by_charging = _next_origin(model, levels, charged, wind, left)
+        drained, by_draining = _next_origin(
+            model, levels, drained, wind - model.max_commitment, left
+        )
+        right = min(min(by_idling, by_charging), min(by_draining, model.capacity))
+    return 0
+
+
+@out_of_line
+def fill_curves(model: Model, hours: Array, discount: float, store: Array, starts: Starts) -> int:
+    """From curve 0, after the last hour, add that after each earlier hour while there is room.
+
+    Return the number of curves. Their values are discounted, and relative to the empty store's.
+    """
+    for count in range(1, len(hours)):
+        start = starts[count]
+        stage = _stage_at(model, hours, len(hours) - count, store, starts[count - 1], start)
+        end = _step_back(model, stage, store, start)
+        if end == 0:
+            return count
+        for column in range(end - 1, start - 1, -1):
+            store[1, column] = discount * (store[1, column] - store[1, start])
+        starts[count + 1] = end
+    return len(hours)
+
+
+@out_of_line
+def follow_curves(
+    model: Model, hours: Array, store: Array, starts: Starts, level: float, plan: Array
+) -> float:
+    """Fill `plan` with each hour's best commitment and its revenue, and return the last level."""
+    for step in range(len(hours)):
+        curve = len(hours) - 1 - step
+        stage = _stage_at(model, hours, step, store, starts[curve], starts[curve + 1])
+        plan[step, 0] = commitment = _best_choice(model, stage, level)[1]
+        level, plan[step, 1], _, _ = settle(model, level, commitment, *stage[0])
+    return level
