@@ -53,6 +53,21 @@ def test_a_damaged_file_is_replaced(folder, solves, damage):
     assert len(solves) == 2
 
 
+def test_progress_rises_to_one_and_an_interrupted_solve_leaves_nothing(folder):
+    def interrupt(activity, share):
+        if share > 0.2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(QUICK, progress=interrupt)
+    assert not folder.exists()
+    shares = []
+    solve(QUICK, progress=lambda activity, share: shares.append(share))
+    assert len(shares) > 20
+    assert (shares[0], shares[-1], shares) == (0, 1, sorted(shares))
+    solve(QUICK, progress=interrupt)
+
+
 def test_an_unwritable_cache_costs_only_time(folder):
     folder.write_text("a file where the folder should be")
     assert solve_afresh().commitment(STATE) == pytest.approx(40.961428, abs=0.01)

@@ -11,6 +11,9 @@ from wind_storage_env.evaluation.lookup import BASELINES
 from wind_storage_env.scenario.presets import spiky_scenario
 
 BASIC = Scenario()
+WEAR_AND_SURPLUS = spiky_scenario().replace(
+    storage={"wear_cost": 12}, penalty={"surplus_slope": 0.8, "surplus_intercept": -10}
+)
 
 
 def usual_states(scenario, count=500):
@@ -132,13 +135,14 @@ def test_the_recursion_of_structural_result_three():
 
 
 @pytest.mark.parametrize("state", [[10, 3, 8, -35], [55, 97, 80, 300], [30, 40, 45, 45]])
-def test_spiky_values_satisfy_bellmans_equation_in_the_environment(state):
+@pytest.mark.parametrize("scenario", [spiky_scenario(), WEAR_AND_SURPLUS], ids=["plain", "wear"])
+def test_spiky_values_satisfy_bellmans_equation_in_the_environment(scenario, state):
     """Differences in Q, against the environment's own next states and rewards."""
-    solution, count = solve(spiky_scenario()), 30_000
+    solution, count = solve(scenario), 30_000
     commitments = solution.commitment(state) + np.array([0, 12])
     returns = []
     for commitment in commitments:
-        envs = gym.make_vec("WindStorageSpiky-v0", count)
+        envs = gym.make_vec("WindStorageSpiky-v0", count, scenario=scenario)
         envs.reset(seed=0, options={"state": state})
         rewards = envs.step(np.full(count, commitment))[1]
         returns.append(rewards + 0.99 * solution.value(envs.states))
@@ -161,6 +165,31 @@ def test_the_search_misses_no_better_commitment(env_id):
     assert accuracy.converged
     assert 0 < accuracy.residual_mean < 1e-3
     assert 0 < accuracy.refinement_commitment < 0.01
+
+
+def test_a_slow_battery_without_discounting_converges():
+    scenario = WEAR_AND_SURPLUS.replace(
+        discount=1,
+        step_hours=0.25,
+        storage={"capacity": 160},
+        wind={"ar": [0.98], "std": 4},
+        price={"reversion": 0.05, "volatility": 6},
+    )
+    accuracy = solve(scenario, resolution=0.7).accuracy
+    assert accuracy.converged
+    assert accuracy.residual_mean < 1e-3
+
+
+def test_two_peaks_of_nearly_the_same_height_do_not_stop_convergence():
+    scenario = Scenario(
+        wind={"mean": 3.868, "std": 0.8243, "ar": [1.2936, -0.3265], "noise": "gaussian"},
+        price={"mean": 76.40, "volatility": 18.28, "reversion": 0.06777},
+        penalty={"intercept": 103.35},
+        storage={"capacity": 0.317},
+    )
+    accuracy = solve(scenario).accuracy
+    assert accuracy.converged
+    assert accuracy.sweeps <= 6
 
 
 def test_the_environment_reports_regret():

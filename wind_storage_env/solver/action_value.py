@@ -9,8 +9,10 @@ gets the two-point Gauss rule of the wind's own density on it.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
-from wind_storage_env.model.compiled import compiled_without_allocation, inlined
+from wind_storage_env.model.compiled import inlined
 from wind_storage_env.model.dynamics import (
     absorbable,
     cut_wind,
@@ -19,10 +21,14 @@ from wind_storage_env.model.dynamics import (
     shortfall_price,
 )
 from wind_storage_env.model.parameters import Array, Model
+from wind_storage_env.solver.compiling import out_of_line
 
 # What a decision depends on: the level, the wind's forecast and the standard deviation of its
 # error, the expected price, and the expected price of a surplus.
 Prospect = tuple[float, float, float, float, float]
+# The model, a sheet and the winds of its rows, a prospect and a commitment.
+Decision = tuple[Model, Array, Array, Prospect, float]
+_Case = TypeVar("_Case")
 
 _GAUSSIAN_REACH = 6.4  # the environments' noise goes no further
 _UNIFORM_REACH = math.sqrt(3)
@@ -47,32 +53,42 @@ def locate(nodes: Array, value: float) -> tuple[int, int, float]:
 
 
 @inlined
+def level_weights(
+    model: Model, sheet: Array, level: float
+) -> tuple[int, tuple[float, float, float, float]]:
+    """The first of the four columns around a level, and their weights in the Catmull-Rom cubic."""
+    cells = sheet.shape[1] - 3
+    position = level * (cells / model.capacity)
+    cell = max(min(int(position), cells - 1), 0)
+    t = position - cell
+    bend = 0.5 * t * (1 - t)
+    return cell, (bend * (t - 1), 1 - t + bend * (2 - 3 * t), t + bend * (3 * t - 1), -bend * t)
+
+
+@inlined
 def read_sheet(model: Model, sheet: Array, winds: Array, wind: float, level: float) -> float:
     """Interpolate: linear in wind, and cubic in level, with a ghost column on either side."""
     if model.capacity == 0.0:
         return 0.0
     below, above, weight = locate(winds, wind)
-    cells = sheet.shape[1] - 3
-    position = level * (cells / model.capacity)
-    cell = max(min(int(position), cells - 1), 0)
-    t = position - cell
-    a = sheet[below, cell] + weight * (sheet[above, cell] - sheet[below, cell])
-    b = sheet[below, cell + 1] + weight * (sheet[above, cell + 1] - sheet[below, cell + 1])
-    c = sheet[below, cell + 2] + weight * (sheet[above, cell + 2] - sheet[below, cell + 2])
-    d = sheet[below, cell + 3] + weight * (sheet[above, cell + 3] - sheet[below, cell + 3])
-    cubic = 2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)
-    return float(b + 0.5 * t * (c - a + t * cubic))
+    first, by_level = level_weights(model, sheet, level)
+    at_low = at_high = 0.0
+    for place in range(4):
+        at_low += by_level[place] * sheet[below, first + place]
+        at_high += by_level[place] * sheet[above, first + place]
+    return float(at_low + weight * (at_high - at_low))
 
 
 @inlined
-def _reach(model: Model) -> float:
+def noise_reach(model: Model) -> float:
+    """How many standard deviations the wind can lie from its forecast."""
     return _GAUSSIAN_REACH if model.gaussian else _UNIFORM_REACH
 
 
 @inlined
 def _distribution(model: Model, z: float) -> tuple[float, float]:
     """The distribution function and, if Gaussian, the density of the standardised noise."""
-    if abs(z) >= _reach(model):
+    if abs(z) >= noise_reach(model):
         return (1.0 if z > 0 else 0.0), 0.0
     if not model.gaussian:
         return 0.5 + z * (0.5 / _UNIFORM_REACH), 0.0
@@ -101,62 +117,86 @@ def _gauss_rule(
 
 
 @inlined
-def _outcome(
-    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float, wind: float
-) -> float:
+def settle_prospect(
+    model: Model, prospect: Prospect, commitment: float, wind: float
+) -> tuple[float, float]:
+    """The next level and the expected reward, once the wind is known."""
     # The reward is linear in the price, which is independent of the wind: its mean is enough.
     level, _, _, price, salvage = prospect
     penalty = shortfall_price(model, price)
     after, revenue, _, _ = settle(model, level, commitment, wind, price, penalty, salvage)
-    return revenue + model.discount * read_sheet(model, sheet, winds, wind, after)
+    return after, revenue
 
 
-@compiled_without_allocation
-def action_value(
-    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
+@inlined
+def weigh_outcome(decision: Decision, wind: float, chance: float) -> float:
+    """One wind's part of Q."""
+    model, sheet, winds, prospect, commitment = decision
+    after, revenue = settle_prospect(model, prospect, commitment, wind)
+    return chance * (revenue + model.discount * read_sheet(model, sheet, winds, wind, after))
+
+
+@inlined
+def split_at_forecast(decision: Decision, low: float) -> float:
+    """The least splitting that keeps the pieces of a bell curve simple."""
+    return 0.0 if low < 0.0 else math.inf
+
+
+@inlined
+def integrate(
+    decision: Decision,
+    weigh: Callable[[Decision, float, float], float],
+    next_split: Callable[[Decision, float], float],
 ) -> float:
-    """The expected reward of a commitment, plus the discounted value of where it leads."""
-    level, forecast, std, _, _ = prospect
-    reach = _reach(model)
+    """The sum of `weigh` over the winds and chances of the quadrature.
+
+    A piece that starts at `low` standard deviations from the forecast ends at the next kink of the
+    outcome, or at `next_split` if that is sooner.
+    """
+    model, _, _, (level, forecast, std, _, _), commitment = decision
+    reach = noise_reach(model)
     low = min(max(-forecast / std, -reach), reach)
     top = min(max((model.wind_ceiling - forecast) / std, -reach), reach)
     idle = (commitment - forecast) / std
     splits = (idle - deliverable(model, level) / std, idle, idle + absorbable(model, level) / std)
     below, low_density = _distribution(model, low)
-    total = below * _outcome(model, sheet, winds, prospect, commitment, 0.0) if below > 0 else 0.0
+    total = weigh(decision, 0.0, below) if below > 0 else 0.0
     while low < top:
-        high = top if low >= 0.0 else min(top, 0.0)
+        high = min(top, next_split(decision, low))
         for split in splits:
             if low < split < high:
                 high = split
         upto, high_density = _distribution(model, high)
         mass = upto - below
         left, right, share = _gauss_rule(model, low, high, mass, low_density, high_density)
-        at_left = _outcome(model, sheet, winds, prospect, commitment, forecast + std * left)
-        at_right = _outcome(model, sheet, winds, prospect, commitment, forecast + std * right)
-        total += mass * (at_right + share * (at_left - at_right))
+        total += weigh(decision, forecast + std * left, mass * share)
+        total += weigh(decision, forecast + std * right, mass * (1 - share))
         low, below, low_density = high, upto, high_density
     if below < 1.0:
-        total += (1 - below) * _outcome(
-            model, sheet, winds, prospect, commitment, model.wind_ceiling
-        )
+        total += weigh(decision, model.wind_ceiling, 1 - below)
     return total
 
 
+@out_of_line
+def action_value(
+    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
+) -> float:
+    """The expected reward of a commitment, plus the discounted value of where it leads."""
+    return integrate((model, sheet, winds, prospect, commitment), weigh_outcome, split_at_forecast)
+
+
 @inlined
-def _polish(
-    model: Model,
-    sheet: Array,
-    winds: Array,
-    prospect: Prospect,
+def polish(
+    worth: Callable[[_Case, float], float],
+    case: _Case,
     points: tuple[float, float, float],
     values: tuple[float, float, float],
+    tolerance: float,
 ) -> tuple[float, float]:
-    """Brent's search, from three points of which the middle one is the best."""
+    """Brent's search for a peak of `worth`, from three points of which the middle one is best."""
     low, best, high = points
     second, third = low, high
     second_value, best_value, third_value = values
-    tolerance = _TOLERANCE_IN_STDS * prospect[2]
     step = earlier_step = high - low
     for _ in range(60):
         if max(best - low, high - best) <= 2 * tolerance:
@@ -174,7 +214,7 @@ def _polish(
         if abs(step) < tolerance:
             step = math.copysign(tolerance, wider)
         trial = best + step
-        value = action_value(model, sheet, winds, prospect, trial)
+        value = worth(case, trial)
         if value > best_value:
             low, high = (best, high) if step > 0 else (low, best)
             third, third_value, second, second_value = second, second_value, best, best_value
@@ -188,19 +228,46 @@ def _polish(
     return best, best_value
 
 
-@compiled_without_allocation
+@inlined
+def curved_range(model: Model, prospect: Prospect) -> tuple[float, float]:
+    """The commitments outside which Q is linear, so that only the action space's ends can win."""
+    level, forecast, std, _, _ = prospect
+    reach = noise_reach(model) * std
+    first = max(cut_wind(model, forecast - reach) - absorbable(model, level), 0.0)
+    return first, cut_wind(model, forecast + reach) + deliverable(model, level)
+
+
+@inlined
+def _worth(case: tuple[Model, Array, Array, Prospect], commitment: float) -> float:
+    return action_value(case[0], case[1], case[2], case[3], commitment)
+
+
+@inlined
+def or_an_end(
+    case: tuple[Model, Array, Array, Prospect], best: float, best_value: float
+) -> tuple[float, float]:
+    """A commitment and its value, or an end of the action space if that is better."""
+    model, _, _, (_, _, _, price, salvage) = case
+    for end, may_win in (
+        (0.0, price <= salvage),
+        (model.max_commitment, price > shortfall_price(model, price)),
+    ):
+        if may_win:
+            value = _worth(case, end)
+            if value >= best_value:
+                best, best_value = end, value
+    return best, best_value
+
+
+@out_of_line
 def best_action(
     model: Model, sheet: Array, winds: Array, prospect: Prospect
 ) -> tuple[float, float]:
     """The best commitment and its value.
 
-    Q need not be concave at low prices, so a scan comes before the local search. Outside the
-    scanned range Q is linear, and only the ends of the action space can win.
+    Q need not be concave at low prices, so a scan comes before the local search.
     """
-    level, forecast, std, price, salvage = prospect
-    reach = _reach(model) * std
-    first = max(cut_wind(model, forecast - reach) - absorbable(model, level), 0.0)
-    last = cut_wind(model, forecast + reach) + deliverable(model, level)
+    first, last = curved_range(model, prospect)
     gap = (last - first) / (_SCAN_POINTS - 1)
     previous = action_value(model, sheet, winds, prospect, first)
     winner, left, peak, right = 0, previous, previous, previous
@@ -216,13 +283,6 @@ def best_action(
         first + winner * gap,
         first + min(winner + 1, _SCAN_POINTS - 1) * gap,
     )
-    best, best_value = _polish(model, sheet, winds, prospect, points, (left, peak, right))
-    for end, may_win in (
-        (0.0, price <= salvage),
-        (model.max_commitment, price > shortfall_price(model, price)),
-    ):
-        if may_win:
-            value = action_value(model, sheet, winds, prospect, end)
-            if value >= best_value:
-                best, best_value = end, value
-    return best, best_value
+    case, tolerance = (model, sheet, winds, prospect), _TOLERANCE_IN_STDS * prospect[2]
+    best, best_value = polish(_worth, case, points, (left, peak, right), tolerance)
+    return or_an_end(case, best, best_value)

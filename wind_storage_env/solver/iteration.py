@@ -1,122 +1,165 @@
-"""Relative value iteration, and the measurement of its error."""
+"""Policy iteration on one grid.
+
+Values are relative to the empty store's, which converges at the slow rate γ and affects no
+decision. Each round searches for the best commitments, which is dear, and then solves the linear
+equations for the value of keeping to them, which is cheap.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wind_storage_env.model.expectations import expected_price, expected_surplus_price, forecast_at
-from wind_storage_env.model.parameters import Array, build_model, wind_weights
-from wind_storage_env.model.starts import first_states
+from wind_storage_env.model.expectations import expected_price, expected_surplus_price
+from wind_storage_env.model.parameters import Array, build_model
 from wind_storage_env.scenario import Scenario
-from wind_storage_env.solver import kernels
-from wind_storage_env.solver.grid import Grid, build_grid, price_transition, spline_matrix
-from wind_storage_env.solver.solution import Accuracy, Solution, ValueFunction
+from wind_storage_env.solver import sweep
+from wind_storage_env.solver.grid import (
+    Grid,
+    ghost_matrix,
+    price_transition,
+    spline_matrix,
+    wind_matrix,
+)
+from wind_storage_env.solver.threads import map_on_all_cores
 
-_TOLERANCE = 2e-5
-_MAX_IMPROVEMENTS = 60
-# A sweep with the commitments held costs a twentieth of one that searches for them.
-_HELD_SWEEPS = 12
-_CHECKED_STATES = 2000
+# This and the drift below are shares of the `money` at a node's price.
+_TOLERANCE = 1e-4
+_MAX_IMPROVEMENTS = 30
+# Until a price's values have moved this far, each of its commitments stays on its peak of Q.
+_DRIFT_BEFORE_FULL_SEARCH = 1e-2
+_LINEAR_TOLERANCE = 3e-3
+_MAX_LINEAR_STEPS = 150
+# Without discounting, a policy that never empties the store has no finite value. A correction
+# therefore looks only about this far ahead. That slows the approach, and does not move the goal.
+_FORESIGHT_IN_STEPS = 2000
 
 
-class _Iterated(NamedTuple):
+class Iterated(NamedTuple):
+    """Values at the nodes of a grid, and how they were reached."""
+
     grid: Grid
     values: Array
-    function: ValueFunction
     sweeps: int
     converged: bool
 
 
-def compute_solution(scenario: Scenario, resolution: float) -> Solution:
-    """Solve on a grid, and on one of half its resolution to see what refinement changes."""
-    coarse, fine = _iterate(scenario, resolution / 2), _iterate(scenario, resolution)
-    function, states = fine.function, _random_states(scenario)
-    rough = coarse.function.commitment(states)
-    residuals = _bellman_residuals(fine, states)
-    accuracy = Accuracy(
-        grid=list(reversed(fine.grid.shape)),
-        sweeps=fine.sweeps,
-        converged=fine.converged,
-        refinement_commitment=float(
-            np.abs(function.commitment(states) - rough).mean() / scenario.wind_spread
-        ),
-        refinement_regret=float(function.regret(states, rough).mean()),
-        residual_mean=float(residuals.mean()),
-        residual_max=float(residuals.max()),
-    )
-    return Solution(scenario, function._ahead, function._axes, accuracy)
+def iterate(
+    scenario: Scenario, grid: Grid, start: Iterated | None, advance: Callable[[float], None]
+) -> Iterated:
+    """Improve and evaluate until the values settle. `advance` hears the share that is done."""
+    equation = _BellmanEquation(scenario, grid)
+    values = np.zeros(grid.shape) if start is None else _regrid(start, grid)
+    sweeps, change = 0, math.inf
+    while change > _TOLERANCE and sweeps < _MAX_IMPROVEMENTS:
+        # The number of rounds is not known ahead, so each counts for a third of what is left.
+        def report(share: float, left: float = (2 / 3) ** sweeps) -> None:
+            advance(1 - left * (1 - share / 3))
+
+        residual = equation.improve(values, report) - values
+        values = values + equation.correction(residual)
+        sweeps, change = sweeps + 1, np.abs(residual / equation.money).max()
+    return Iterated(grid, values, sweeps, bool(change <= _TOLERANCE))
 
 
-def _iterate(scenario: Scenario, resolution: float) -> _Iterated:
-    model, grid = build_model(scenario), build_grid(scenario, resolution)
-    records, axes = model.as_record(), (grid.prices, grid.older_winds, grid.newer_winds)
-    transition = price_transition(model, grid.prices, grid.prices)
-    forecasts = _grid_forecasts(scenario, grid)
-    prices = np.column_stack(
-        [expected_price(model, grid.prices), expected_surplus_price(model, grid.prices)]
-    )
-    commitments = np.zeros(grid.shape)
-
-    def back_up(values: Array, improve: bool) -> Array:
-        ahead = _table(transition, values)
-        new = kernels.sweep(records, ahead, axes, forecasts, prices, commitments, improve)
-        # The empty store's value converges at the slow rate γ, and affects no decision.
-        return new - new[..., :1]
-
-    money = (np.abs(grid.prices) + model.price_scale) * max(model.capacity, model.wind_std)
-    values, sweeps, converged = np.zeros(grid.shape), 0, False
-    while not converged and sweeps < _MAX_IMPROVEMENTS:
-        for _ in range(_HELD_SWEEPS if sweeps else 0):
-            values = back_up(values, improve=False)
-        previous, values = values, back_up(values, improve=True)
-        change = np.abs(values - previous).max(axis=(1, 2, 3))
-        sweeps, converged = sweeps + 1, bool((change <= _TOLERANCE * money).all())
-    ahead = _table(price_transition(model, grid.prices, grid.dense_prices), values)
-    function = ValueFunction(scenario, ahead, (grid.dense_prices, *axes[1:]))
-    return _Iterated(grid, values, function, sweeps, converged)
+def _regrid(start: Iterated, grid: Grid) -> Array:
+    values = start.values
+    for old, new in zip(start.grid.nodes, grid.nodes, strict=True):
+        values = np.tensordot(values, spline_matrix(old, new), axes=(0, 1))
+    return values
 
 
-def _table(by_price: Array, values: Array) -> Array:
-    """Mix values over the price nodes, and extend them by a cubic to a ghost level at each end."""
-    mixed = np.tensordot(by_price, values, axes=1)
-    extension = np.array([4.0, -6.0, 4.0, -1.0])
-    below, above = mixed[..., :4] @ extension, mixed[..., -4:] @ extension[::-1]
-    return np.concatenate([below[..., None], mixed, above[..., None]], axis=-1)
+class _BellmanEquation:
+    """Holds the latest policy: its commitments, and a matrix of transitions for each price."""
 
+    def __init__(self, scenario: Scenario, grid: Grid) -> None:
+        self._model = model = build_model(scenario)
+        self._grid, self._records = grid, model.as_record()
+        # One step on, a node's latest wind is the older one.
+        self._to_sheets = (
+            price_transition(model, grid.prices, grid.prices),
+            wind_matrix(scenario, grid, grid.latest_winds),
+            ghost_matrix(len(grid.levels)),
+        )
+        paid = expected_price(model, grid.prices), expected_surplus_price(model, grid.prices)
+        self._paid = list(zip(*paid, strict=True))
+        self._commitments = np.zeros(grid.shape)
+        self._searched_with = np.full(grid.shape, np.inf)
+        self._transitions: list[Any] = [None] * len(grid.prices)
+        size = max(model.capacity, model.wind_std)
+        self.money = size * (np.abs(grid.prices) + model.price_scale).reshape(-1, 1, 1, 1)
 
-def _grid_forecasts(scenario: Scenario, grid: Grid) -> Array:
-    lags = build_model(scenario).lags
-    states = np.zeros((*grid.shape[1:3], lags + 2))
-    states[..., 1] = grid.newer_winds
-    if lags > 1:
-        states[..., 2] = grid.older_winds[:, None]
-    return forecast_at(scenario, states)
+    def improve(self, values: Array, report: Callable[[float], None]) -> Array:
+        """Take the policy that is best if `values` follow, and return the values before them."""
+        from scipy.sparse import csr_array
 
+        grid, earlier = self._grid, np.empty(self._grid.shape)
+        sheets = self._sheets(values, *self._to_sheets)
+        drift = np.abs((values - self._searched_with) / self.money).max(axis=(1, 2, 3))
+        afresh = drift > _DRIFT_BEFORE_FULL_SEARCH
+        self._searched_with[afresh] = values[afresh]
 
-def _random_states(scenario: Scenario) -> Array:
-    """States with wind and price in their long-run distribution, and any level."""
-    model, generator = build_model(scenario), np.random.default_rng(0)
-    keys = generator.integers(1 << 63, size=_CHECKED_STATES, dtype=np.uint64)
-    states = first_states(model.as_record(), np.array(wind_weights(scenario)), keys)
-    states[:, 0] = generator.uniform(0, model.capacity, len(states))
-    if model.price_burn_in == 0:
-        states[:, -1] += generator.normal(0, model.price_scale, len(states))
-        states[:, -1] = states[:, -1].clip(model.price_floor, model.price_cap)
-    return states
+        def at_price(price: int) -> None:
+            nodes = earlier[price].size
+            most = nodes * sweep.MOST_WEIGHTS_IN_ROW
+            weights, columns = np.empty(most, np.float32), np.empty(most, np.int32)
+            starts = np.zeros(nodes + 1, np.int32)
+            sweep.improve(
+                self._records,
+                sheets[price],
+                grid.newer_winds,
+                grid.forecasts,
+                self._paid[price],
+                bool(afresh[price]),
+                self._commitments[price],
+                earlier[price],
+                (weights, columns, starts),
+                np.zeros(sheets.shape[2:]),
+            )
+            rows = weights[: starts[-1]].copy(), columns[: starts[-1]].copy(), starts
+            self._transitions[price] = csr_array(rows, (nodes, sheets[price].size))
 
+        for done, _ in enumerate(map_on_all_cores(at_price, range(len(grid.prices))), start=1):
+            report(done / len(grid.prices))
+        return earlier - earlier[..., :1]
 
-def _bellman_residuals(result: _Iterated, states: Array) -> Array:
-    function, grid = result.function, result.grid
-    model = build_model(function.scenario)
-    empty, full = states.copy(), states.copy()
-    empty[:, 0], full[:, 0] = 0.0, model.capacity
-    base = function.value(empty)
-    table = _table(spline_matrix(grid.prices, grid.dense_prices), result.values)
-    points = np.ascontiguousarray(states[:, [0, 1, 2, -1]])
-    interpolated = kernels.interpolate(model.as_record(), table, function._axes, points)
-    # Where prices are mostly negative a store is worth next to nothing, which is no unit.
-    least = 0.1 * model.capacity * model.price_scale or 1.0
-    store_value = max(float(np.abs(function.value(full) - base).mean()), least)
-    return np.abs(function.value(states) - base - interpolated) / store_value
+    def correction(self, residual: Array) -> Array:
+        """The δ that solves δ = residual + γ P δ, where P is the latest policy's transition.
+
+        Single precision is enough, since the next sweep measures what is left in double.
+        """
+        from scipy.sparse.linalg import LinearOperator, bicgstab
+
+        shape, discount = self._grid.shape, min(self._model.discount, 1 - 1 / _FORESIGHT_IN_STEPS)
+        # In units of each price's own money, extreme prices do not drown the usual ones.
+        money = self.money.ravel()
+        by_price, by_wind, by_level = self._to_sheets
+        matrices = (discount * by_price * money / money[:, None], by_wind, by_level)
+        single: list[NDArray[Any]] = [matrix.astype(np.float32) for matrix in matrices]
+
+        def apply(change: NDArray[Any]) -> NDArray[Any]:
+            sheets = self._sheets(change.reshape(shape), *single)
+            pairs = zip(self._transitions, sheets, strict=True)
+            ahead = np.array([matrix @ sheet.ravel() for matrix, sheet in pairs]).reshape(shape)
+            return np.asarray(change - (ahead - ahead[..., :1]).ravel())
+
+        wanted = residual / self.money
+        unit = np.abs(wanted).max() or 1.0
+        operator = LinearOperator((wanted.size, wanted.size), matvec=apply, dtype=np.float32)
+        target = (wanted / unit).astype(np.float32).ravel()
+        with np.errstate(all="ignore"):
+            found, _ = bicgstab(operator, target, rtol=_LINEAR_TOLERANCE, maxiter=_MAX_LINEAR_STEPS)
+            helps = np.linalg.norm(apply(found) - target) < np.linalg.norm(target)
+        # Should the linear solver break down, a step of value iteration is always safe.
+        return np.asarray(unit * self.money * found.reshape(shape)) if helps else residual
+
+    def _sheets(self, values: Array, by_price: Array, by_wind: Array, by_level: Array) -> Array:
+        """What is expected next, by price, latest wind, next wind and next level."""
+        prices, latest_winds, _, levels = values.shape
+        mixed = np.tensordot(by_price, values, axes=1).reshape(-1, levels) @ by_level
+        sheets = by_wind @ mixed.reshape(prices, -1, levels + 2)
+        return sheets.reshape(prices, latest_winds, -1, levels + 2)

@@ -1,4 +1,4 @@
-"""Compiled loops over grid states and over given states.
+"""Compiled decisions at given states.
 
 A `table` holds values by price, older wind, newer wind and level, with ghost levels at both ends.
 """
@@ -21,7 +21,8 @@ Axes = tuple[Array, Array, Array]
 
 
 @inlined
-def _fill_sheet(sheet: Array, table: Array, axes: Axes, price: float, older_wind: float) -> None:
+def fill_sheet(sheet: Array, table: Array, axes: Axes, price: float, older_wind: float) -> None:
+    """Interpolate a table in price and older wind."""
     cheap, dear, by_price = locate(axes[0], price)
     calm, windy, by_wind = locate(axes[1], older_wind)
     for row in range(sheet.shape[0]):
@@ -30,43 +31,6 @@ def _fill_sheet(sheet: Array, table: Array, axes: Axes, price: float, older_wind
             low += by_wind * (table[cheap, windy, row, column] - low)
             high += by_wind * (table[dear, windy, row, column] - high)
             sheet[row, column] = low + by_price * (high - low)
-
-
-@compiled
-def sweep(
-    records: NDArray[Any],
-    ahead: Array,
-    axes: Axes,
-    forecasts: Array,
-    expected_prices: Array,
-    commitments: Array,
-    improve: bool,
-) -> Array:
-    """Back up every grid state: with the best commitments, which it stores, or the stored ones.
-
-    `expected_prices` has a row for each price node: what a commitment and a surplus earn.
-    """
-    model, winds = records[0], axes[2]
-    values = np.empty_like(commitments)
-    sheet = np.empty(ahead.shape[2:])
-    prices, olders, newers, levels = commitments.shape
-    for price in range(prices):
-        for newer in range(newers):
-            # One step on, this state's newer wind is the older one.
-            _fill_sheet(sheet, ahead, axes, axes[0][price], winds[newer])
-            paid = (expected_prices[price, 0], expected_prices[price, 1])
-            for older in range(olders):
-                for place in range(levels):
-                    node = (price, older, newer, place)
-                    level = model.capacity * place / (levels - 1)
-                    prospect = (level, forecasts[older, newer], model.wind_std, *paid)
-                    if improve:
-                        commitments[node], values[node] = best_action(model, sheet, winds, prospect)
-                    else:
-                        values[node] = action_value(
-                            model, sheet, winds, prospect, commitments[node]
-                        )
-    return values
 
 
 @compiled
@@ -88,7 +52,7 @@ def decide(
     """
     model, winds = records[0], axes[2]
     sheet = np.empty(ahead.shape[2:])
-    _fill_sheet(sheet, ahead, axes, price, newer_wind)  # which is the older one, one step on
+    fill_sheet(sheet, ahead, axes, price, newer_wind)  # which is the older one, one step on
     low, high, weight = locate(expected_prices[0], price)
     prospect = (
         min(max(level, 0.0), model.capacity),
@@ -129,6 +93,6 @@ def interpolate(records: NDArray[Any], table: Array, axes: Axes, states: Array) 
     values = np.empty(len(states))
     sheet = np.empty(table.shape[2:])
     for row in range(len(states)):
-        _fill_sheet(sheet, table, axes, states[row, 3], states[row, 2])
+        fill_sheet(sheet, table, axes, states[row, 3], states[row, 2])
         values[row] = read_sheet(records[0], sheet, axes[2], states[row, 1], states[row, 0])
     return values

@@ -15,14 +15,22 @@ from wind_storage_env.model.expectations import as_states, expected_price, expec
 from wind_storage_env.model.parameters import Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver import kernels
+from wind_storage_env.solver.grid import latest_weights
 from wind_storage_env.solver.threads import map_on_all_cores
 
+BOUND_CONFIDENCE = 0.99
+DENSE_PRICES_PER_CELL = 4
 _STATES_PER_TASK = 1000
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The solver's own error, measured at random states that lie off its grid.
+    """The solver's own error.
+
+    - `bound`: ε, such that no policy can score above 100 + ε, with 99% confidence. It is None
+      until `solve(scenario, bound=True)` has computed it.
+
+    The other figures are no bounds. They are measured at random states that lie off the grid.
 
     - `refinement_commitment`: the mean change in the best commitment, over β, from a grid of half
       the resolution to this one.
@@ -37,15 +45,31 @@ class Accuracy:
     refinement_regret: float
     residual_mean: float
     residual_max: float
+    bound: float | None = None
 
     def __str__(self) -> str:
         return (
-            f"Doubling the grid's resolution to {' × '.join(map(str, self.grid))} moved "
-            f"commitments by {self.refinement_commitment:.1e} β and gained "
-            f"{self.refinement_regret:.1e} per step. Off the grid, the Bellman residual is "
-            f"{self.residual_mean:.1e} of a full store's value on average, and "
-            f"{self.residual_max:.1e} at most."
-        ) + ("" if self.converged else " The iteration did NOT converge: distrust the regret.")
+            self._promise()
+            + (
+                f"Doubling the grid's resolution to {' × '.join(map(str, self.grid))} moved "
+                f"commitments by {self.refinement_commitment:.1e} β and gained "
+                f"{self.refinement_regret:.1e} per step. Off the grid, the Bellman residual is "
+                f"{self.residual_mean:.1e} of a full store's value on average, and "
+                f"{self.residual_max:.1e} at most."
+            )
+            + ("" if self.converged else " The iteration did NOT converge: distrust the regret.")
+        )
+
+    def _promise(self) -> str:
+        if self.bound is None:
+            return ""
+        # Rounded up, since it is a bound.
+        places = max(1 - math.floor(math.log10(max(self.bound, 1e-3))), 0)
+        shown = math.ceil(round(max(self.bound, 1e-4) * 10**places, 9)) / 10**places
+        return (
+            f"No policy can score above 100 + {shown:,.{places}f}, with {BOUND_CONFIDENCE:.0%} "
+            "confidence. "
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +81,8 @@ class ValueFunction:
     """
 
     scenario: Scenario
+    # The values at the grid's prices, and their expectation one step after each denser price.
+    _values: Array
     _ahead: Array
     _axes: kernels.Axes
 
@@ -67,11 +93,11 @@ class ValueFunction:
     @functools.cached_property
     def _tables(self) -> tuple[NDArray[Any], Array, kernels.Axes, tuple[float, float], Array]:
         """The arguments of `kernels.decide` that are the same at every state."""
-        model, (newer, older, *_) = self._model, (*self.scenario.wind.ar, 0.0, 0.0)
+        model, weights = self._model, latest_weights(self.scenario)
         # Compiled code cannot call SciPy, so it reads the exact expectations from a fine table.
         prices = model.price_mean + model.price_scale * np.sinh(np.linspace(-14, 14, 16385))
         expected = [prices, expected_price(model, prices), expected_surplus_price(model, prices)]
-        return model.as_record(), self._ahead, self._axes, (newer, older), np.array(expected)
+        return model.as_record(), self._ahead, self._axes, weights, np.array(expected)
 
     def commitment(self, state: ArrayLike) -> Array:
         """The best commitment, in MWh."""
@@ -94,10 +120,7 @@ class ValueFunction:
         """`regret` for one decision, to the last bit, without the cost of arrays."""
         if len(state) != self._model.lags + 2 or not math.isfinite(sum(state) + commitment):
             return float(self.regret(state, commitment))  # which says what is wrong
-        level, newer, older, price = state[0], state[1], state[2], state[-1]
-        _, best, taken = kernels.decide(
-            *self._tables, float(level), float(newer), float(older), float(price), float(commitment)
-        )
+        _, best, taken = self._decide_one(state, commitment)
         return best - taken if best > taken else 0.0
 
     def marginal_value(self, state: ArrayLike) -> Array:
@@ -108,6 +131,14 @@ class ValueFunction:
         upper[..., 0] = np.minimum(upper[..., 0] + 1e-3 * capacity, capacity)
         span = upper[..., 0] - lower[..., 0] if capacity else np.nan
         return (self.value(upper) - self.value(lower)) / span
+
+    def _decide_one(
+        self, state: list[float], taken: float = math.nan
+    ) -> tuple[float, float, float]:
+        level, newer, older, price = state[0], state[1], state[2], state[-1]
+        return kernels.decide(
+            *self._tables, float(level), float(newer), float(older), float(price), float(taken)
+        )
 
     def _decide(
         self, state: ArrayLike, commitment: ArrayLike | None = None

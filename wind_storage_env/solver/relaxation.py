@@ -1,0 +1,143 @@
+"""The compiled part of the bound: one step of the problem in which the path is known.
+
+The bound must hold where the solver is wrong, so it trusts neither the solver's quadrature nor its
+search. It splits the integral wherever the integrand changes formula, and climbs every peak.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.model.compiled import compiled, inlined
+from wind_storage_env.model.dynamics import absorbable, deliverable, surplus_to_reach
+from wind_storage_env.model.parameters import Array, Model
+from wind_storage_env.solver.action_value import (
+    Decision,
+    Prospect,
+    action_value,
+    curved_range,
+    integrate,
+    locate,
+    polish,
+    read_sheet,
+    settle_prospect,
+    weigh_outcome,
+)
+from wind_storage_env.solver.compiling import out_of_line
+
+# The sheet of values at this step and the latest wind; the sheet that is expected one step on and
+# the wind that will come; and the expected prices of a commitment and a surplus, and the forecast.
+Step = tuple[Array, float, Array, float, tuple[float, float], float]
+# The model, the expected sheet, its winds, a prospect, the wind that will come, and the gains from
+# the next step on as rows of levels and of values.
+_Case = tuple[Model, Array, Array, Prospect, float, Array]
+
+_WIDEST_PIECE_IN_STDS = 2.0
+_MOST_SCAN_GAPS = 400
+_TOLERANCE_IN_STDS = 1e-5
+_SLIVER = 1e-9
+
+
+@inlined
+def _split_at_every_node(decision: Decision, low: float) -> float:
+    """Where the wind next meets a row of the sheet, or the next level a column."""
+    model, sheet, winds, prospect, commitment = decision
+    level, forecast, std, _, _ = prospect
+    wind = forecast + std * (low + _SLIVER)
+    end = wind + _WIDEST_PIECE_IN_STDS * std
+    row = winds[locate(winds, wind)[1]]
+    if wind < row < end:
+        end = row
+    if -deliverable(model, level) < wind - commitment < absorbable(model, level):
+        cell = model.capacity / (sheet.shape[1] - 3)
+        after, _ = settle_prospect(model, prospect, commitment, wind)
+        column = commitment + surplus_to_reach(model, level, (int(after / cell) + 1) * cell)
+        if wind < column < end:
+            end = column
+    return float(max((end - forecast) / std, low + _SLIVER))
+
+
+@out_of_line
+def precise_action_value(
+    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
+) -> float:
+    """`action_value`, with a polynomial on each piece of the integral."""
+    decision = (model, sheet, winds, prospect, commitment)
+    return integrate(decision, weigh_outcome, _split_at_every_node)
+
+
+@inlined
+def _later_gain(case: _Case, commitment: float) -> float:
+    model, _, _, prospect, wind, gains = case
+    low, high, weight = locate(gains[0], settle_prospect(model, prospect, commitment, wind)[0])
+    return float(model.discount * (gains[1, low] + weight * (gains[1, high] - gains[1, low])))
+
+
+@inlined
+def _rough_worth(case: _Case, commitment: float) -> float:
+    model, sheet, winds, prospect, _, _ = case
+    return action_value(model, sheet, winds, prospect, commitment) + _later_gain(case, commitment)
+
+
+@out_of_line
+def _worth(case: _Case, commitment: float) -> float:
+    model, sheet, winds, prospect, _, _ = case
+    now = precise_action_value(model, sheet, winds, prospect, commitment)
+    return now + _later_gain(case, commitment)
+
+
+@inlined
+def _precise_worth(case: _Case, commitment: float) -> float:
+    """`_worth`, in the form that compiled code can take as an argument and still be cached."""
+    return _worth(case, commitment)
+
+
+@inlined
+def _climb(case: _Case, start: float, gap: float, first: float, last: float) -> float:
+    """The height of the peak that lies uphill from `start`."""
+    low, best, high = max(start - gap, first), start, min(start + gap, last)
+    left, peak, right = _worth(case, low), _worth(case, best), _worth(case, high)
+    while left > peak:
+        low, best, high = max(low - gap, first), low, best
+        left, peak, right = _worth(case, low), left, peak
+    while right > peak:
+        low, best, high = best, high, min(high + gap, last)
+        left, peak, right = peak, right, _worth(case, high)
+    tolerance = _TOLERANCE_IN_STDS * case[3][2]
+    return polish(_precise_worth, case, (low, best, high), (left, peak, right), tolerance)[1]
+
+
+@inlined
+def _highest_worth(case: _Case) -> float:
+    """Scan once for each standard deviation of the wind, over which Q is smoothed."""
+    model, prospect = case[0], case[3]
+    first, last = curved_range(model, prospect)
+    gaps = min(max(math.ceil((last - first) / prospect[2]), 4), _MOST_SCAN_GAPS)
+    gap = (last - first) / gaps
+    highest = max(_worth(case, 0.0), _worth(case, model.max_commitment))
+    before, here = -math.inf, _rough_worth(case, first)
+    for point in range(gaps + 1):
+        after = _rough_worth(case, first + (point + 1) * gap) if point < gaps else -math.inf
+        if before < here >= after:
+            highest = max(highest, _climb(case, min(first + point * gap, last), gap, first, last))
+        before, here = here, after
+    return highest
+
+
+@compiled
+def advantages(
+    records: NDArray[Any], winds: Array, step: Step, levels: Array, taken: Array, gains: Array
+) -> Array:
+    """Q − V plus the later `gains` at each level: for `taken`, or at most where that is NaN."""
+    model, (values, latest_wind, ahead, coming_wind, paid, forecast) = records[0], step
+    answers = np.empty(len(levels))
+    for place in range(len(levels)):
+        prospect = (levels[place], forecast, model.wind_std, paid[0], paid[1])
+        case = (model, ahead, winds, prospect, coming_wind, gains)
+        worth = _highest_worth(case) if math.isnan(taken[place]) else _worth(case, taken[place])
+        answers[place] = worth - read_sheet(model, values, winds, latest_wind, levels[place])
+    return answers
