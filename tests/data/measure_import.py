@@ -1,8 +1,9 @@
 """Time and peak memory of the commands on 5-minute rows. Not a test; needs Linux or macOS.
 
-Run it as: python tests/data/measure_import.py [YEARS ...]
+Run it as: python tests/data/measure_import.py [YEARS ...] [--against CHECKOUT]
 """
 
+import argparse
 import multiprocessing
 import os
 import subprocess
@@ -37,24 +38,37 @@ def write_files(folder, years):
             file.write(f"{stamp[8:10]}.{stamp[5:7]}.{stamp[:4]} {stamp[11:]}{numbers}\n")
 
 
-def measure(folder, command):
+def measure(folder, command, checkout):
+    """Seconds, seconds of CPU and megabytes."""
+    environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
     start = time.perf_counter()
     arguments = [sys.executable, "-m", "wind_storage_env", *command.split()]
-    with subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        arguments, cwd=folder, env=environment, stdout=subprocess.DEVNULL
+    ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{command} failed")
     megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     cpu = usage.ru_utime + usage.ru_stime
-    return f"{time.perf_counter() - start:.1f} s, {cpu:.1f} s of CPU, {megabytes:.0f} MB"
+    return time.perf_counter() - start, cpu, megabytes
 
 
 if __name__ == "__main__":
-    for years in map(float, sys.argv[1:] or [1, 10]):
+    parser = argparse.ArgumentParser()
+    parser.add_argument("years", type=float, nargs="*", default=[1, 10])
+    parser.add_argument("--against", type=Path, help="another checkout, to run in turns")
+    given = parser.parse_args()
+    checkouts = [Path(__file__).parents[2], *filter(None, [given.against])]
+    for years in given.years:
         with tempfile.TemporaryDirectory() as name:
             # A child starts with its parent's peak memory, so this process must stay small.
             writer = multiprocessing.Process(target=write_files, args=(Path(name), years))
             writer.start()
             writer.join()
             for label, command in COMMANDS.items():
-                print(f"{years:g} years, {label}: {measure(name, command)}", flush=True)
+                runs = [[measure(name, command, one) for one in checkouts] for _ in range(3)]
+                best = [list(map(min, *figures)) for figures in zip(*runs, strict=True)]
+                texts = ["{:.1f} s, {:.1f} s of CPU, {:.0f} MB".format(*one) for one in best]
+                ratio = f"; CPU ratio {best[0][1] / best[1][1]:.2f}" if given.against else ""
+                print(f"{years:g} years, {label}: {' against '.join(texts)}{ratio}", flush=True)

@@ -102,6 +102,9 @@ def test_fit_by_month_within_dates(cli, exports, tmp_path):
         (("--data", "both.csv", "--history-out", "./both.csv"), ["would overwrite"]),
         (("--data", "both.csv", "--history-out", "farm.toml"), ["would overwrite"]),
         ((*FILES, "--price-where", "Area"), ["COLUMN=VALUE"]),
+        ((*FILES, "--imbalance-long-column", "imbalance"), ["Give both"]),
+        (("--data", "both.csv", "--step-hours", "2"), ["0.25, 0.5, 1 or own"]),
+        (("--data", "both.csv", "--step-hours", "0.5"), ["--step-hours 1"]),
         ((*FILES, "--wind-stamps", "middle"), ["--wind-stamps is 'middle'"]),
         ((*FILES, *SETTLED, "--wind-unit", "EUR/MWh"), ["cannot be the wind"]),
     ],
@@ -141,3 +144,68 @@ def test_the_raw_danish_files(cli, shared_data, tmp_path):
     assert history.start == joined.start
     np.testing.assert_allclose(history.wind, joined.wind, atol=0.00051)
     np.testing.assert_allclose(history.price, joined.price, atol=0.0051)
+
+
+def test_fit_carries_the_market_columns_at_their_own_step(cli, simulate, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = simulate(400)
+    times = pd.date_range("2024-01-01", periods=400, freq="15min", name="time_utc")
+    halves = [frame.wind_mw.to_numpy() / 2] * 2
+    farm = pd.DataFrame(
+        {"WTG": np.repeat([1, 2], 400), "Power MW": np.concatenate(halves)}, times.append(times)
+    )
+    farm[farm.index < "2024-01-03"].to_csv("farm-a.csv")
+    farm[farm.index >= "2024-01-03"].to_csv("farm-b.csv")
+    hourly = frame.price_eur_mwh.to_numpy()[:100]
+    pd.DataFrame(
+        {"Spot price": hourly, "Up price": hourly + 9, "Down price": hourly - 4}, times[::4]
+    ).to_csv("price.csv")
+    pd.DataFrame({"Day ahead (kW)": 1000 * hourly}, times[::4].rename("Time")).to_csv("next.csv")
+
+    status, printed = cli(
+        *("fit", "--wind", "farm-a.csv", "--wind", "farm-b.csv", "--wind-sum", "WTG"),
+        *("--price", "price.csv", "--price-column", "Spot", "--step-hours", "own"),
+        *("--imbalance-short-column", "Up", "--imbalance-long-column", "Down"),
+        *("--forecast", "next.csv", "--forecast-timezone", "UTC"),
+        *("--history-out", "history.csv", "--out", "farm.toml"),
+    )
+    assert status == 0, printed
+    history, quarters = load_history("history.csv", None), np.repeat(hourly, 4)
+    assert history.step_hours == Scenario.load("farm.toml").step_hours == 0.25
+    np.testing.assert_allclose(history.wind, frame.wind_mw / 4)
+    np.testing.assert_allclose(history.wind_forecast, quarters / 4)
+    np.testing.assert_allclose(history.imbalance_price_short, quarters + 9)
+    np.testing.assert_allclose(history.imbalance_price_long, quarters - 4)
+    assert history.imbalance_price is None
+
+
+def test_a_forecast_column_alone_reads_the_winds_file(cli, exports):
+    pd.DataFrame({"Zeit": exports.time_utc, "Ist": exports.wind_mw * 1000, "Plan MW": 70}).to_csv(
+        "wind.csv", index=False
+    )
+    wind = ("--wind-column", "Ist", "--wind-unit", "kW", "--forecast-column", "Plan")
+    assert (
+        cli("fit", *FILES, *SETTLED, *wind, "--history-out", "all.csv", "--out", "f.toml")[0] == 0
+    )
+    history = load_history("all.csv")
+    np.testing.assert_allclose(history.wind, exports.wind_mw[11:])
+    np.testing.assert_array_equal(history.wind_forecast, 70)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [("import", "both.csv", "--column", "wind"), ("fit", "--data", "both.csv")],
+    ids=["import", "fit"],
+)
+def test_outputs_are_checked_first_and_saved_before_printing(cli, exports, monkeypatch, arguments):
+    for out in ("wind.csv/inside", "."):
+        status, printed = cli(*(name.replace("both", "absent") for name in arguments), "--out", out)
+        assert (status, "Cannot write" in printed) == (2, True)
+
+    def closed(*_, **__):
+        raise KeyError("the pipe is closed")
+
+    monkeypatch.setattr("rich.console.Console.print", closed)
+    with pytest.raises(KeyError):
+        cli(*arguments, "--out", "saved")
+    assert Path("saved").stat().st_size > 0

@@ -1,8 +1,6 @@
 """Encodings, separators, and whatever stands around the table."""
 
-import gzip
-import io
-import zipfile
+import bz2
 
 import numpy as np
 import pytest
@@ -90,13 +88,6 @@ def test_a_row_for_each_day(read, assert_hours):
     assert_hours(series, "2024-01-30", values)
 
 
-def zipped(text):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
-        archive.writestr("inside.csv", text)
-    return content.getvalue()
-
-
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -104,8 +95,7 @@ def zipped(text):
         (HEADER, "No rows with a time"),
         ("<!DOCTYPE html><p>Log in</p>", "web page"),
         ('{"records": []}', "JSON"),
-        (gzip.compress(PLAIN.encode()), "Unpack it"),
-        (zipped(PLAIN), "Unpack it"),
+        (bz2.compress(PLAIN.encode()), "Unpack it"),
         (b"PK\x03\x04 cut short", "cannot be opened as a workbook"),
         (np.random.default_rng(0).bytes(5000), "table|dates"),
         (PLAIN.replace("2.5", "2,5"), "Line 3 has 3 cells under 2 names"),

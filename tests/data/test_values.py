@@ -198,6 +198,7 @@ def test_wind_speed_through_a_curve(read, write, assert_hours):
         ("DollarsPerMegawattHour", 20),
         ("Turbine 3.6 MW power kW", 0.02),
         ("Turbine 7 kW", 0.02),
+        ("Power (k W)", 0.02),
         ("Wind [MWh/10min]", 40),
         ("Cena (gr/kWh)", 200),
         ("SMP (KRW/kWh)", 20_000),

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from wind_storage_env import InputError
-from wind_storage_env.data.importer import import_series, workbook
+from wind_storage_env.data.importer import import_series, unpacking
 
 DAY = datetime.datetime(2024, 1, 31)
 
@@ -89,6 +89,6 @@ def test_the_unpacked_size_is_limited(book, monkeypatch):
     path = book(data=table([1, 2]))
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(2_000_000))
-    monkeypatch.setattr(workbook, "MAX_BYTES", 1_000_000)
+    monkeypatch.setattr(unpacking, "MAX_BYTES", 1_000_000)
     with pytest.raises(InputError, match="bytes when unpacked"):
         import_series(path)

@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 import calendar
-import dataclasses
 import textwrap
-from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from wind_storage_env.cli import import_options as shared
-from wind_storage_env.cli.console import print_table, say
+from wind_storage_env.cli.console import print_table
+from wind_storage_env.cli.fit_inputs import read_history
 from wind_storage_env.data.fit import fit_scenario
 from wind_storage_env.data.history import History
 from wind_storage_env.data.hourly_csv import write_history
-from wind_storage_env.data.loading import load_history
 from wind_storage_env.data.periods import only_dates, only_month
 from wind_storage_env.errors import InputError, whole_number
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.sections import MAX_AR_ORDER
 
-if TYPE_CHECKING:
-    from wind_storage_env.data.importer.selection import Role
-
-_ROLES: tuple[Role, ...] = ("wind", "price", "imbalance")
 _FIGURES = ("hours", "wind mean", "ar", "std", "price mean", "reversion", "volatility")
 
 
@@ -42,14 +36,25 @@ def fit(
     context: typer.Context,
     out: Annotated[Path, _path("The scenario file to write.", "TOML")],
     data: Annotated[Path | None, _path("A history: time_utc, wind_mw and price columns.")] = None,
-    wind: Annotated[Path | None, _path("An export of wind power, energy or speed.")] = None,
-    price: Annotated[Path | None, _path("An export of prices; it may be the same file.")] = None,
+    wind: Annotated[
+        list[Path] | None, _path("An export of wind power, energy or speed. May be repeated.")
+    ] = None,
+    price: Annotated[
+        list[Path] | None, _path("An export of prices; it may be the same file.")
+    ] = None,
     imbalance: Annotated[
-        Path | None,
+        list[Path] | None,
         _path("Imbalance prices, for the history. --imbalance-column alone reads --price."),
     ] = None,
+    forecast: Annotated[
+        list[Path] | None,
+        _path("The wind's forecast, for the history. --forecast-column alone reads --wind."),
+    ] = None,
+    step_hours: Annotated[
+        str, typer.Option(metavar="0.25|0.5|1|own", help="The length of a step; own is the wind's.")
+    ] = "1",
     order: Annotated[
-        str, typer.Option(metavar="N|auto", help="How many past hours the wind forecast uses.")
+        str, typer.Option(metavar="N|auto", help="How many past steps the wind forecast uses.")
     ] = "2",
     by_month: Annotated[
         bool, typer.Option("--by-month", help="Also fit each calendar month, as farm-01.toml...")
@@ -59,10 +64,11 @@ def fit(
     ] = None,
     end: Annotated[datetime | None, _date("Leave out the hours from this date on, in UTC.")] = None,
     history_out: Annotated[
-        Path | None, _path("Write the aligned hours, for --data.", "CSV")
+        Path | None, _path("Write the aligned series, for --data.", "CSV")
     ] = None,
     wind_column: shared.ColumnOption = None,
     wind_where: shared.WhereOption = None,
+    wind_sum: shared.SumOption = None,
     wind_timezone: shared.TimezoneOption = None,
     wind_stamps: shared.StampsOption = None,
     wind_date_order: shared.DateOrderOption = None,
@@ -90,6 +96,24 @@ def fit(
     imbalance_time_column: shared.TimeColumnOption = None,
     imbalance_decimal: shared.DecimalOption = None,
     imbalance_encoding: shared.EncodingOption = None,
+    imbalance_short_column: Annotated[
+        str | None, _path("The price of a shortfall, in --imbalance or else in --price.", "NAME")
+    ] = None,
+    imbalance_long_column: Annotated[
+        str | None, _path("The price of a surplus, in the same file.", "NAME")
+    ] = None,
+    forecast_column: shared.ColumnOption = None,
+    forecast_where: shared.WhereOption = None,
+    forecast_sum: shared.SumOption = None,
+    forecast_timezone: shared.TimezoneOption = None,
+    forecast_stamps: shared.StampsOption = None,
+    forecast_date_order: shared.DateOrderOption = None,
+    forecast_unit: shared.UnitOption = None,
+    forecast_time_column: shared.TimeColumnOption = None,
+    forecast_decimal: shared.DecimalOption = None,
+    forecast_encoding: shared.EncodingOption = None,
+    forecast_power_curve: shared.PowerCurveOption = None,
+    forecast_rated_power: shared.RatedPowerOption = None,
 ) -> None:
     """Fit the model to your wind and prices, say how well it suits them, and write a scenario.
 
@@ -105,28 +129,37 @@ def fit(
         for month in range(1, 13)
         if by_month
     }
-    inputs = [data, wind, price, imbalance, wind_power_curve]
-    shared.refuse_overwriting([out, history_out, *month_files.values()], inputs)
+    files = shared.files_named([*(wind or []), *(price or [])])
+    others = shared.files_named([*(imbalance or []), *(forecast or [])])
+    inputs = [data, *files, *others, wind_power_curve, forecast_power_curve]
+    shared.check_outputs([out, history_out, *month_files.values()], inputs)
     lags = _order(order)
-    history = only_dates(_read_history(context.params), start, end)
-    for note in history.notes:
-        say(note)
-    source = " and ".join(dict.fromkeys(path.name for path in (data, wind, price) if path))
-    fits = {"all": fit_scenario(history, order=lags)}
-    report = _save(history, fits["all"], source, out)
+    with shared.with_command_to_paste(context):
+        history, lines = read_history(context.params)
+    source = data.name if data else " and ".join(dict.fromkeys(path.name for path in files))
+    lines += history.notes
+    # All is saved before anything is printed, so that a closed pipe loses nothing.
+    try:
+        history = only_dates(history, start, end)
+        fits = {"all": fit_scenario(history, order=lags)}
+    except InputError:
+        # What was read may explain why it cannot be fitted.
+        shared.say_all(lines)
+        raise
+    lines += [*_save(history, fits["all"], source, out), ""]
     written = [out, write_history(history_out, history)] if history_out else [out]
-    say("\n".join([*report, ""]))
     for month, path in month_files.items():
         name = calendar.month_name[month]
         try:
             fits[name] = fit_scenario(history, order=lags, month=month)
         except InputError as error:
-            say(f"{name} is left out. {error}")
+            lines.append(f"{name} is left out. {error}")
             continue
         _save(only_month(history, month), fits[name], f"{name} in {source}", path)
         written.append(path)
+    shared.say_all(lines)
     print_table("Fitted", _FIGURES, ([name, *_figures(fits[name])] for name in fits))
-    say(f"Wrote {', '.join(map(str, written))}")
+    shared.say_all([f"Wrote {', '.join(map(str, written))}"])
 
 
 def _order(text: str) -> int | Literal["auto"]:
@@ -134,42 +167,6 @@ def _order(text: str) -> int | Literal["auto"]:
         return "auto"
     is_number = text.isdecimal() and len(text) < 10
     return whole_number("--order (or 'auto')", int(text) if is_number else text, 0, MAX_AR_ORDER)
-
-
-def _read_history(arguments: Mapping[str, Any]) -> History:
-    if arguments["data"] is None and arguments["wind"] and arguments["price"]:
-        return _aligned_exports(arguments)
-    per_file = [name for name in arguments if name.startswith(_ROLES) and arguments[name]]
-    if arguments["data"] is None or per_file:
-        raise InputError(
-            "Give either --data FILE alone, or --wind FILE and --price FILE with their options. "
-            "The two may name the same file."
-        )
-    return load_history(arguments["data"])
-
-
-def _aligned_exports(arguments: Mapping[str, Any]) -> History:
-    from wind_storage_env.data.importer.export import read_series
-    from wind_storage_env.data.importer.histories import align
-    from wind_storage_env.data.importer.options import Questions
-
-    options = {role: shared.options_from(arguments, f"{role}_") for role in _ROLES}
-    paths = {role: arguments[role] for role in _ROLES}
-    own = {name: value for name, value in vars(options["imbalance"]).items() if value}
-    if paths["imbalance"] is None and own.keys() - {"flag_prefix"}:
-        paths["imbalance"] = paths["price"]
-        own.setdefault("column", None)
-        own["where"] = {**options["price"].where, **options["imbalance"].where}
-        options["imbalance"] = dataclasses.replace(options["price"], **own)
-    series, questions = {}, Questions()
-    for role in filter(paths.get, _ROLES):
-        with questions.gathering():
-            series[role] = read_series(paths[role], options[role], role)
-    questions.ask()
-    for role, one in series.items():
-        say(f"{role.capitalize()}: {paths[role]}", style="bold")
-        say(textwrap.indent(one.summary(), "  ") + "\n")
-    return align(series)
 
 
 def _save(history: History, scenario: Scenario, source: str, path: Path) -> list[str]:

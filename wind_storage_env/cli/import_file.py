@@ -8,18 +8,21 @@ from typing import Annotated
 import typer
 
 from wind_storage_env.cli import import_options as shared
-from wind_storage_env.cli.console import say
 
 
 def import_file(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV or XLSX export, as downloaded.")],
+    file: Annotated[
+        list[Path],
+        typer.Argument(help="An export as downloaded, or several of one series."),
+    ],
     out: Annotated[
         Path | None,
         typer.Option(metavar="CSV", help="Where to write. Without it, only say what was read."),
     ] = None,
     column: shared.ColumnOption = None,
     where: shared.WhereOption = None,
+    sum: shared.SumOption = None,
     timezone: shared.TimezoneOption = None,
     stamps: shared.StampsOption = None,
     date_order: shared.DateOrderOption = None,
@@ -41,11 +44,19 @@ def import_file(
 
     wind-storage import scada.xlsx --column Power --timezone UTC+1 --stamps end --out clean.csv
 
+    wind-storage import 2023.zip 2024.zip --sum Turbine --out clean.csv
+
     wind-storage import mast.csv --column "speed at 100m" --rated-power 50 --out clean.csv
     """
-    from wind_storage_env.data.importer.export import read_series
+    from wind_storage_env.data.importer.dialogue import Dialogue
+    from wind_storage_env.data.importer.pipeline import read_series
 
-    shared.refuse_overwriting([out], [file, power_curve])
-    series = read_series(file, shared.options_from(context.params))
-    say(series.summary())
-    say(f"Wrote {series.save(out)}" if out else "Nothing was written; --out FILE does that.")
+    files = shared.files_named(file)
+    shared.check_outputs([out], [*files, power_curve])
+    with shared.with_command_to_paste(context):
+        series = read_series(
+            files, Dialogue(flag_prefix="--", **shared.given_options(context.params))
+        )
+    # Saved first, so that a closed pipe or a console that cannot show a name loses nothing.
+    outcome = f"Wrote {series.save(out)}" if out else "Nothing was written; --out FILE does that."
+    shared.say_all([series.summary(), outcome])

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import glob
 import os
-from collections.abc import Iterable, Mapping
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from wind_storage_env._files import local_path
+from wind_storage_env._files import PathLike, local_path
+from wind_storage_env.cli.console import say
 from wind_storage_env.errors import InputError
-
-if TYPE_CHECKING:
-    from wind_storage_env.data.importer.options import Options
 
 
 def _option(metavar: str, meaning: str) -> Any:
@@ -28,6 +30,9 @@ ColumnOption = Annotated[
 WhereOption = Annotated[
     list[str] | None,
     _option("COLUMN=VALUE", "Keep these rows, as PriceArea=DK1 or sheet=Jan. May be repeated."),
+]
+SumOption = Annotated[
+    str | None, _option("COLUMN", "Add up the turbines that this column names. 'file': the files.")
 ]
 TimezoneOption = Annotated[
     str | None, _option("ZONE", "The zone of local times, as Europe/Berlin or UTC+10.")
@@ -53,28 +58,53 @@ RatedPowerOption = Annotated[
 ]
 
 
-def options_from(arguments: Mapping[str, Any], prefix: str = "") -> Options:
-    """The importer's options among a command's arguments, such as those that start "wind_"."""
-    from dataclasses import fields
+_KEYWORDS = (
+    *("column", "where", "sum", "timezone", "stamps", "date_order", "unit", "time_column"),
+    *("decimal", "encoding", "power_curve", "rated_power"),
+)
 
-    from wind_storage_env.data.importer.options import Options
 
-    given = {item.name: arguments.get(prefix + item.name) for item in fields(Options)}
-    flag_prefix = "--" + prefix.replace("_", "-")
+def given_options(arguments: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The importer's keywords among a command's arguments, such as those that start "wind_"."""
+    given = {name: arguments.get(prefix + name) for name in _KEYWORDS}
     where: dict[str, str] = {}
     for condition in given["where"] or []:
         column, equals, value = (part.strip() for part in condition.partition("="))
         if not (column and equals) or where.setdefault(column, value) != value:
             raise InputError(
-                f"{flag_prefix}where is {condition!r}; it must be COLUMN=VALUE, as PriceArea=DK1, "
-                "and name each column once."
+                f"--{prefix.replace('_', '-')}where is {condition!r}; it must be COLUMN=VALUE, as "
+                "PriceArea=DK1, and name each column once."
             )
-    settings: dict[str, Any] = given | {"where": where, "flag_prefix": flag_prefix}
-    return Options(**settings)
+    given["where"] = where or None
+    return {name: value for name, value in given.items() if value is not None}
 
 
-def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Stop before an output replaces an input, or another output."""
+def files_named(paths: Iterable[PathLike] | None) -> list[Path]:
+    """The paths, with patterns such as 2024-*.csv expanded where the shell has not done so."""
+    files = []
+    for path in paths or []:
+        found = [] if os.path.exists(local_path(path)) else glob.glob(str(local_path(path)))  # noqa: PTH110, PTH207
+        files += [Path(name) for name in sorted(found)] or [Path(path)]
+    return list(dict.fromkeys(files))
+
+
+@contextmanager
+def with_command_to_paste(context: typer.Context) -> Iterator[None]:
+    """End a refusal with the user's own command, and the options that it lacks."""
+    from wind_storage_env.data.importer.dialogue import OpenQuestions, quoted
+
+    try:
+        yield
+    except OpenQuestions as error:
+        if not (error.answers and context.obj):
+            raise
+        command = " ".join(["wind-storage", *map(quoted, context.obj), *error.answers])
+        advice = "Run this, with your own choices and in place of any word in capitals:"
+        raise InputError(f"{error}\n{advice}\n  {command}") from None
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Stop before the work if an output cannot be written, or would replace another file in use."""
     taken = [local_path(path) for path in inputs if path]
     for output in (local_path(path) for path in outputs if path):
         if any(_same_file(output, other) for other in taken):
@@ -82,7 +112,23 @@ def refuse_overwriting(outputs: Iterable[Path | None], inputs: Iterable[Path | N
                 f"Writing {output} would overwrite a file that this command also reads or writes. "
                 "Choose another path."
             )
+        try:
+            if output.is_dir():
+                raise InputError(f"Cannot write {output}: it is a folder. Name a file.")
+            # Missing folders are made when the file is written, within the nearest that exists.
+            folder = next(folder for folder in output.absolute().parents if folder.exists())
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {output}: {error.strerror}. Choose another path."
+            ) from None
         taken.append(output)
+
+
+def say_all(lines: Iterable[str]) -> None:
+    """Print lines, with a question mark for each character that the console cannot show."""
+    encoding = sys.stdout.encoding or "utf-8"
+    say("\n".join(lines).encode(encoding, "replace").decode(encoding))
 
 
 def _same_file(one: Path, other: Path) -> bool:

@@ -1,24 +1,25 @@
-"""Reading market and SCADA exports as they come. `export.py` has the steps in order."""
+"""Reading market and SCADA exports as they come. `pipeline.py` has the stages in order."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from wind_storage_env._files import PathLike
-from wind_storage_env.data.importer.export import read_series
-from wind_storage_env.data.importer.options import Options
+from wind_storage_env.data.importer.dialogue import Dialogue
+from wind_storage_env.data.importer.pipeline import read_series
 from wind_storage_env.data.importer.series import ImportedSeries
-from wind_storage_env.data.importer.sources import Source
+from wind_storage_env.data.importer.tables.sources import Source
 
 __all__ = ["ImportedSeries", "import_series"]
 
 
 def import_series(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     column: str | None = None,
     where: Mapping[str, object] | None = None,
+    sum: str | None = None,
     timezone: str | None = None,
     stamps: Literal["start", "end"] | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
@@ -29,7 +30,7 @@ def import_series(
     power_curve: PathLike | None = None,
     rated_power: float | None = None,
 ) -> ImportedSeries:
-    """Read one series from a CSV, TSV or XLSX file, or a DataFrame, as hourly values in UTC.
+    """Read one series from a file, a DataFrame or a list of them, as hourly values in UTC.
 
     Wind becomes MWh and prices become the file's currency per MWh. A keyword is needed only
     where the file leaves the matter open; `InputError` then names it and the choices.
@@ -37,6 +38,7 @@ def import_series(
     Args:
         column: the column of values, by its name or a part that no other name has.
         where: the rows to keep, as {"PriceArea": "DK1"}; "sheet" selects in a workbook.
+        sum: a column that names turbines, which are added up; "file" adds up the files.
         timezone: the zone of local times, as "Europe/Berlin" or "UTC+10".
         stamps: whether a time marks the start or the end of its interval.
         date_order: how to read dates such as 01/02/2024.
@@ -48,17 +50,9 @@ def import_series(
         rated_power: the farm's MW. It scales `power_curve`, or else a generic curve. With
             neither, wind speed is cubed as in the paper.
     """
-    options = Options(
-        column=column,
-        where={} if where is None else where,
-        timezone=timezone,
-        stamps=stamps,
-        date_order=date_order,
-        unit=unit,
-        time_column=time_column,
-        decimal=decimal,
-        encoding=encoding,
-        power_curve=power_curve,
-        rated_power=rated_power,
-    )
-    return read_series(source, options)
+    keywords: dict[str, Any] = {
+        name: value for name, value in locals().items() if value is not None
+    }
+    given = keywords.pop("source", None)
+    sources = given if isinstance(given, list | tuple) and given else [given]
+    return read_series(sources, Dialogue(**keywords))

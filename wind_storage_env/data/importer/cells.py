@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import datetime
+import decimal
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -17,8 +19,11 @@ Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
+SUMMARY_WORDS = re.compile(
+    r"\b(?:(?:sub)?total|sum|summe|gesamt|i alt|average|avg|mean|min|max|minimum|maximum)\b"
+)
 
-_ZEROS = str.maketrans("123456789", "0" * 9)
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 # Superscripts go first, or normalising would turn a footnote mark into a digit.
 _TYPOGRAPHY = str.maketrans("\u2212–—\u2010\u2011’¹²³", "-----'^^^", "\ufeff\u200b\u200e\u200f")
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|[\W_]+")
@@ -29,6 +34,7 @@ def tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
 
 
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """A name as lower-case words without accents: "HourUTC" gives "hour utc"."""
     letters = unicodedata.normalize("NFKD", name)
@@ -48,7 +54,7 @@ def as_cells(texts: Sequence[str]) -> Cells:
 
 def shape_of(text: str) -> str:
     """The text with every digit made 0."""
-    return text.translate(_ZEROS)
+    return text.encode(errors="replace").translate(_ZEROS).decode()
 
 
 def by_shape(cells: Cells) -> Iterator[tuple[str, Rows]]:
@@ -63,19 +69,23 @@ def by_shape(cells: Cells) -> Iterator[tuple[str, Rows]]:
 def by_value(cells: Cells) -> Iterator[tuple[str, Rows]]:
     """Each distinct text with the rows that have it, in order of first appearance."""
     codes, values = pd.factorize(cells)
-    order = np.argsort(codes, kind="stable")
-    start = 0
-    for value, stop in zip(values, np.cumsum(np.bincount(codes)), strict=True):
-        yield value, order[start:stop]
-        start = stop
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))
+    return zip(values, groups, strict=False)
+
+
+def plain_numbers(cells: Cells) -> Floats:
+    """Cells such as 12 and 0,5 as numbers, and all others as NaN."""
+    codes, texts = pd.factorize(cells)
+    numbers = pd.to_numeric(as_cells([text.replace(",", ".") for text in texts]), errors="coerce")
+    return np.asarray(numbers, float)[codes]
 
 
 def cell_text(value: object) -> str:
     """A typed cell of a workbook or a DataFrame, spelled so that it can be read only one way."""
     if isinstance(value, str):
         return value
-    if isinstance(value, float):
-        text = float.__repr__(value).removesuffix(".0")
+    if isinstance(value, float | decimal.Decimal):
+        text = repr(float(value)).removesuffix(".0")
         # With a fourth decimal, 1.234 cannot be taken for a thousand.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if value is None or value is pd.NaT or value is pd.NA:
@@ -84,6 +94,17 @@ def cell_text(value: object) -> str:
         minutes = round(value.total_seconds() / MINUTE)
         return f"{minutes // 60:02}:{minutes % 60:02}"
     return str(value)
+
+
+def seconds_of(times: pd.DatetimeIndex) -> Floats:
+    """Times as seconds since 1970, and NaT as NaN."""
+    plain = (times.tz_convert(None) if times.tz else times).to_numpy()
+    return np.asarray((plain - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+
+
+def times_of(seconds: Floats | Rows) -> pd.DatetimeIndex:
+    """The reverse of `seconds_of`, without a zone."""
+    return pd.DatetimeIndex(seconds.astype(np.int64).astype("datetime64[s]"))
 
 
 def time_text(seconds: float) -> str:

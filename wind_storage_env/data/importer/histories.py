@@ -3,185 +3,156 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from wind_storage_env.data.history import History
-from wind_storage_env.data.importer.cells import Floats, words
-from wind_storage_env.data.importer.export import Export, errors_naming
-from wind_storage_env.data.importer.options import Options, counted, listed
-from wind_storage_env.data.importer.selection import Role, columns_for, value_columns
-from wind_storage_env.data.importer.series import ImportedSeries
-from wind_storage_env.data.importer.sources import Source
-from wind_storage_env.data.importer.table import Column
-from wind_storage_env.data.importer.time_columns import END_WORDS
-from wind_storage_env.data.importer.zones import zones_in_name
+from wind_storage_env.data.importer.cells import HOUR, words
+from wind_storage_env.data.importer.clean import read_clean
+from wind_storage_env.data.importer.dialogue import Dialogue, counted, listed, quoted
+from wind_storage_env.data.importer.pipeline import read_column, read_timeline
+from wind_storage_env.data.importer.regular import Reading, regular_series
+from wind_storage_env.data.importer.series import ImportedSeries, span_of, step_name
+from wind_storage_env.data.importer.tables.sources import Source, name_of
+from wind_storage_env.data.importer.tables.table import Column, Table
+from wind_storage_env.data.importer.times.columns import side_named
+from wind_storage_env.data.importer.times.zones import zones_in_name
+from wind_storage_env.data.importer.values.selection import (
+    WIND_ROLES,
+    Role,
+    columns_for,
+    value_columns,
+)
 from wind_storage_env.errors import InputError
 
 _USUAL_NAMES: dict[Role, str] = {
     "wind": "wind_mw",
     "price": "price_per_mwh",
     "imbalance": "imbalance_price_per_mwh",
-}
-_MARKET_NAMES: dict[Role, str] = {
     "forecast": "wind_forecast_mw",
     "short": "imbalance_price_short",
     "long": "imbalance_price_long",
 }
-_ADVICE = (
-    "\nA history takes no options of its own. Name its columns time_utc (times in UTC, as "
-    "2024-01-31 13:00), wind_mw and price_per_mwh, or convert it with the options of: "
-    "wind-storage fit --wind FILE --price FILE --history-out history.csv --out farm.toml"
-)
+_MARKET_ROLES: tuple[tuple[Role, ...], ...] = (("forecast",), ("short", "long"))
+Columns = dict[Role, ImportedSeries]
 
 
 def read_history(source: Source, step_hours: float | None = 1.0) -> History:
-    """The wind, the prices and any imbalance prices of one table."""
-    notes: list[str] = []
+    """The wind, the prices, and any forecast and imbalance prices of one table."""
+    name, user = name_of(source), Dialogue(flag_prefix="--wind-")
     if isinstance(source, pd.DataFrame):
-        source = _with_named_index(source, notes)
-    with errors_naming(source, _ADVICE):
-        export = Export(source, Options(flag_prefix="--wind-"))
-        candidates = value_columns(export.table, export.time_columns)
-        columns: dict[Role, Column | None] = {}
-        for role in _USUAL_NAMES:
-            with export.questions.gathering():
-                columns[role] = _column_for(role, candidates, export, notes)
-        export.questions.ask()
-        series: dict[Role, ImportedSeries] = {}
-        for role, column in columns.items():
-            if column:
-                options = Options(flag_prefix=_flag_prefix(role))
-                series[role] = export.series(column, role, options, step_hours)
-                step_hours = series["wind"]._step_hours
-    groups: list[tuple[Role, ...]] = [("forecast",), ("short", "long")]
-    for roles in groups:
-        try:
-            series = _with_market_columns(series, roles, candidates, export)
-        except InputError as error:
-            # The paper's model does not read these columns, so they must not stop it.
-            notes.append(
-                f"Warning: no {' or '.join(map(_MARKET_NAMES.__getitem__, roles))} is read. {error}"
-            )
-    notes += dict.fromkeys(note for one in series.values() for note in one.notes)
-    hours = series["wind"].values.index.union(series["price"].values.index)
-    with errors_naming(source):
-        _shared_hours(series["wind"], series["price"])
-    return _history(hours[0], hours[-1], series, notes)
+        source = _with_named_index(source, user)
+    # Whatever is amiss in a history that looks clean, the full reading settles or explains it.
+    with suppress(ValueError, TypeError):
+        clean = Dialogue(notes=list(user.notes))
+        series = _in_steps(read_clean(source, clean), {}, step_hours, clean)
+        clean.refuse_if_open()
+        return _history(series, clean, whole=True)
+    with user.about(name) as part:
+        series = _read_columns(source, step_hours, part)
+        if not part.questions:
+            return _history(series, replace(part, notes=user.notes + part.notes), whole=True)
+    if re.search("--(wind|price|imbalance)-", user.questions[0].removeprefix(name)):
+        user.questions.append(_advice(source, user.answers))
+    raise InputError("\n".join(user.questions))
 
 
-def _with_market_columns(
-    series: dict[Role, ImportedSeries],
-    roles: tuple[Role, ...],
-    candidates: list[Column],
-    export: Export,
-) -> dict[Role, ImportedSeries]:
-    """The series with those of `roles` added: all of them, or none."""
-    found = {role: columns_for(role, candidates) for role in roles}
-    if not any(found.values()):
-        return series
-    series = dict(series)
-    for role, fitting in found.items():
-        name = _MARKET_NAMES[role]
-        fitting = [one for one in fitting if words(one.name) == words(name)] or fitting
-        if len(fitting) != 1:
-            raise InputError(f"{len(fitting)} columns are named like {name!r}; one is needed.")
-        options = Options(flag_prefix=f"--{role}-")
-        series[role] = export.series(fitting[0], role, options, series["wind"]._step_hours)
+def align(series: Columns) -> History:
+    """The steps from the first to the last that has both wind and a price."""
     _check_currencies(series)
-    return series
+    return _history(series, Dialogue(), whole=False)
 
 
-def align(series: dict[Role, ImportedSeries]) -> History:
-    """The hours from the first to the last that has both wind and a price."""
-    shared = _shared_hours(series["wind"], series["price"])
-    return _history(shared[0], shared[-1], series, [])
+def _advice(source: Source, answers: list[str]) -> str:
+    advice = (
+        "A history takes no options of its own. Give it the columns time_utc (times in UTC, as "
+        "2024-01-31 13:00), wind_mw and price_per_mwh, with one row for each time"
+    )
+    if isinstance(source, pd.DataFrame):
+        return f"{advice}."
+    # What is open about the table is open for both of its columns.
+    shared = [one.replace("--wind-", "--price-", 1) for one in answers if "-unit " not in one]
+    flags, path = " ".join(dict.fromkeys([*answers, *shared, "--history-out"])), quoted(str(source))
+    command = f"wind-storage fit --wind {path} --price {path} {flags} history.csv --out farm.toml"
+    return f"{advice}. Or convert it, with any words in capitals replaced:\n  {command}"
 
 
-def _flag_prefix(role: Role) -> str:
-    return "--wind-" if role == "wind" else "--price-"
-
-
-def _with_named_index(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _with_named_index(frame: pd.DataFrame, user: Dialogue) -> pd.DataFrame:
     """A DatetimeIndex stands for `time_utc`, unless its name says something else."""
     index, name = frame.index, str(frame.index.name or "")
     if not isinstance(index, pd.DatetimeIndex) or "time_utc" in frame.columns:
         return frame
-    if zones_in_name(name) or END_WORDS.search(words(name)):
+    if zones_in_name(name) or side_named(name) == "end":
         return frame
     if index.tz is None:
-        notes.append("The index has no time zone: taken as UTC.")
+        user.note("The index has no time zone: taken as UTC.")
     return frame.rename_axis("time_utc").drop(columns=[name], errors="ignore")
 
 
+def _read_columns(source: Source, step_hours: float | None, user: Dialogue) -> Columns:
+    timeline = read_timeline(source, user)
+    candidates = value_columns(timeline.table, timeline.columns)
+
+    def read(roles: Sequence[Role], known: Columns, whole: Dialogue) -> Columns:
+        readings = {}
+        for role in roles:
+            part = replace(whole, flag_prefix="--wind-" if role in WIND_ROLES else "--price-")
+            if column := _column_for(role, candidates, timeline.table, part):
+                readings[role] = read_column(timeline, column, role, part)
+        return known if whole.questions else _in_steps(readings, known, step_hours, whole)
+
+    series = read(("wind", "price", "imbalance"), {}, user)
+    for roles in _MARKET_ROLES:
+        if not user.questions and any(columns_for(role, candidates) for role in roles):
+            # The paper's model does not read these columns, so they must not stop it.
+            aside, more = Dialogue(), series
+            with aside.about(" and ".join(_USUAL_NAMES[role] for role in roles)) as part:
+                more = read(roles, series, part)
+            series = series if aside.questions else more
+            # A history takes no options, so advice to give one is cut.
+            faults = [re.sub(r" [A-Z][^.]* --\w.*", "", text) for text in aside.questions]
+            user.notes += [f"Warning: left out {fault}" for fault in faults] or aside.notes
+    return series
+
+
 def _column_for(
-    role: Role, candidates: list[Column], export: Export, notes: list[str]
+    role: Role, candidates: list[Column], table: Table, user: Dialogue
 ) -> Column | None:
     fitting = columns_for(role, candidates)
     for start in (words(_USUAL_NAMES[role]), role):
         fitting = [one for one in fitting if words(one.name).startswith(start)] or fitting
+    names = listed([column.name for column in fitting or table.columns])
     if len(fitting) == 1:
         if role not in words(fitting[0].name):
-            notes.append(f"Column {fitting[0].name!r} is taken as the {role}.")
+            user.note(f"Column {fitting[0].name!r} is taken as the {role}.")
         return fitting[0]
-    names = listed([column.name for column in fitting or export.table.columns])
     if role == "imbalance":
         if fitting and not (columns_for("short", fitting) and columns_for("long", fitting)):
-            notes.append(f"Several columns hold imbalance prices, so none is used: {names}.")
-        return None
-    if fitting:
-        raise InputError(f"Several columns could hold the {role}: {names}. Keep one of them.")
-    raise InputError(
-        f"No column with numbers is named like {_USUAL_NAMES[role]!r}. The columns are: {names}."
-    )
-
-
-def _span(hours: pd.Index[pd.Timestamp]) -> str:
-    return f"{hours[0]:%Y-%m-%d %H:%M} to {hours[-1]:%Y-%m-%d %H:%M} UTC"
-
-
-def _shared_hours(wind: ImportedSeries, price: ImportedSeries) -> pd.DatetimeIndex:
-    with_wind, with_price = wind.values.dropna().index, price.values.dropna().index
-    shared = with_wind.intersection(with_price)
-    if shared.empty:
-        raise InputError(
-            f"Wind and prices do not overlap in any hour: the wind runs from {_span(with_wind)}, "
-            f"and the prices from {_span(with_price)}. Give data for the same period."
+            user.note(f"Several columns hold imbalance prices, so none is used: {names}.")
+    elif fitting:
+        user.questions.append(f"Several columns could hold the {role}: {names}. Keep one of them.")
+    else:
+        usual = _USUAL_NAMES[role]
+        user.questions.append(
+            f"No column with numbers is named like {usual!r}. There are: {names}."
         )
-    return pd.DatetimeIndex(shared)
+    return None
 
 
-def _history(
-    first: pd.Timestamp, last: pd.Timestamp, series: dict[Role, ImportedSeries], notes: list[str]
-) -> History:
-    step = series["wind"]._step_hours
-    noun = "hour" if step == 1 else "step"
-    hours = pd.date_range(first, last, freq=pd.Timedelta(hours=step))
-    values: dict[Role, Floats] = {
-        role: np.array(one.values.reindex(hours), np.float64) for role, one in series.items()
-    }
-    wind, price = values["wind"], values["price"]
-    if negative := np.count_nonzero(wind < 0):
-        notes.append(
-            f"{counted(negative, noun)} of negative wind, down to {np.nanmin(wind):.4g} MW: "
-            "set to 0."
-        )
-    if missing := np.count_nonzero(np.isnan(wind + price)):
-        notes.append(f"{counted(missing, noun)} without wind or without a price: left as gaps.")
+def _in_steps(
+    readings: dict[Role, list[Reading]], known: Columns, step_hours: float | None, user: Dialogue
+) -> Columns:
+    """The series that are known and some more, all at the step of the wind, which comes first."""
+    series = dict(known)
+    for role in readings:
+        step = series["wind"]._step_hours if series else step_hours
+        series[role] = regular_series(readings[role], role, step, user)
     _check_currencies(series)
-    start = first.tz_convert(None).to_datetime64()
-    return History(
-        start.astype("datetime64[h]" if step == 1 else "datetime64[m]"),
-        np.maximum(wind, 0) * step,
-        price,
-        values.get("imbalance"),
-        tuple(notes),
-        np.maximum(values["forecast"], 0) * step if "forecast" in values else None,
-        values.get("short"),
-        values.get("long"),
-        step,
-    )
+    return series
 
 
 def _check_currencies(series: dict[Role, ImportedSeries]) -> None:
@@ -192,3 +163,34 @@ def _check_currencies(series: dict[Role, ImportedSeries]) -> None:
             f"The prices and the imbalance prices are in {listed(sorted(currencies))}. Use columns "
             "in one currency."
         )
+
+
+def _history(series: Columns, user: Dialogue, whole: bool) -> History:
+    """All steps of the wind and the prices, if `whole`; or else those within their overlap."""
+    wind, price = series["wind"].values, series["price"].values
+    windy, priced = wind.dropna().index, price.dropna().index
+    if (shared := windy.intersection(priced)).empty:
+        raise InputError(
+            f"Wind and prices do not overlap in any hour: the wind runs from {span_of(windy)}, and "
+            f"the prices from {span_of(priced)}. Give data for the same period."
+        )
+    step, times = series["wind"]._step_hours, wind.index.union(price.index) if whole else shared
+    index = pd.date_range(times[0], times[-1], freq=pd.Timedelta(hours=step))
+    values = {role: np.array(one.values.reindex(index), np.float64) for role, one in series.items()}
+    noun, lowest = step_name(step * HOUR), np.nanmin(values["wind"])
+    if negative := np.count_nonzero(values["wind"] < 0):
+        user.note(f"{counted(negative, noun)} of negative wind, down to {lowest:.4g} MW: set to 0.")
+    if missing := np.count_nonzero(np.isnan(values["wind"] + values["price"])):
+        user.note(f"{counted(missing, noun)} without wind or without a price: left as gaps.")
+    values |= {role: np.maximum(values[role], 0) * step for role in WIND_ROLES if role in values}
+    return History(
+        start=index[0].to_datetime64().astype("datetime64[h]" if step == 1 else "datetime64[m]"),
+        wind=values["wind"],
+        price=values["price"],
+        imbalance_price=values.get("imbalance"),
+        notes=user.brief_notes(),
+        wind_forecast=values.get("forecast"),
+        imbalance_price_short=values.get("short"),
+        imbalance_price_long=values.get("long"),
+        step_hours=step,
+    )

@@ -1,4 +1,4 @@
-"""An imported series."""
+"""An imported series, and what is worth saying about it."""
 
 from __future__ import annotations
 
@@ -10,6 +10,14 @@ import pandas as pd
 
 from wind_storage_env._files import PathLike
 from wind_storage_env.data.hourly_csv import write_hours
+from wind_storage_env.data.importer.cells import HOUR, Mask, Rows, time_text
+from wind_storage_env.data.importer.dialogue import Dialogue, counted
+from wind_storage_env.data.importer.times.lengths import duration_text
+from wind_storage_env.data.importer.values.units import Unit
+
+_TOPICS = "Format Layout Filter Time Dates Zone Stamps Column Unit Sum Output"
+_SHOWN = "%Y-%m-%d %H:%M"
+_SUSPECT_ZEROS_AT_END, _SUSPECT_RUN = 24, 72  # hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,3 +44,79 @@ class ImportedSeries:
         """Write `time_utc,value` rows, empty where a value is missing."""
         hours = pd.DatetimeIndex(self.values.index).tz_convert(None).to_numpy()
         return write_hours(path, hours, {"value": np.asarray(self.values, np.float64)})
+
+
+def step_name(seconds: float) -> str:
+    """What messages call a step."""
+    return "hour" if seconds == HOUR else "step"
+
+
+def _runs(flags: Mask) -> tuple[Rows, Rows]:
+    """Where each run of true values starts, and how long it is."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def describe(
+    rows: pd.DataFrame, unit: Unit, values: pd.Series[float], result: str, step: int, user: Dialogue
+) -> dict[str, str]:
+    """The facts of a summary, for rows in a `unit` that have become values in that of `result`."""
+    noun, times, (gaps, sizes) = step_name(step), values.index, _runs(values.isna().to_numpy())
+    lengths = " and ".join(map(duration_text, np.sort(rows.length.unique())))
+    if rows.length.min() < step:
+        lengths += f", {'summed' if unit.quantity == 'energy' else 'averaged'} to {noun}s"
+    facts = {topic: user.facts[topic] for topic in _TOPICS.split() if topic in user.facts}
+    facts["Rows"] = f"{len(rows):,} of {lengths}; {_spread(rows.value, unit.label)}"
+    facts["Period"] = f"{span_of(times)}, {counted(len(times), noun)}"
+    facts["Gaps"] = "none"
+    if len(gaps):
+        facts["Gaps"] = (
+            f"{counted(sizes.sum(), noun)} in {counted(len(gaps), 'gap')}, left empty; the longest "
+            f"is {counted(sizes.max(), noun)} from {times[gaps[sizes.argmax()]]:{_SHOWN}} UTC"
+        )
+    if step == HOUR:
+        return facts | {"Hourly": _spread(values, result)}
+    return facts | {"Steps": _spread(values, "MW" if result == "MWh" else result)}
+
+
+def _spread(values: pd.Series[float], unit: str) -> str:
+    return f"mean {values.mean():.7g} {unit}, from {values.min():.7g} to {values.max():.7g}"
+
+
+def span_of(times: pd.Index[pd.Timestamp]) -> str:
+    """The first and the last of some times."""
+    return f"{times[0]:{_SHOWN}} to {times[-1]:{_SHOWN}} UTC"
+
+
+def warn_of_flat_runs(series: pd.Series[float], step_hours: float, user: Dialogue) -> None:
+    """Point out stretches that look like unsettled data or a stuck meter."""
+    values, name, times = series.to_numpy(), series.name, series.index
+    known = np.flatnonzero(np.isfinite(values))
+    starts, lengths = _runs(values[1:] == values[:-1])
+    hours = (lengths + 1) * step_hours
+    at_end = (values[starts] == 0) & (starts + lengths == known[-1])
+    if at_end.any() and hours[-1] >= _SUSPECT_ZEROS_AT_END:
+        user.warn(
+            f"The last {hours[-1]:,.0f} hours of {name!r}, from {times[starts[-1]]:{_SHOWN}} UTC, "
+            "are exactly 0. They are kept, but may be data that are not yet settled."
+        )
+    if (hours := hours * ~at_end).max(initial=0) >= _SUSPECT_RUN:
+        start = starts[hours.argmax()]
+        user.warn(
+            f"{name!r} stays at {values[start]:g} for {hours.max():,.0f} hours from "
+            f"{times[start]:{_SHOWN}} UTC. They are kept, but may be an outage."
+        )
+    rises = np.diff(values[known])
+    if len(rises) * step_hours >= _SUSPECT_RUN and rises.min() >= 0 and rises.max() > 0:
+        user.warn(f"{name!r} never falls, so it may be a meter's running total.")
+
+
+def warn_of_lone_zeros(rows: pd.DataFrame, name: str, user: Dialogue) -> None:
+    """Point out zeros between two high rows, which loggers write when a reading fails."""
+    values = rows.value.to_numpy()
+    is_high = values > max(np.nanquantile(values, 0.9) / 2, 0)
+    if len(lone := np.flatnonzero(is_high[:-2] & (values[1:-1] == 0) & is_high[2:]) + 1):
+        user.warn(
+            f"{name!r} has {counted(len(lone), 'lone zero')} amid high values, as at "
+            f"{time_text(rows.start.iloc[lone[0]])} UTC: kept, but they may stand for missing data."
+        )

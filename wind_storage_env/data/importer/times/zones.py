@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import datetime
+import difflib
 import re
 import zoneinfo
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from wind_storage_env.data.importer.cells import HOUR, MINUTE, Cells, Floats, by_value, words
-from wind_storage_env.data.importer.options import Options, listed
-from wind_storage_env.data.importer.table import Table
-from wind_storage_env.errors import InputError
+from wind_storage_env.data.importer.cells import (
+    HOUR,
+    MINUTE,
+    Cells,
+    Floats,
+    by_value,
+    seconds_of,
+    times_of,
+    words,
+)
+from wind_storage_env.data.importer.dialogue import Dialogue, listed
+from wind_storage_env.data.importer.tables.table import Table
 
 Zone = datetime.tzinfo
 
@@ -32,16 +41,15 @@ _REGIONS = (
     ("Pacific/Auckland", 12, "nzst", "nzdt", "nzt"),
 )
 _FIXED = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "kst": 9, "awst": 8, "sast": 2, "nem time": 10}
+_SEASONS = (datetime.datetime(2024, 1, 15), datetime.datetime(2024, 7, 15))
 _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d)|[.,](\d+))?"
 # In a name these are more often an area, a language or a word than a zone.
 _DOUBTFUL_IN_NAMES = ("z", "et", "ct", "pt", "west", "wet")
 
 
-@dataclass(frozen=True)
-class Zoning:
-    """`offsets` are those that rows state themselves. The other rows are in one of `zones`."""
+class Zoning(NamedTuple):
+    """Rows that state no offset of their own are in one of `zones`, for the `reason` given."""
 
-    offsets: Floats
     zones: list[Zone]
     reason: str
 
@@ -60,14 +68,12 @@ def parse_zone(text: str) -> list[Zone]:
     name = text.strip(" ()[]").lower()
     if name in _FIXED:
         return [_fixed(_FIXED[name])]
-    if offset := re.fullmatch(
-        rf"(?:utc|gmt)? ?{_OFFSET}", name if name[:1] > "9" else _signed(name)
-    ):
+    if offset := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", "+" * name[:1].isdigit() + name):
         sign, whole, minutes, decimals = offset.groups()
         hours = float(f"{whole}.{decimals or 0}") + int(minutes or 0) * MINUTE / HOUR
         return [_fixed(-hours if sign == "-" else hours)] if hours <= 14 else []
+    first, *second = re.split(r" ?[/-] ?", name)
     for key, hours, winter, summer, prevailing in _REGIONS:
-        first, *second = re.split(r" ?[/-] ?", name)
         both = first in winter.split() and len(second) == 1 and second[0] in summer.split()
         if both or (name and name in prevailing.split("|")):
             return [zoneinfo.ZoneInfo(key)]
@@ -79,21 +85,17 @@ def parse_zone(text: str) -> list[Zone]:
     return [zoneinfo.ZoneInfo(known)] if known else []
 
 
-def _signed(name: str) -> str:
-    return name if name.startswith(("+", "-")) else f"+{name}"
-
-
 def zones_in_name(name: str) -> list[Zone]:
     """The zones that a column's name or a remark mentions."""
     spelled = re.findall(rf"(?i)((?:utc|gmt) ?{_OFFSET}|[a-z]+(?:/[a-z_]+)+)", name)
     if re.search(r"(?i)(?:utc|gmt) ?\+ ?\d\d?(?::\d\d)? ?/", name):
         return []
-    parts = words(name).split()
+    parts = words(re.sub(r"(?<=\d)(?=[A-Z]{3})", " ", name)).split()
     phrases = [" ".join(parts[i : i + n]) for n in (3, 2, 1) for i in range(len(parts) - n + 1)]
     texts = [groups[0] for groups in spelled] + [
         phrase for phrase in phrases if phrase[0].isalpha() and phrase not in _DOUBTFUL_IN_NAMES
     ]
-    texts += re.findall(r"\(([A-Z]{2,4})\)", name) + re.findall(r"(?i)(utc|gmt)$", name)
+    texts += re.findall(r"\(([A-Z]{2,4})\)", name) + re.findall(r"(?i)(utc|gmt) ?$", name)
     return next((zones for text in texts if (zones := parse_zone(text))), [])
 
 
@@ -102,49 +104,66 @@ def is_utc_name(name: str) -> bool:
     return zones_in_name(name) == [datetime.UTC]
 
 
-def find_zoning(table: Table, label: str, context: str, stated: Cells, options: Options) -> Zoning:
-    """The zone, from the cells, the column's name, the user or the rows above, in that order."""
-    given = _given_zone(options)
+def offsets_at(zone: Zone, instants: Floats) -> Floats:
+    """How many seconds a zone's clocks are ahead of UTC."""
+    utc = times_of(instants).tz_localize("UTC")
+    return seconds_of(utc.tz_convert(zone).tz_localize(None)) - seconds_of(utc)
+
+
+def regions(offset: float) -> list[Zone]:
+    """The well-known zones that have an offset in winter or in summer."""
+    return [
+        zoneinfo.ZoneInfo(key) for key, hours, *_ in _REGIONS if offset / HOUR - hours in (0, 1)
+    ]
+
+
+def clocks_change_near(wall: float) -> bool:
+    """Whether the clocks of a well-known zone change within two hours of showing a time."""
+    around = times_of(wall + np.array([-2, 2]) * HOUR).to_pydatetime()
+    return any(len(set(map(zoneinfo.ZoneInfo(key).utcoffset, around))) > 1 for key, *_ in _REGIONS)
+
+
+def find_zoning(
+    table: Table, label: str, context: str, stated: Cells, user: Dialogue
+) -> tuple[Floats, Zoning]:
+    """Each row's own offset, and the zone: from the cells, the name, the user or the rows above."""
+    given, in_name = _given_zone(user), zones_in_name(label)
     offsets, in_cells = _offsets_in_cells(stated)
     if np.isfinite(offsets).any() and not in_cells:
-        # Cells such as footers have no offset and no time either.
-        others = given or zones_in_name(label)
-        return Zoning(offsets, others, "stated in the cells")
-    in_name = zones_in_name(label)
+        return offsets, Zoning(given or in_name, "stated in the cells")
     if in_name == [datetime.UTC] and not in_cells:
-        return Zoning(offsets, in_name, "from the column's name")
+        return np.zeros(len(stated)), Zoning(given or in_name, "UTC (from the column's name)")
     in_file = in_cells or in_name or zones_in_name(context) or _zones_above(table)
     if given:
-        differs = in_file and not any(_agree(one, other) for one in given for other in in_file)
-        doubt = f", although the file says {in_file[0]}" if differs else ""
-        return Zoning(offsets, given, f"as given{doubt}")
-    if in_file:
-        place = "the cells" if in_cells else "the column's name" if in_name else "the rows above"
-        return Zoning(offsets, in_file, f"from {place}")
-    unknown = sorted(set(stated) - {""})
-    raise InputError(
-        f"The times in {label or 'its time columns'!r} do not say which zone they are in"
-        f"{f' ({listed(unknown, 3)} is not one that is known)' if unknown else ''}. Give "
-        f"{options.flag('timezone', 'UTC')}, a zone with summer time such as Europe/Berlin or "
-        "America/Chicago, or a fixed offset such as UTC+10."
-    )
+        ours, its = ({tuple(map(zone.utcoffset, _SEASONS)) for zone in z} for z in (given, in_file))
+        doubt = f", although the file says {in_file[0]}" if its and not ours & its else ""
+        return offsets, Zoning(given, f"as given{doubt}")
+    if not in_file and user.timezone is None:
+        unknown = sorted(set(stated) - {""})
+        user.ask(
+            f"The times in {label or 'its time columns'!r} do not say which zone they are in"
+            f"{f' ({listed(unknown, 3)} is not one that is known)' if unknown else ''}. Give the "
+            f"publisher's: {user.flag('timezone', 'UTC')}, a zone with summer time such as "
+            "Europe/Berlin or America/Chicago, or a fixed offset such as UTC+10.",
+            "timezone",
+        )
+    place = "the cells" if in_cells else "the column's name" if in_name else "the rows above"
+    return offsets, Zoning(in_file, f"from {place}")
 
 
-def _given_zone(options: Options) -> list[Zone]:
-    if options.timezone is None:
-        return []
-    text = str(options.timezone)
-    if zones := parse_zone(text):
-        return zones
-    import difflib
-
-    cities = {key.rpartition("/")[2]: name for key, name in sorted(_zone_keys().items())}
-    near = difflib.get_close_matches(text.lower().rpartition("/")[2], cities, n=1)
-    raise InputError(
-        f"{options.flag('timezone')} is {text!r}, which is not a known zone. "
-        f"{f'Did you mean {cities[near[0]]}? ' if near else ''}"
-        "Use a name such as Europe/Berlin, or an offset such as UTC+10."
-    )
+def _given_zone(user: Dialogue) -> list[Zone]:
+    zones = [] if user.timezone is None else parse_zone(str(user.timezone))
+    if user.timezone is not None and not zones:
+        cities = {key.rpartition("/")[2]: name for key, name in sorted(_zone_keys().items())}
+        city = str(user.timezone).lower().rpartition("/")[2]
+        near = difflib.get_close_matches(city, cities, n=1, cutoff=0.7)
+        user.ask(
+            f"{user.flag('timezone')} is {user.timezone!r}, which is not a known zone. "
+            f"{f'Did you mean {cities[near[0]]}? ' if near else ''}"
+            "Use a name such as Europe/Berlin, or an offset such as UTC+10.",
+            "timezone",
+        )
+    return zones
 
 
 def _offsets_in_cells(stated: Cells) -> tuple[Floats, list[Zone]]:
@@ -179,8 +198,3 @@ def _zones_above(table: Table) -> list[Zone]:
         if re.match(r"\((?:UTC|GMT).*\) \w", text):
             return []
     return list(dict.fromkeys(zones))
-
-
-def _agree(one: Zone, other: Zone) -> bool:
-    seasons = (datetime.datetime(2024, 1, 15), datetime.datetime(2024, 7, 15))
-    return all(one.utcoffset(moment) == other.utcoffset(moment) for moment in seasons)

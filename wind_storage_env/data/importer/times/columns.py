@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import DAY, HOUR, Cells, Floats, words
-from wind_storage_env.data.importer.options import Options, listed
-from wind_storage_env.data.importer.stamps import midnights, read_clocks, read_stamps
-from wind_storage_env.data.importer.table import SHEET, Column, Table
-from wind_storage_env.data.importer.units import unit_in_name
-from wind_storage_env.data.importer.zones import is_utc_name, parse_zone, zones_in_name
+from wind_storage_env.data.importer.cells import (
+    DAY,
+    HOUR,
+    Cells,
+    Floats,
+    as_cells,
+    plain_numbers,
+    words,
+)
+from wind_storage_env.data.importer.dialogue import Dialogue, are_few, listed
+from wind_storage_env.data.importer.tables.table import SHEET, Column, Table
+from wind_storage_env.data.importer.times.stamps import Fields, holds_dates, match_clock
+from wind_storage_env.data.importer.times.zones import is_utc_name, parse_zone, zones_in_name
+from wind_storage_env.data.importer.values.units import unit_in_name
 from wind_storage_env.errors import InputError
 
-START_WORDS = re.compile(r"start|begin|\b(?:from|von|anfang|fra|van|debut|inicio|desde|hb)\b")
-END_WORDS = re.compile(
+_START_WORDS = re.compile(r"start|begin|\b(?:from|von|anfang|fra|van|debut|inicio|desde|hb)\b")
+_END_WORDS = re.compile(
     r"(?<!p)ending|(?:\b|interval|period|hour|time)end(?:\b|time|date)"
     r"|\b(?:to|until|bis|ende|til|slut|tot|hasta|he)\b|(?:de|fecha|hora) fin"
 )
@@ -33,14 +42,13 @@ _PART_WORDS = {
     "repeat": r"repeat|\bdst",
 }
 _TIME_WORDS = re.compile(r"time|date|datum|dato|zeit|stamp|epoch|unix|fecha|\b(?:ts|utc|tid|day)\b")
-_BOOKKEEPING = re.compile(r"creat|updat|publish|modif|issue|export|download|revis|last ?chang")
+BOOKKEEPING = re.compile(r"creat|updat|publish|modif|issue|export|download|revis|last ?chang")
 _PLACE_WORDS = re.compile(r"turbin|wtg|unit|node|site|station|zone|area|\bid\b")
 _SPREADSHEET_DAYS_TO_1970 = 25569
 PERIODS_AN_HOUR = (1, 2, 4, 6, 12)
 
 
-@dataclass(frozen=True)
-class TimeColumns:
+class TimeColumns(NamedTuple):
     """The columns that together give each row's time. `date` may hold the time of day too."""
 
     date: Column | None = None
@@ -56,7 +64,7 @@ class TimeColumns:
     @property
     def used(self) -> list[Column]:
         """Those that the table has."""
-        return [column for item in fields(self) if (column := getattr(self, item.name))]
+        return [column for column in self if column]
 
     @property
     def label(self) -> str:
@@ -64,17 +72,24 @@ class TimeColumns:
         return " ".join(column.name for column in (self.date, self.clock) if column)
 
 
-def is_part_of_time(column: Column) -> bool:
-    """Whether a column is named like a year, an hour or a time stamp, and so is not the values."""
+def parts_named(column: Column) -> list[str]:
+    """The parts of a time, such as "year" or "clock", that a column is named like."""
     name = words(column.name)
     short = len(name.split()) <= 3 and "hourly" not in name and not unit_in_name(column.name)
-    return short and any(re.search(pattern, name) for pattern in _PART_WORDS.values())
+    return [part for part, pattern in _PART_WORDS.items() if short and re.search(pattern, name)]
+
+
+def side_named(name: str) -> str | None:
+    """Whether a name stands for the "start" or the "end" of an interval."""
+    # `time_utc` is this package's own column, which holds starts.
+    if _START_WORDS.search(words(name)) or name.lower() == "time_utc":
+        return "start"
+    return "end" if _END_WORDS.search(words(name)) else None
 
 
 def numeric_times(cells: Cells) -> tuple[Floats, str] | None:
     """Seconds since 1970 and the convention, if cells are spreadsheet serials or Unix times."""
-    texts = pd.Series(cells, dtype=object).str.replace(",", ".")
-    numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
+    numbers = plain_numbers(cells)
     typical = np.median(numbers[np.isfinite(numbers)]) if np.isfinite(numbers).any() else 0
     if 20_000 < typical < 80_000:
         minutes = np.round((numbers - _SPREADSHEET_DAYS_TO_1970) * 1440)
@@ -86,60 +101,37 @@ def numeric_times(cells: Cells) -> tuple[Floats, str] | None:
     return None
 
 
-def holds_dates(sample: Cells) -> bool:
-    """Whether most cells are dates in some order."""
-    found = read_stamps(sample)
-    valid = max(np.isfinite(midnights(found, order)).sum() for order in ("dmy", "mdy"))
-    return bool(len(sample) and 2 * valid >= len(sample))
-
-
-def find_time_columns(table: Table, options: Options) -> TimeColumns:
+def find_time_columns(table: Table, user: Dialogue) -> TimeColumns:
     """The time columns, preferring UTC to local time and starts to ends."""
-    chosen = None
-    if options.time_column:
-        chosen = table.find(options.time_column, options.flag("time_column"))
+    chosen = table.find(user.time_column, user.flag("time_column")) if user.time_column else None
     samples = {column: cells for column, cells in table.samples.items() if column.name != SHEET}
-    named = {
-        part: [
-            column
-            for column, sample in samples.items()
-            if len(sample) and re.search(pattern, words(column.name)) and is_part_of_time(column)
-        ]
-        for part, pattern in _PART_WORDS.items()
-    }
+    named: dict[str, list[Column]] = defaultdict(list)
+    for column in (column for column, sample in samples.items() if len(sample)):
+        for part in parts_named(column):
+            named[part].append(column)
 
     def best(candidates: Sequence[Column]) -> Column | None:
-        return chosen if chosen in candidates else _best(table, candidates, options)
+        return chosen if chosen in candidates else _best(table, candidates, user)
 
-    clocks_by_date = {
-        column: found
-        for column, sample in samples.items()
-        if (found := _clocks_if_dated(column, sample, column is chosen)) is not None
-    }
-    dates = [c for c in clocks_by_date if c is chosen or not _BOOKKEEPING.search(words(c.name))]
-    dates = dates or list(clocks_by_date)
+    clock_counts = {c: n for c in samples if (n := _count_clocks(c, samples[c], c is chosen))}
+    dates = [c for c in clock_counts if c is chosen or not BOOKKEEPING.search(words(c.name))]
+    dates = dates or list(clock_counts)
     zones = [c for c in named["zone"] if all(map(parse_zone, set(samples[c])))]
     marks = {"zone": best(zones), "repeat": next(iter(named["repeat"]), None)}
-    stamps = [column for column in dates if len(clocks_by_date[column]) > 1]
+    stamps = [column for column in dates if clock_counts[column] > 1]
     if stamps and (chosen is None or chosen in stamps):
         return TimeColumns(date=best(stamps), **marks)
     days = [column for column in dates if column not in stamps]
     parts = {} if days else {part: best(named[part]) for part in ("year", "month", "day")}
     if stamps and not days and not all(parts.values()):
         raise InputError(
-            f"{options.flag('time_column')}: {options.time_column!r} holds no dates. The choices "
+            f"{user.flag('time_column')}: {user.time_column!r} holds no dates. The choices "
             f"are: {listed([column.name for column in stamps])}."
         )
-    if not days and not all(parts.values()):
-        parts = _parts_by_place(samples, parts)
-    if not days and not parts:
-        shown = listed([f"{c.name}: {cells[0]}" for c, cells in samples.items() if len(cells)], 12)
-        raise InputError(
-            f"No column holds dates, such as 2024-01-31 13:00. The columns begin: {shown}. If one "
-            f"holds times as numbers, name it with {options.flag('time_column')}."
-        )
+    if not days and not all(parts.values()) and not (parts := _parts_by_place(samples, parts)):
+        raise _no_dates(samples, user)
     date = best(days)
-    taken = (*clocks_by_date, *named["zone"], *named["repeat"], *parts.values())
+    taken = (*clock_counts, *named["zone"], *named["repeat"], *parts.values())
     others = {column: sample for column, sample in samples.items() if column not in taken}
     clocks, periods = _clocks_and_periods(others, [*named["clock"], chosen], named["period"])
     if not (date and zones_in_name(date.name)):
@@ -151,42 +143,37 @@ def find_time_columns(table: Table, options: Options) -> TimeColumns:
             column
             for column, sample in others.items()
             if not (_PLACE_WORDS.search(words(column.name)) or unit_in_name(column.name))
-            and _whole_numbers(sample)
-            and _numbers_a_day(table.cells(column))
+            and whole_numbers(sample)
+            and numbers_a_day(table.cells(column))
         ]
     clock, period = best(clocks), best(periods)
     if clock and period and len(set(samples[period])) == 1:
         period = None
-    elif clock and period and _numbers_a_day(table.cells(period)):
+    elif clock and period and numbers_a_day(table.cells(period)):
         # Periods of the day need no hour, but a time with minutes is plainer still.
-        is_hourly = not np.nan_to_num(read_clocks(samples[clock]).clock % HOUR).any()
+        is_hourly = not np.nan_to_num(Fields(samples[clock], match_clock).clock % HOUR).any()
         clock, period = (None, period) if is_hourly else (clock, None)
     minute = best(named["minute"])
     return TimeColumns(date=date, **parts, clock=clock, minute=minute, period=period, **marks)
 
 
-def counter_beside_ends(table: Table) -> Column | None:
-    """A column that numbers the periods of a day, if period 1 is stamped just after midnight."""
-    head = table.only(np.arange(min(len(table), 1000)))
-    dates = [column for column in table.columns if holds_dates(table.samples[column])]
-    for counter in filter(is_part_of_time, table.columns):
-        if _numbers_a_day(cells := head.cells(counter)) and not {"0", "00"} & set(cells):
-            firsts = head.only(np.isin(cells, ["1", "01"]))
-            clocks = [read_stamps(firsts.cells(date)).clock for date in dates]
-            if any(((clock > 0) & (clock <= HOUR)).all() for clock in clocks):
-                return counter
-    return None
+def _no_dates(samples: dict[Column, Cells], user: Dialogue) -> InputError:
+    shown = listed([f"{c.name}: {cells[0]}" for c, cells in samples.items() if len(cells)], 12)
+    advice = "Each row needs its date; if that is in the title or the file's name, add a column."
+    if numeric := [column.name for column, cells in samples.items() if numeric_times(cells)]:
+        advice = f"If one holds times as numbers, name it: {user.flag('time_column', numeric[0])}."
+    return InputError(f"No column holds dates, such as 2024-01-31. They begin: {shown}. {advice}")
 
 
-def _whole_numbers(cells: Cells) -> list[int]:
+def whole_numbers(cells: Cells) -> list[int]:
     """The small whole numbers among cells, if most of them are such."""
     numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 5]
     return numbers if 2 * len(numbers) > len(cells) else []
 
 
-def _numbers_a_day(cells: Cells) -> bool:
+def numbers_a_day(cells: Cells) -> bool:
     """Whether cells count through the hours of a day, or through its half or quarter hours."""
-    numbers = set(_whole_numbers(pd.unique(cells)))
+    numbers = set(whole_numbers(pd.unique(cells)))
     is_run = len(numbers) > 0 and min(numbers) <= 1 and max(numbers) - min(numbers) < len(numbers)
     return is_run and any(23 * n <= len(numbers) <= 25 * n for n in PERIODS_AN_HOUR)
 
@@ -198,7 +185,7 @@ def _parts_by_place(
     columns, ranges = list(samples), (range(1950, 2100), range(1, 13), range(1, 32))
 
     def lies_in(column: Column, allowed: range) -> bool:
-        numbers = _whole_numbers(samples[column])
+        numbers = whole_numbers(samples[column])
         return bool(numbers) and all(number in allowed for number in numbers)
 
     for three in zip(columns, columns[1:], columns[2:], strict=False):
@@ -214,7 +201,9 @@ def _clocks_and_periods(
     """The columns that hold a time of day, and those that number the parts of a day or hour."""
     clocks, periods = [], []
     for column, sample in samples.items():
-        counts = _whole_numbers(sample)
+        counts = sorted(whole_numbers(sample))
+        if are_few(1, len(counts)) and counts[-1] > counts[-2] + 1:
+            counts.pop()  # a slip, or a row of totals
         if counts and column in like_clocks and 25 < max(counts) <= 300:
             periods.append(column)
         elif _holds_clocks(sample, named=column in like_clocks):
@@ -226,27 +215,24 @@ def _clocks_and_periods(
     return plain or clocks, periods
 
 
-def _clocks_if_dated(column: Column, sample: Cells, chosen: bool) -> Floats | None:
-    """The distinct times of day in a column of dates; None for any other column."""
+def _count_clocks(column: Column, sample: Cells, chosen: bool) -> int:
+    """How many distinct times of day a column of dates has; 0 for any other column."""
     named = chosen or (_TIME_WORDS.search(words(column.name)) and not unit_in_name(column.name))
     if holds_dates(sample):
-        return np.unique(np.nan_to_num(read_stamps(sample).clock))
-    if named and (numeric := numeric_times(sample)):
-        return np.unique(np.nan_to_num(numeric[0]) % DAY)
-    return None
+        return len(np.unique(np.nan_to_num(Fields(sample).clock)))
+    numeric = named and numeric_times(sample)
+    return len(np.unique(np.nan_to_num(numeric[0]) % DAY)) if numeric else 0
 
 
 def _holds_clocks(sample: Cells, named: bool) -> bool:
     if named and all(re.fullmatch(r"[01]|0?[.,]\d+|\d\d?\.0", cell) for cell in sample):
         return len(sample) > 0
     # Without a telling name, a bare number is more likely a value than an hour.
-    telling = np.array(
-        [named or bool(re.search(r"(?i):|\d ?- ?\d|^h", cell)) for cell in sample], bool
-    )
-    return bool(2 * (read_clocks(sample).matched & telling).sum() > len(sample))
+    telling = [cell for cell in sample if named or re.search(r"(?i):|\d ?- ?\d|^h", cell)]
+    return bool(2 * Fields(as_cells(telling), match_clock).matched.sum() > len(sample))
 
 
-def _best(table: Table, candidates: Sequence[Column], options: Options) -> Column | None:
+def _best(table: Table, candidates: Sequence[Column], user: Dialogue) -> Column | None:
     if len(candidates) < 2:
         return next(iter(candidates), None)
 
@@ -255,19 +241,20 @@ def _best(table: Table, candidates: Sequence[Column], options: Options) -> Colum
         sample = table.samples[column]
         return (
             len(set(sample)) > 1,
-            is_utc_name(text) or bool((read_stamps(sample).zones != "").all()),
+            is_utc_name(text) or bool((Fields(sample).zones != "").all()),
             is_utc_name(text),
             bool(zones_in_name(text)),
-            not END_WORDS.search(name),
-            bool(START_WORDS.search(name)),
-            read_clocks(sample).is_range,
+            not _END_WORDS.search(name),
+            bool(_START_WORDS.search(name)),
+            Fields(sample, match_clock).is_range,
         )
 
     top = max(map(merit, candidates))
     tied = [column for column in candidates if merit(column) == top]
-    if all(np.array_equal(table.samples[tied[0]], table.samples[other]) for other in tied):
-        return tied[0]
-    raise InputError(
-        f"Several columns could give the time: {listed([column.name for column in tied])}. Choose "
-        f"one, as in {options.flag('time_column', tied[0].name)}."
-    )
+    if not all(np.array_equal(table.samples[tied[0]], table.samples[other]) for other in tied):
+        user.ask(
+            f"Several columns could give the time: {listed([column.name for column in tied])}. "
+            f"Choose one, as in {user.flag('time_column', tied[0].name)}.",
+            "time_column",
+        )
+    return tied[0]

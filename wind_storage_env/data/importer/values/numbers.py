@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from wind_storage_env.data.importer.cells import Cells, Floats, Rows, by_shape, shape_of
-from wind_storage_env.data.importer.options import Log, Options, counted, listed
-from wind_storage_env.data.importer.table import Column, Table
-from wind_storage_env.data.importer.units import is_only_unit, parse_unit
-from wind_storage_env.errors import InputError
+from wind_storage_env.data.importer.dialogue import Dialogue, counted, listed
+from wind_storage_env.data.importer.tables.table import Column, Table
+from wind_storage_env.data.importer.values.units import is_only_unit, parse_unit
 from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 
 _NUMBER = re.compile(
@@ -42,6 +43,7 @@ class NumberShape:
     unit: str
 
 
+@lru_cache(maxsize=4096)
 def number_shape(shape: str) -> NumberShape | None:
     """How to read cells of this shape, or None if they are not numbers."""
     match = _NUMBER.fullmatch(shape)
@@ -64,45 +66,40 @@ def holds_numbers(table: Table, column: Column) -> bool:
     return 2 * sum(number_shape(shape) is not None for shape in shapes) > len(shapes)
 
 
-def read_numbers(
-    table: Table, column: Column, options: Options, log: Log
-) -> tuple[Floats, set[str]]:
+def read_numbers(table: Table, column: Column, user: Dialogue) -> tuple[Floats, set[str]]:
     """A column's values, NaN where missing, and the units typed beside them."""
     cells = table.cells(column)
     groups: list[tuple[NumberShape, Rows]] = []
     placeholders: dict[str, int] = {}
+    faults: dict[str, list[int]] = defaultdict(list)
     for shape, rows in by_shape(cells):
         form = number_shape(shape)
-        if form and (not form.unit or parse_unit(form.unit)):
+        if form and user.decimal and user.decimal not in form.marks:
+            faults[f"contradicts {user.flag('decimal', user.decimal)}"] += rows.tolist()
+        elif form and (not form.unit or parse_unit(form.unit)):
             groups.append((form, rows))
         elif _INFINITY.fullmatch(shape) or ("0" in shape and not shape.startswith("#")):
-            raise InputError(
-                f"{table.cell(column, rows[0])} is not a finite number. Correct the cell or empty "
-                f"it, or choose another column with {options.flag('column')}."
-            )
+            faults["is not a finite number"] += rows.tolist()
         elif shape:
             placeholders[cells[rows[0]]] = len(rows)
     if placeholders:
-        log.notes.append(
+        user.note(
             f"{counted(sum(placeholders.values()), 'cell')} of {column.name!r} with "
             f"{listed(list(placeholders), 6)} in place of a number: taken as missing."
         )
-    usual_mark = _decimal_mark(table, column, cells, groups, options)
+    usual_mark = user.decimal or _decimal_mark(table, column, cells, groups, user)
     values = np.full(len(cells), np.nan)
     for form, rows in groups:
         mark = usual_mark if usual_mark in form.marks else form.marks
-        if mark != usual_mark and options.decimal:
-            raise InputError(
-                f"{table.cell(column, rows[0])} contradicts {options.flag('decimal', usual_mark)}."
-            )
         plain = str.maketrans(mark, ".", "' " + ".,".replace(mark, ""))
         texts = "\0".join([cell[form.digits] for cell in cells[rows]]).translate(plain).split("\0")
         values[rows] = np.array(texts, dtype=float) * (-1 if form.negative else 1)
     if len(absurd := np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)):
-        raise InputError(
-            f"{table.cell(column, absurd[0])} is larger in size than the limit, {MAX_MAGNITUDE:g}. "
-            "If it stands for a missing value, empty the cell."
-        )
+        faults[f"is larger in size than the limit, {MAX_MAGNITUDE:g}"] += absurd.tolist()
+        values[absurd] = np.nan
+    for fault, bad in faults.items():
+        fix = "Correct such cells, or empty them."
+        user.bad_rows(len(bad), len(cells), f"{table.cell(column, bad[0])} {fault}", fix)
     return values, {form.unit for form, _ in groups if form.unit}
 
 
@@ -111,11 +108,9 @@ def _decimal_mark(
     column: Column,
     cells: Cells,
     groups: list[tuple[NumberShape, Rows]],
-    options: Options,
+    user: Dialogue,
 ) -> str:
     """The mark by which to read cells such as 1.234, which allow both."""
-    if options.decimal:
-        return options.decimal
     texts = [(cells[rows[0]][form.digits], rows[0]) for form, rows in groups if len(form.marks) > 1]
     doubtful = [(text, row) for text, row in texts if re.search("[.,]", text)]
     if not doubtful:
@@ -134,17 +129,15 @@ def _decimal_mark(
         marked = {cell for cell in cells[:20_000] if marks & set(cell)}
         if len(marked) >= _PROOF_OF_THOUSANDS:
             return "," if marks == {"."} else "."
-    raise InputError(
+    user.ask(
         f"In {table.cell(column, doubtful[0][1])} the mark may part decimals or thousands. Name "
-        f"the decimal mark: {options.flag('decimal', '.')} or {options.flag('decimal', ',')}."
+        f"the decimal mark: {user.flag('decimal', '.')} or {user.flag('decimal', ',')}.",
+        "decimal",
     )
+    return "."
 
 
 def _marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves."""
-    shown = set()
-    for cell in {re.sub(r"^-?0(?=[.,]\d{3}$)", "0000", cell) for cell in set(cells)}:
-        form = number_shape(shape_of(cell))
-        if form and len(form.marks) == 1:
-            shown.add(form.marks)
-    return shown
+    shapes = {shape_of(re.sub(r"^-?0(?=[.,]\d{3}$)", "0000", cell)) for cell in set(cells)}
+    return {form.marks for form in map(number_shape, shapes) if form and len(form.marks) == 1}

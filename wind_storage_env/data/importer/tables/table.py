@@ -6,16 +6,31 @@ import dataclasses
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from wind_storage_env.data.importer.cells import Cells, Mask, Rows, as_cells, folded, tidy
-from wind_storage_env.data.importer.options import listed
+from wind_storage_env.data.importer.cells import (
+    Cells,
+    Mask,
+    Rows,
+    as_cells,
+    folded,
+    shape_of,
+    tidy,
+    words,
+)
+from wind_storage_env.data.importer.dialogue import Dialogue, listed
+from wind_storage_env.data.importer.times.stamps import match_clock
+from wind_storage_env.data.importer.unpacking import MAX_ROWS, check_limit
 from wind_storage_env.errors import InputError
 
 SHEET = "sheet"
 _SAMPLE_ROWS = 200
+_FEWEST_HOURS = 23
+_DAILY_FIGURE = re.compile(
+    r"total|peak|\b(?:sum(?:me|a)?|avg?|average|mean|min(?:imum)?|max(?:imum)?|base(?:load)?)\b"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +99,8 @@ class Table:
 
     def only(self, keep: Mask | Rows) -> Table:
         """The table with fewer rows."""
-        return dataclasses.replace(self, rows=self.rows[keep])
+        rows = self.rows[keep]
+        return self if len(rows) == len(self) else dataclasses.replace(self, rows=rows)
 
     @cached_property
     def samples(self) -> dict[Column, Cells]:
@@ -128,3 +144,39 @@ def matching(name: object, columns: Sequence[Column]) -> list[Column]:
         lambda column: bool(plain) and plain in folded(column.context + column.name),
     ]
     return next((found for test in tests if (found := list(filter(test, columns)))), [])
+
+
+def lengthened(table: Table, user: Dialogue) -> Table:
+    """The table with a row for each hour, in columns "hour" and "value", if it is wide."""
+    hours = [column for column in table.columns if match_clock(shape_of(column.name))]
+    if len(hours) < _FEWEST_HOURS or not re.match(r"\D*0*[01](?!\d)", hours[0].name):
+        return table
+    width = len(hours)
+    check_limit("values", len(table) * width, MAX_ROWS)
+    user.facts["Layout"] = f"a row a day, with columns {hours[0].name!r} to {hours[-1].name!r}"
+    names = as_cells([column.name for column in hours])
+
+    def of_day(column: Column, rows: Rows) -> Cells:
+        return column.read(table.rows[rows // width])
+
+    def values(rows: Rows) -> Cells:
+        cells = np.empty(len(rows), dtype=object)
+        for place, column in enumerate(hours):
+            cells[rows % width == place] = of_day(column, rows[rows % width == place])
+        return cells
+
+    # Daily sums and averages would only compete with the hours for being the values.
+    kept = [
+        Column(column.name, partial(of_day, column), column.context)
+        for column in table.columns
+        if column not in hours and not _DAILY_FIGURE.search(words(column.name))
+    ]
+    columns = [*kept, Column("hour", lambda rows: names[rows % width]), Column("value", values)]
+    rows = np.arange(len(table) * width)
+    if width % 25 == 0 and re.search(rf"(?<!\d){width}(?!\d)", hours[-1].name):
+        # The columns of the 25th hour are empty on all days but one, and that is no gap.
+        spare = rows[rows % width >= width * 24 // 25]
+        rows = np.delete(rows, spare[values(spare) == ""])
+    return Table(
+        columns, rows, lambda row: table.place(row // width), table.preamble, table.separator
+    )

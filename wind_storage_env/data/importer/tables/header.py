@@ -2,81 +2,89 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-from wind_storage_env.data.importer.cells import shape_of, tidy
-from wind_storage_env.data.importer.numbers import number_shape
-from wind_storage_env.data.importer.time_patterns import match_clock, match_stamp
-from wind_storage_env.data.importer.units import is_only_unit
+from wind_storage_env.data.importer.cells import folded, shape_of, tidy
+from wind_storage_env.data.importer.times.stamps import match_clock, match_stamp
+from wind_storage_env.data.importer.unpacking import MAX_COLUMNS, check_limit
+from wind_storage_env.data.importer.values.numbers import number_shape
+from wind_storage_env.data.importer.values.units import is_only_unit
 
 NumberedRow = tuple[int, list[str]]
 
 HEAD_ROWS = 400
 _MOST_HEADER_ROWS = 8
-
-
-class _Kind(Enum):
-    BLANK = 0
-    WORD = 1
-    NUMBER = 2
-    TIME = 3
-
-
-_FILLED = (_Kind.TIME, _Kind.NUMBER)
+# A row's cells are told by their kinds, a letter each.
+_BLANK, _WORD, _NUMBER, _TIME = " wnt"
+_FILLED = (_TIME, _NUMBER)
 
 
 @dataclass(frozen=True)
-class Header:
-    """`first` is the index of the first data row.
+class Sheet:
+    """A table's header and its rows of data.
 
     `is_complete` means that there are names, and rows of more than one time or number.
     """
 
-    first: int
     names: list[str]
-    contexts: list[str]
     preamble: list[list[str]]
+    rows: Iterator[NumberedRow]
     is_complete: bool
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The names by which the columns of several sheets are matched."""
+        keys = [folded(name) for name in self.names]
+        return keys if len(set(keys)) == len(keys) else self.names
+
+    def context(self, index: int) -> str:
+        """A remark on a column, such as "output in kW", or else the cell above its name."""
+        text = "\n".join(",".join(row) for row in self.preamble)
+        name, above = re.escape(self.names[index]), self.preamble[-1] if self.preamble else []
+        if remark := re.search(rf"(?i)(?<!\w){name} (?:is )?in ([^,;\n]+)", text):
+            return remark[1]
+        return above[index] if len(above) == len(self.names) else ""
 
 
 def data_likeness(rows: list[list[str]]) -> float:
     """How many rows look like data: a time beside other cells, or else several numbers."""
-    kinds = [Counter(map(_kind, row)) for row in rows if len(row) > 1]
+    kinds = [_kinds(row) for row in rows if len(row) > 1]
     return sum(
-        1.0 + 0.1 * bool(kind[_Kind.NUMBER]) if kind[_Kind.TIME] else 0.4 * (kind[_Kind.NUMBER] > 1)
-        for kind in kinds
+        1 + 0.1 * (_NUMBER in row) if _TIME in row else 0.4 * (row.count(_NUMBER) > 1)
+        for row in kinds
     )
 
 
-def find_header(head: list[list[str]]) -> Header | None:
-    """The layout of a table that starts within `head`, or None if there is none."""
-    rows = [[" ".join(tidy(cell).replace("\0", "").split()) for cell in row] for row in head]
+def open_sheet(source: Iterator[NumberedRow]) -> Sheet | None:
+    """The table that starts within the first rows, or None if there is none."""
+    head = list(itertools.islice(source, HEAD_ROWS))
+    rows = [[" ".join(tidy(cell).replace("\0", "").split()) for cell in row] for _, row in head]
     width = max(map(len, rows), default=0)
-    kinds = [[*map(_kind, row), *[_Kind.BLANK] * (width - len(row))] for row in rows]
-    start = _first_data_row(kinds)
-    if start is None:
+    check_limit("columns", width, MAX_COLUMNS)
+    kinds = [_kinds(row).ljust(width, _BLANK) for row in rows]
+    if (start := _first_data_row(kinds)) is None:
         return None
     first, anchor = start
+    data = itertools.chain(head[first:], source)
     above = [row for row in rows[:first] if any(row) and not re.fullmatch(r"[-=+ ]+", "".join(row))]
     # Comments may stand between the names and the data.
     above.sort(key=lambda row: not (row[0].startswith("#") and not any(row[1:])))
     data_width = max(len(row) for row in rows[first : first + 20])
     if not above or _is_title(above, data_width):
-        names = [f"column {index + 1}" for index in range(data_width)]
-        return Header(first, names, [""] * data_width, above, is_complete=False)
+        return Sheet(_distinct([""] * data_width), above, data, is_complete=False)
     width = max(len(row) for row in above[-2:] if len(row) <= data_width or row is above[-1])
     names = [*above.pop(), *[""] * width][:width]
     for _ in range(_MOST_HEADER_ROWS - 1):
         if above and _needs_row_above(names, above[-1], anchor):
             upper = _spread(above.pop(), width)
             names = [f"{top} {name}".strip() for top, name in zip(upper, names, strict=True)]
-    names = _distinct([names[0].lstrip("#% "), *names[1:]])
     is_complete = any(sum(kind in _FILLED for kind in row) > 1 for row in kinds[first:])
-    return Header(first, names, _contexts(names, above), above, is_complete)
+    return Sheet(_distinct([names[0].lstrip("#% "), *names[1:]]), above, data, is_complete)
 
 
 def _is_title(above: list[list[str]], data_width: int) -> bool:
@@ -90,54 +98,53 @@ def _is_title(above: list[list[str]], data_width: int) -> bool:
     return 2 * len(last) < data_width
 
 
-def _kind(cell: str) -> _Kind:
-    return _kind_of_shape(shape_of(tidy(cell).strip()[:100]))
+def _kinds(row: list[str]) -> str:
+    shapes = shape_of(tidy("\x1f".join(row))).split("\x1f")[: len(row)]
+    return "".join([_kind(shape.strip()[:100]) for shape in shapes])
 
 
 @lru_cache(maxsize=4096)
-def _kind_of_shape(shape: str) -> _Kind:
+def _kind(shape: str) -> str:
     if not shape:
-        return _Kind.BLANK
+        return _BLANK
     if number_shape(shape):
-        return _Kind.NUMBER
-    is_time = match_stamp(shape) or (shape[0] == "0" and match_clock(shape))
-    return _Kind.TIME if is_time else _Kind.WORD
+        return _NUMBER
+    return _TIME if match_stamp(shape) or (shape[0] == "0" and match_clock(shape)) else _WORD
 
 
-def _first_data_row(kinds: list[list[_Kind]]) -> tuple[int, int] | None:
+def _first_data_row(kinds: list[str]) -> tuple[int, int] | None:
     """The row where the data start, and the column that shows it best."""
-    counts = [Counter(column) for column in zip(*kinds, strict=True)]
-    weights = [3 * count[_Kind.TIME] + count[_Kind.NUMBER] for count in counts]
-    if len(counts) < 2 or not any(weights):
+    columns = list(zip(*kinds, strict=True))
+    weights = [3 * column.count(_TIME) + column.count(_NUMBER) for column in columns]
+    if len(columns) < 2 or not any(weights):
         return None
     anchor = weights.index(max(weights))
-    usual = max(_FILLED, key=counts[anchor].__getitem__)
+    usual = max(_FILLED, key=columns[anchor].count)
     anchored = [index for index, row in enumerate(kinds) if row[anchor] == usual]
     numeric = [
         column
-        for column in range(len(counts))
-        if column != anchor
-        and 2 * sum(kinds[index][column] == _Kind.NUMBER for index in anchored) > len(anchored)
+        for place, column in enumerate(columns)
+        if place != anchor and 2 * sum(column[row] == _NUMBER for row in anchored) > len(anchored)
     ]
 
-    def has_only(index: int, kind: _Kind) -> bool:
-        return index >= 0 and all(kinds[index][column] == kind for column in numeric)
+    def has_only(index: int, kind: str) -> bool:
+        return index >= 0 and all(column[index] == kind for column in numeric)
 
     # Metadata may hold a date or a number too, but seldom where the data rows have theirs.
-    first = next((index for index in anchored if has_only(index, _Kind.NUMBER)), anchored[0])
+    first = next((index for index in anchored if has_only(index, _NUMBER)), anchored[0])
     for index in reversed(range(first)):
         # A first row with a faulty time must not pass for the names, and vanish.
-        is_faulty = numeric and has_only(index, _Kind.NUMBER) and has_only(index - 1, _Kind.WORD)
+        is_faulty = numeric and has_only(index, _NUMBER) and has_only(index - 1, _WORD)
         if kinds[index][anchor] in _FILLED or is_faulty:
             first = index
-        elif set(kinds[index]) != {_Kind.BLANK}:
+        elif kinds[index].strip(_BLANK):
             break
     return first, anchor
 
 
 def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
     """Whether names are only the lower part of a header: units, repeats or blanks."""
-    if (upper[0] and not any(upper[1:])) or any(_kind(cell) in _FILLED for cell in upper):
+    if (upper[0] and not any(upper[1:])) or any(kind in _FILLED for kind in _kinds(upper)):
         return False
     time_name, above_time = ("".join(row[anchor : anchor + 1]) for row in (names, upper))
     filled = [name for name in names if name]
@@ -163,13 +170,3 @@ def _distinct(names: list[str]) -> list[str]:
         name if counts[name] == 1 else f"{name} (column {index + 1})"
         for index, name in enumerate(filled)
     ]
-
-
-def _contexts(names: list[str], preamble: list[list[str]]) -> list[str]:
-    """For each column, the cell above its name, and remarks such as "output in kW"."""
-    text = "\n".join(",".join(row) for row in preamble)
-    above = preamble[-1] if preamble and len(preamble[-1]) == len(names) else [""] * len(names)
-    remarks = [
-        re.search(rf"(?i)(?<!\w){re.escape(name)} (?:is )?in ([^,;\n]+)", text) for name in names
-    ]
-    return [remark[1] if remark else cell for remark, cell in zip(remarks, above, strict=True)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 from wind_storage_env.data.importer.cells import words
@@ -21,7 +22,7 @@ _WATTS = re.compile(
     r"w(?:el?|med|avg|(?P<hours>[ ·*._-]?h(?:rs?|ours?|el?)?(?!\d)))?"
     r"(?P<per_hour>(?:/|[ _]per[ _])h(?:r|our)?)?(?![a-z])"
 )
-_SPELLED_WATTS = re.compile(r"(?i)(?:(k)ilo|(m)ega|(g)iga)[ -]?watts?")
+_SPELLED_WATTS = re.compile(r"(?i)(?:(k)ilo|(m)ega|(g)iga)[ -]?watts?|\b([kmg]) w(?=h?\b)")
 _ENDS_IN_NUMBER = re.compile(r"(?<![\w.,])\d+(?:[.,]\d+)? $")
 # A factor before the unit; a factor or a divisor after it; thousands of money; a share.
 _SCALED = re.compile(
@@ -44,7 +45,7 @@ _HUNDREDTHS = re.compile(
 _SPEEDS = {
     r"m(?:eters?|etres?)? ?(?:/|per|_) ?s(?:ec|econd)?|mps|m s-1": 1.0,
     r"km ?/? ?h|kph": 1 / 3.6,
-    r"mph": 0.44704,
+    r"mp/?h|mi(?:les?)? ?(?:/|per) ?h(?:r|our)?": 0.44704,
     r"knots?|kts?|kn": 1852 / 3600,
 }
 _SPEED_PATTERNS = {
@@ -66,10 +67,15 @@ class Unit:
     currency: str = ""
     per_energy: bool = True
 
+    @property
+    def scale(self) -> tuple[Quantity, float]:
+        """What the spellings of one unit have in common."""
+        return self.quantity, self.factor
+
 
 def parse_unit(text: str) -> Unit | None:
     """The first unit in a text."""
-    text = _SPELLED_WATTS.sub(r" \1\2\3W", text)
+    text = _SPELLED_WATTS.sub(r" \1\2\3\4W", text)
     # In "3.6 MW turbine, kW", the one after a number is the size of the plant.
     watts = min(
         _WATTS.finditer(text),
@@ -114,6 +120,7 @@ def is_scaled(name: str) -> bool:
     return _SCALED.search(name) is not None
 
 
+@lru_cache(maxsize=4096)
 def unit_in_name(name: str) -> Unit | None:
     """The unit of a column. One in brackets counts before any in the rest of the name."""
     whole = parse_unit(name)

@@ -1,0 +1,120 @@
+"""The history that the arguments of `wind-storage fit` describe."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wind_storage_env.cli.import_options import files_named, given_options
+from wind_storage_env.data.history import STEP_HOURS, History
+from wind_storage_env.data.loading import load_history
+from wind_storage_env.errors import InputError
+
+if TYPE_CHECKING:
+    from wind_storage_env.data.importer.dialogue import Dialogue
+    from wind_storage_env.data.importer.values.selection import Role
+
+# The options that describe each series, from the most general to its own. It is read from the
+# last file that one of them names, and the options before that file do not apply.
+_OPTIONS: dict[Role, tuple[str, ...]] = {
+    "wind": ("wind",),
+    "price": ("price",),
+    "imbalance": ("price", "imbalance"),
+    "forecast": ("wind", "forecast"),
+    "short": ("price", "imbalance", "imbalance_short"),
+    "long": ("price", "imbalance", "imbalance_long"),
+}
+_ABOUT_THE_TABLE = (
+    "where",
+    "sum",
+    "timezone",
+    "stamps",
+    "date_order",
+    "time_column",
+    "decimal",
+    "encoding",
+)
+
+
+def read_history(arguments: Mapping[str, Any]) -> tuple[History, list[str]]:
+    """The history, and lines on what was understood of each export."""
+    step_hours = _step_hours(arguments["step_hours"])
+    if arguments["data"] is None and arguments["wind"] and arguments["price"]:
+        return _aligned_exports(arguments, step_hours)
+    per_file = [name for name in arguments if name.startswith(tuple(_OPTIONS)) and arguments[name]]
+    if arguments["data"] is None or per_file:
+        raise InputError(
+            "Give either --data FILE alone, or --wind FILE and --price FILE with their options. "
+            "The two may name the same file."
+        )
+    return load_history(arguments["data"], step_hours), []
+
+
+def _step_hours(text: str) -> float | None:
+    steps = {f"{step:g}": step for step in STEP_HOURS} | {"1.0": 1.0, "own": None}
+    if text.lower() not in steps:
+        raise InputError(f"--step-hours is {text!r}; it must be 0.25, 0.5, 1 or own.")
+    return steps[text.lower()]
+
+
+def _roles(arguments: Mapping[str, Any]) -> list[Role]:
+    """The series that are asked for."""
+    roles = [
+        role
+        for role, (*_, own) in _OPTIONS.items()
+        if arguments.get(own) or given_options(arguments, f"{own}_")
+    ]
+    if ("short" in roles) != ("long" in roles):
+        raise InputError(
+            "Give both --imbalance-short-column and --imbalance-long-column, or else one price "
+            "for both sides with --imbalance-column."
+        )
+    if "short" in roles and not arguments["imbalance_column"]:
+        return [role for role in roles if role != "imbalance"]
+    return roles
+
+
+def _export(arguments: Mapping[str, Any], role: Role) -> tuple[list[Path], Dialogue]:
+    """The files of a series, and their options."""
+    from wind_storage_env.data.importer.dialogue import Dialogue
+
+    names = _OPTIONS[role]
+    file = next(name for name in reversed(names) if arguments.get(name))
+    options: dict[str, Any] = {}
+    for name in names[names.index(file) :]:
+        own = given_options(arguments, f"{name}_")
+        if name == "forecast":
+            # A forecast may be in MW where the wind is a speed or in kWh.
+            options = {key: options[key] for key in _ABOUT_THE_TABLE if key in options}
+        options |= {"column": None, **own, "where": options.get("where", {}) | own.get("where", {})}
+    # A question about a file that several series share is asked once, under the file's own name.
+    prefixes = dict.fromkeys(_ABOUT_THE_TABLE, f"--{file}-") if file != names[-1] else {}
+    if prefixes:
+        prefixes["column"] = f"--{names[-1].replace('_', '-')}-"
+    flag_prefix = "--imbalance-" if role in ("short", "long") else f"--{role}-"
+    user = Dialogue(flag_prefix=flag_prefix, other_prefixes=prefixes, **options)
+    return files_named(arguments[file]), user
+
+
+def _aligned_exports(
+    arguments: Mapping[str, Any], step_hours: float | None
+) -> tuple[History, list[str]]:
+    from wind_storage_env.data.importer.dialogue import Dialogue, OpenQuestions
+    from wind_storage_env.data.importer.histories import align
+    from wind_storage_env.data.importer.pipeline import read_series
+
+    exports = {role: _export(arguments, role) for role in _roles(arguments)}
+    series, lines, everything = {}, [], Dialogue()
+    for role, (files, user) in exports.items():
+        # The questions about all files are gathered, and raised together below.
+        user.questions, user.answers = everything.questions, everything.answers
+        with suppress(OpenQuestions):
+            series[role] = read_series(files, user, role, step_hours)
+            step_hours = series[role]._step_hours
+            lines.append(f"{role.capitalize()}: {', '.join(map(str, files))}")
+            lines.append(textwrap.indent(series[role].summary(), "  ") + "\n")
+    everything.refuse_if_open()
+    return align(series), lines

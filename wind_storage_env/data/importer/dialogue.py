@@ -1,0 +1,165 @@
+"""What the user says about a file, and what the importer tells and asks in return."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import SupportsInt
+
+from wind_storage_env._files import PathLike
+from wind_storage_env.errors import InputError, suggest
+
+_CHOICES = {"stamps": ("start", "end"), "date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ",")}
+# No value is offered for these, since a wrong one that is pasted would give wrong numbers.
+_BLANKS = {"timezone": "ZONE", "stamps": "START_OR_END", "date_order": "ORDER", "unit": "UNIT"}
+_BLANKS |= {"decimal": "MARK", "time_column": "WHICH"}
+_MOST_LISTED = 40
+
+
+class OpenQuestions(InputError):
+    """All that stops an import. `answers` are the options to add, as the caller types them."""
+
+    answers: Sequence[str] = ()
+
+
+@dataclass
+class Dialogue:
+    """The keywords of `import_series`, which explains them, and what has come of reading so far.
+
+    `flag_prefix` is how the caller spells the keywords, such as "--wind-", and is empty in Python;
+    `other_prefixes` has the exceptions. `facts` are what was read, by topic. `notes` are what was
+    assumed, changed or left out. A stage that has a question asks it and goes on with a stand-in
+    for the answer, so that one run finds all `questions`.
+    """
+
+    column: str | None = None
+    where: Mapping[str, object] = field(default_factory=dict)
+    sum: str | None = None
+    timezone: str | None = None
+    stamps: str | None = None
+    date_order: str | None = None
+    unit: str | None = None
+    time_column: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    power_curve: PathLike | None = None
+    rated_power: float | None = None
+    flag_prefix: str = ""
+    other_prefixes: Mapping[str, str] = field(default_factory=dict)
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
+    answers: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) is not None:
+                if str(value).lower() not in choices:
+                    raise InputError(f"{self.flag(name)} is {value!r}. {suggest(value, choices)}")
+                setattr(self, name, value.lower())
+        if not isinstance(self.where, Mapping):
+            raise InputError(f"where is {self.where!r}; it must be a dict, as {{'Area': 'DK1'}}.")
+
+    def flag(self, name: str, value: str | None = None) -> str:
+        """An option, with a value if one is given, as the caller would type it."""
+        if not self.flag_prefix:
+            return name if value is None else f"{name}={value!r}"
+        flag = self.other_prefixes.get(name, self.flag_prefix) + name.replace("_", "-")
+        return flag if value is None else f"{flag} {quoted(value)}"
+
+    def where_flag(self, column: str, value: str) -> str:
+        """One filter as the caller would type it."""
+        if self.flag_prefix:
+            return self.flag("where", f"{column}={value}")
+        return f"where={{{column!r}: {value!r}}}"
+
+    def note(self, sentence: str) -> None:
+        """Say what was assumed, changed or left out."""
+        self.notes.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        """Note something that may mean that the data are wrong."""
+        self.note(f"Warning: {sentence}")
+
+    def ask(self, question: str, option: str, choice: str | None = None) -> None:
+        """Leave a question open. Without a `choice` to offer, its answer has a word in capitals."""
+        self.questions.append(question)
+        self.answers.append(self.flag(option, _BLANKS[option] if choice is None else choice))
+
+    def has_asked(self, *options: str) -> bool:
+        """Whether one of some options is in question."""
+        return any(answer.startswith(tuple(map(self.flag, options))) for answer in self.answers)
+
+    def bad_rows(self, count: SupportsInt, total: int, fault: str, fix: str) -> None:
+        """Note rows that are left out, or refuse if they are many. `fault` describes the first."""
+        if are_few(count, total):
+            self.warn(f"{counted(count, 'bad row')} left out. {fault}.")
+        else:
+            others = f" So it is in {counted(count, 'row')} of {total:,}." * (int(count) > 1)
+            self.questions.append(f"{fault}.{others} {fix}")
+
+    @contextmanager
+    def about(self, name: str, is_one_of_several: bool = False) -> Iterator[Dialogue]:
+        """A dialogue about one source, whose error or questions are kept under its name."""
+        part, known = replace(self, facts={}, notes=[], questions=[], answers=[]), self.answers
+        try:
+            yield part
+        except InputError as error:
+            part.questions.append(str(error))
+        self.notes += [f"{name}: " * is_one_of_several + note for note in part.notes]
+        for topic, text in part.facts.items():
+            if text not in (said := self.facts.setdefault(topic, text)):
+                self.facts[topic] = f"{said}; {text}"
+        # A file for each month leaves the same things open twelve times.
+        is_repeat = len(part.answers) == len(part.questions) and set(part.answers) <= set(known)
+        self.answers += [answer for answer in dict.fromkeys(part.answers) if answer not in known]
+        if not is_repeat:
+            first, *others = dict.fromkeys(part.questions)
+            text = "\n- ".join(["Several things are open.", first, *others]) if others else first
+            is_named = text.startswith((f"Cannot read {name}:", f"{name} has "))
+            self.questions.append(text if is_named else f"{name}: {text}")
+
+    def refuse_if_open(self) -> None:
+        """Raise all the questions at once."""
+        if self.questions:
+            error = OpenQuestions("\n".join(self.questions))
+            error.answers = self.answers
+            raise error
+
+    def brief_notes(self) -> tuple[str, ...]:
+        """The notes, with no more than three of a kind: fifty turbines may each have the same."""
+        kinds = defaultdict(list)
+        for note in dict.fromkeys(self.notes):
+            kinds[re.sub(r"^.*?: (?=Warning|\d)|[\d,.-]+|s\b", "", note)].append(note)
+        for alike in kinds.values():
+            if len(alike) > 3:
+                alike[1:] = [f"{len(alike) - 1:,} more notes are like the one above."]
+        return tuple(note for alike in kinds.values() for note in alike)
+
+
+def are_few(count: SupportsInt, total: int) -> bool:
+    """Whether bad rows are slips and not a misreading: one in a hundred, or one of a day's rows."""
+    return int(count) <= max(total // 100, total >= 23)
+
+
+def quoted(argument: str) -> str:
+    """An argument as this system's shell takes it."""
+    if os.name == "nt":
+        return argument if re.fullmatch(r"[\w+=:./\\-]+", argument) else f'"{argument}"'
+    return shlex.quote(argument)
+
+
+def listed(values: Sequence[object], most: int = _MOST_LISTED) -> str:
+    """Values in quotes, cut short where there are many."""
+    shown = ", ".join(repr(str(value)[:80]) for value in values[:most])
+    return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
+
+
+def counted(number: SupportsInt, noun: str) -> str:
+    """As in "1 row" and "1,200 rows"."""
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,66 @@
+"""The stages in order: bytes (`unpacking`), `tables`, `times`, `values` and a `regular` series."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wind_storage_env.data.importer.dialogue import Dialogue, counted
+from wind_storage_env.data.importer.regular import Reading, regular_series
+from wind_storage_env.data.importer.series import ImportedSeries
+from wind_storage_env.data.importer.tables.sources import Source, name_of, read_table
+from wind_storage_env.data.importer.tables.table import Column, lengthened
+from wind_storage_env.data.importer.times.timeline import Timeline
+from wind_storage_env.data.importer.values.amounts import checked_values, find_unit
+from wind_storage_env.data.importer.values.numbers import read_numbers
+from wind_storage_env.data.importer.values.selection import Role, choose_column, filter_rows
+from wind_storage_env.errors import InputError
+
+
+def read_series(
+    sources: Sequence[Source],
+    user: Dialogue,
+    role: Role | None = None,
+    step_hours: float | None = 1,
+) -> ImportedSeries:
+    """One series from its sources. A `role` helps to choose the column, and is checked."""
+    readings, are_several = [], len(sources) > 1
+    adds_files = are_several and user.sum == "file"
+    for number, source in enumerate(sources, start=1):
+        name = name_of(source, number if are_several else None)
+        with user.about(name, are_several) as part:
+            part.sum = None if adds_files else user.sum
+            timeline = read_timeline(source, part)
+            column = choose_column(timeline.table, timeline.columns, role, part)
+            for one in read_column(timeline, column, role, part):
+                turbine = name if adds_files else one.turbine
+                readings.append(one._replace(turbine=turbine, file=name if are_several else ""))
+    user.refuse_if_open()
+    with user.about(counted(len(sources), "file") if are_several else name) as part:
+        part.facts, part.notes = dict(user.facts), list(user.notes)
+        series = regular_series(readings, role, step_hours, part)
+    user.refuse_if_open()
+    return series
+
+
+def read_timeline(source: Source, user: Dialogue) -> Timeline:
+    """A source's table, filtered, with its times."""
+    table = lengthened(read_table(source, user), user)
+    return Timeline(filter_rows(table, user), user)
+
+
+def read_column(
+    timeline: Timeline, column: Column, role: Role | None, user: Dialogue
+) -> list[Reading]:
+    """A column's values with their times, for each turbine."""
+    name = column.name
+    user.facts["Column"] = repr(name)
+    timeline.check_undated(column, user)
+    values, units_in_cells = read_numbers(timeline.table, column, user)
+    if np.isnan(values).all():
+        raise InputError(f"{name!r} has no numbers. Choose another with {user.flag('column')}.")
+    if unit := find_unit(timeline.table, column, units_in_cells, role, user):
+        values = checked_values(values, unit, name, user)
+    parts = timeline.intervals(values, user)
+    return [Reading(name, unit, rows, timeline.locate, label) for label, rows in parts if unit]

@@ -1,0 +1,187 @@
+"""Stage 5, regular series: from the rows of all files and turbines to one value a step."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wind_storage_env.data.history import STEP_HOURS
+from wind_storage_env.data.importer.cells import DAY, HOUR, MINUTE, Rows, time_text
+from wind_storage_env.data.importer.dialogue import Dialogue, are_few, counted, listed
+from wind_storage_env.data.importer.series import (
+    ImportedSeries,
+    describe,
+    step_name,
+    warn_of_flat_runs,
+    warn_of_lone_zeros,
+)
+from wind_storage_env.data.importer.times.lengths import duration_text
+from wind_storage_env.data.importer.times.zones import clocks_change_near
+from wind_storage_env.data.importer.unpacking import MAX_YEARS
+from wind_storage_env.data.importer.values.rates import to_rates
+from wind_storage_env.data.importer.values.selection import Role
+from wind_storage_env.data.importer.values.units import Unit
+from wind_storage_env.errors import InputError
+
+
+class Reading(NamedTuple):
+    """One column of one file, or one turbine's part of it.
+
+    `rows` has each row's `start` in UTC and `length`, in seconds, and its `value` in `unit`. For
+    messages it has the `wall` time, any `offset` of its own, and the `source` that `locate` names.
+    """
+
+    name: str
+    unit: Unit
+    rows: pd.DataFrame
+    locate: Callable[[int], str] = str
+    turbine: str = ""
+    file: str = ""
+
+
+def regular_series(
+    readings: Sequence[Reading], role: Role | None, step_hours: float | None, user: Dialogue
+) -> ImportedSeries:
+    """Mean MW or prices in steps of `step_hours`; with None, of the finest that all rows fit in."""
+    name, unit = readings[0].name, readings[0].unit
+    if len({(one.unit.scale, one.unit.currency) for one in readings}) > 1:
+        raise InputError(f"Their units differ: {user.facts['Unit']}. Import them one by one.")
+    if user.sum and unit.quantity not in ("power", "energy"):
+        raise InputError(f"{user.flag('sum')} adds up power or energy, and not {unit.label}.")
+    if len(names := sorted({one.name for one in readings})) > 1:
+        user.warn(f"The columns {listed(names)} are taken as one series.")
+    turbines = defaultdict(list)
+    for one in readings:
+        turbines[one.turbine].append(one)
+    parts = {label: _each_time_once(files, user) for label, files in turbines.items()}
+    rows = pd.concat(parts.values())
+    longest = np.max(rows.length.to_numpy(), where=np.isfinite(rows.value.to_numpy()), initial=0)
+    if not longest or any(part.empty for part in parts.values()):
+        raise InputError("No row has both a time that exists and a value.")
+    step = _step(longest, step_hours, name, role, user)
+    steps = {label: _to_steps(part, unit, step, user) for label, part in parts.items()}
+    total = _added_up(pd.DataFrame(steps), step, user) if user.sum else steps[""]
+    if total.isna().all():
+        which = " in all of the series" if user.sum else ""
+        raise InputError(f"No {step_name(step)} has values for at least half of it{which}.")
+    first = pd.Timestamp(total.index[0] * step, unit="s", tz="UTC")
+    index = pd.date_range(first, periods=len(total), freq=pd.Timedelta(seconds=step))
+    values = pd.Series(total.to_numpy(), index.rename("time_utc"), name=name)
+    warn_of_flat_runs(values, step / HOUR, user)
+    if unit.quantity != "price" and role != "forecast":
+        warn_of_lone_zeros(rows, name, user)
+    result_unit = f"{unit.currency or 'currency'}/MWh" if unit.quantity == "price" else "MWh"
+    facts = describe(rows, unit, values, result_unit, step, user)
+    return ImportedSeries(values, result_unit, user.brief_notes(), facts, step / HOUR)
+
+
+def _step(longest: float, hours: float | None, name: str, role: Role | None, user: Dialogue) -> int:
+    """The step in seconds, given the longest row that has a value."""
+    step = round(HOUR * (hours or next(one for one in STEP_HOURS if one * HOUR >= longest)))
+    fact = f"{name!r} has rows of {duration_text(longest)}"
+    if longest > step and role == "wind":
+        raise InputError(
+            f"{fact}, and wind is never split into shorter steps. Set step_hours to 1, or to None "
+            "for the rows' own (--step-hours 1 or own), or give finer wind."
+        )
+    if longest > step:
+        user.note(f"{fact}: each covers all of its steps of {duration_text(step)}.")
+    return step
+
+
+def _added_up(parts: pd.DataFrame, step: int, user: Dialogue) -> pd.Series[float]:
+    """The sum of the turbines, for every step from the first to the last."""
+    user.facts["Sum"] = f"{parts.shape[1]:,} series by {user.sum!r}: {listed(list(parts), 12)}"
+    if (lacking := parts.dropna(how="all").isna().sum()).any():
+        user.note(
+            "Where one of the series is missing, the sum is a gap. Most often that is "
+            f"{lacking.idxmax()!r}: in {counted(lacking.max(), step_name(step))}."
+        )
+    return parts.sum(axis=1, skipna=False).reindex(range(parts.index.min(), parts.index.max() + 1))
+
+
+def _each_time_once(files: Sequence[Reading], user: Dialogue) -> pd.DataFrame:
+    """The rows in order of time. A time with two values is a gap, if it is a mere slip."""
+    if len(files) == 1 and (np.diff(files[0].rows.start) > 0).all():
+        return files[0].rows
+    rows = pd.concat(one.rows.assign(reading=number) for number, one in enumerate(files))
+    # Of rows with one time, one that has a value comes first.
+    rows = rows.iloc[np.lexsort((np.isnan(rows.value.to_numpy()), rows.start))]
+    is_repeat = np.diff(rows.start, prepend=np.nan) == 0
+    differs = is_repeat & (np.abs(np.diff(rows.value, prepend=np.nan)) > 0)
+    if len(clashes := np.flatnonzero(differs)):
+        one, other = (_value_and_place(rows.iloc[clashes[0] - back], files) for back in (1, 0))
+        fault = (
+            f"The time {time_text(rows.wall.iloc[clashes[0]])} has two values: {one} and {other}"
+        )
+        fix = f"Keep one row for each time, by {user.flag('where')} if a column tells them apart."
+        if rows.reading.diff().iloc[clashes[0]]:
+            fix = f"Give files that do not overlap, or add them up with {user.flag('sum', 'file')}."
+        elif are_few(len(clashes), max(len(rows), 24)):
+            _refuse_clock_change(rows, clashes, fault, user)
+        user.bad_rows(len(clashes), len(rows), fault, fix)
+        rows = rows.assign(value=rows.value.mask(rows.start.isin(rows.start[differs])))
+    if same := np.count_nonzero(is_repeat & ~differs):
+        user.note(f"{counted(same, 'row')} repeating another's time: counted once.")
+    return rows.iloc[np.flatnonzero(~is_repeat)]
+
+
+def _value_and_place(row: pd.Series[Any], files: Sequence[Reading]) -> str:
+    reading = files[int(row.reading)]
+    return f"{row.value:g} ({f'{reading.file} {reading.locate(int(row.source))}'.lstrip()})"
+
+
+def _refuse_clock_change(rows: pd.DataFrame, clashes: Rows, fault: str, user: Dialogue) -> None:
+    """Where a time repeats because clocks or offsets change, all later rows may be an hour off."""
+    offsets_jump = (rows.offset.diff().abs() > 0).iloc[clashes].any()
+    if offsets_jump or any(map(clocks_change_near, rows.wall.iloc[clashes])):
+        zone = user.flag("timezone") if rows.offset.isna().all() else "the zone that it states"
+        raise InputError(f"{fault}, as when summer time ends. Check {zone}, or remove a row.")
+
+
+def _to_steps(rows: pd.DataFrame, unit: Unit, step: int, user: Dialogue) -> pd.Series[float]:
+    """Each step's mean rate, by its number since 1970. A step needs values for half of it."""
+    starts, lengths, noun = rows.start.to_numpy(), rows.length.to_numpy(), step_name(step)
+    rates = to_rates(rows.value.to_numpy(), lengths, unit, user)
+    if starts[-1] - starts[0] > MAX_YEARS * 366 * DAY:
+        raise InputError(
+            f"Its times run from {time_text(starts[0])} to {time_text(starts[-1])}; the limit is "
+            f"{MAX_YEARS} years. Check the first and the last date."
+        )
+    if step < HOUR and (step % lengths).any():
+        # Rows are cut into pieces that lie within one step each.
+        pieces = np.gcd(np.maximum(lengths, 1).astype(np.int64), step)
+        whole = np.repeat(np.arange(len(rows)), np.maximum(lengths // pieces, 1).astype(np.int64))
+        within = np.arange(len(whole)) - np.searchsorted(whole, whole)
+        starts = starts[whole] + within * pieces[whole]
+        order = np.argsort(starts, kind="stable")
+        starts, lengths, rates = starts[order], pieces[whole[order]] * 1.0, rates[whole[order]]
+    if np.median(np.abs((starts + lengths / 2) % lengths - lengths / 2)) > MINUTE:
+        user.note(
+            f"Rows start off the {noun}, as at {time_text(starts[0])} UTC. Each counts towards the "
+            f"{noun} in which most of it lies, or the earlier of two."
+        )
+    slots, known = ((starts + lengths / 2 - 0.5) // step).astype(np.int64), np.isfinite(rates)
+    index = pd.RangeIndex(slots.min(), slots.max() + 1)
+    slots, rates = slots[known] - index.start, rates[known]
+    # An extra row between two regular ones shortens the one before it.
+    weights = np.minimum(lengths[known], np.diff(starts[known], append=np.inf))
+    covered = np.bincount(slots, weights, len(index))
+    # Relative to a row of the same step, so that a step of one row keeps its value exactly. Other
+    # arithmetic, such as pandas' `resample`, would change last digits, and so fingerprints.
+    base = np.full(len(index), np.nan)
+    base[slots] = rates
+    excess = np.bincount(slots, weights * (rates - base[slots]), len(index))
+    enough = covered >= step / 2 - MINUTE
+    if patchy := np.count_nonzero(enough & (covered < step - MINUTE)):
+        user.note(
+            f"{counted(patchy, noun)} with rows missing, but at least half covered: taken at the "
+            "average rate of the rows that are there."
+        )
+    if thin := np.count_nonzero(~enough & (covered > 0)):
+        user.note(f"{counted(thin, noun)} less than half covered: left empty.")
+    return pd.Series(np.where(enough, base + excess / np.maximum(covered, 1), np.nan), index)

@@ -1,0 +1,194 @@
+"""The rows of each format that is read row by row: delimited text, workbooks and JSON."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import io
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from wind_storage_env.data.importer.cells import cell_text
+from wind_storage_env.data.importer.dialogue import Dialogue
+from wind_storage_env.data.importer.tables.header import HEAD_ROWS, NumberedRow, data_likeness
+from wind_storage_env.data.importer.unpacking import (
+    MAX_ROWS,
+    MAX_SHEET_CELLS,
+    OLD_EXCEL,
+    ZIP,
+    check_limit,
+    damaged,
+    find_encoding,
+)
+from wind_storage_env.errors import InputError
+
+# The comma comes late because it may be a decimal mark, and the space because it is in dates.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_OTHER_FORMATS = {
+    r"BZh|.?7z|Rar!|(?s:.{257})ustar": "a kind of archive that is not read. Unpack it first",
+    r"%PDF": "a PDF document. Download the data as CSV or XLSX",
+    r".HDF|CDF[\x01\x02]": "a binary data file. Save it as CSV, or pass a DataFrame",
+    r"(?i:<(!doctype|html|\?xml|table))": "a web page or XML. Download the data as CSV or XLSX",
+}
+_LONGEST_HEAD_LINE = 1 << 20
+_MOST_OPEN_QUOTES = 20
+
+
+@dataclass
+class Book:
+    """The rows of each sheet, by its name. Text has one, and JSON one for each list of records.
+
+    `remarks` are keys and values that stand outside all sheets. `bad_lines` grows as rows are read.
+    """
+
+    sheets: dict[str, Iterator[NumberedRow]] = field(default_factory=dict)
+    hidden: list[str] = field(default_factory=list)
+    remarks: list[list[str]] = field(default_factory=list)
+    bad_lines: list[str] = field(default_factory=list)
+    separator: str | None = None
+
+
+def open_book(content: bytes, user: Dialogue) -> Book:
+    """The sheets in a file's content."""
+    if content.startswith((ZIP, OLD_EXCEL)):
+        user.facts["Format"] = "workbook"
+        return _workbook(content)
+    encoding = str(user.encoding or find_encoding(content))
+
+    def text() -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace")
+
+    try:
+        lines = iter(partial(text().readline, _LONGEST_HEAD_LINE), "")
+        head = list(itertools.islice(lines, HEAD_ROWS))
+    except (LookupError, UnicodeError):
+        raise InputError(
+            f"{user.flag('encoding')} is {user.encoding or encoding!r}, which is not this "
+            "file's encoding. Usual ones are utf-8, utf-16, cp1252 and cp1250."
+        ) from None
+    if not (opening := "".join(head).strip()):
+        raise InputError("It is empty. Download or export it again.")
+    for signature, advice in _OTHER_FORMATS.items():
+        if re.match(signature, opening):
+            raise InputError(f"It is {advice}.")
+    if re.match(r'\[\s*[{\[\]]|\{\s*["}]', opening):
+        user.facts["Format"] = "JSON"
+        return _json(text().read())
+    check_limit("lines", max(content.count(b"\n"), content.count(b"\r")), MAX_ROWS)
+    present = [candidate for candidate in _SEPARATORS if candidate in opening]
+    separator = max(present, key=lambda candidate: _merit(head, candidate), default=",")
+    user.facts["Format"] = f"{encoding.removesuffix('-sig')} text with {_SEPARATORS[separator]}"
+    bad_lines: list[str] = []
+    rows = _text_rows(text, separator, bad_lines)
+    return Book({"": rows}, bad_lines=bad_lines, separator=separator)
+
+
+def _merit(head: list[str], separator: str) -> float:
+    """How well a separator splits the first lines into rows of times and numbers."""
+    try:
+        merit = data_likeness([row for _, row in _text_rows(lambda: head, separator, [])])
+    except InputError:
+        return 0.0
+    return merit / 4 if separator == " " else merit
+
+
+def _text_rows(
+    lines: Callable[[], Iterable[str]], separator: str, bad_lines: list[str]
+) -> Iterator[NumberedRow]:
+    """A quote that is never closed swallows the rows after it, so those are read again."""
+    row_of_numbers = re.compile(rf"\n[^\n]*\d{re.escape(separator)}[^\n]*\d")
+    line = 0
+    for _ in range(_MOST_OPEN_QUOTES):
+        skipped, rest = line, itertools.islice(lines(), line, None)
+        reader = csv.reader(
+            map(str.strip, rest) if separator == " " else rest,
+            delimiter=separator,
+            skipinitialspace=True,
+        )
+        with suppress(csv.Error):
+            for row in reader:
+                last = skipped + reader.line_num
+                if last > line + 1 and any(map(row_of_numbers.search, row)):
+                    break
+                yield line + 1, row
+                line = last
+            else:
+                return
+        line += 1
+        fault = f"Line {line:,} opens a quote that is not closed, or is not a row of a table"
+        bad_lines.append(fault)
+    raise InputError(f"{bad_lines[0]}, and many more are like it.")
+
+
+def _workbook(content: bytes) -> Book:
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except CalamineError as error:
+        raise damaged(error) from None
+    found = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    hidden = [sheet.name for sheet in found if sheet.visible != SheetVisibleEnum.Visible]
+    return Book({sheet.name: _sheet_rows(workbook, sheet.name) for sheet in found}, hidden)
+
+
+def _sheet_rows(workbook: CalamineWorkbook, name: str) -> Iterator[NumberedRow]:
+    try:
+        sheet = workbook.get_sheet_by_name(name)
+    except CalamineError as error:
+        raise damaged(error) from None
+    if sheet.start is not None:
+        yield from enumerate((list(map(_text, row)) for row in sheet.iter_rows()), start=1)
+
+
+def _text(value: object) -> str:
+    # The time 24:00 is day 1 of the spreadsheet's calendar, and so comes back as a date.
+    if isinstance(value, datetime.date) and str(value)[:10] in ("1900-01-01", "1904-01-02"):
+        return "24:00" if str(value)[11:] in ("", "00:00:00") else str(value)
+    return cell_text(value)
+
+
+def _json(text: str) -> Book:
+    book = Book()
+
+    def visit(value: object, path: str) -> None:
+        if isinstance(value, dict):
+            for key, inner in value.items():
+                visit(inner, f"{path}.{key}".lstrip("."))
+        elif not isinstance(value, list):
+            book.remarks.append([path, cell_text(value)])
+        elif value and all(isinstance(record, dict) for record in value):
+            book.sheets[path or "records"] = _record_rows(value)
+            # An API may wrap a list of rows in a record for each area.
+            for index, record in enumerate(value):
+                for key in (key for key, inner in record.items() if isinstance(inner, list)):
+                    visit(record[key], f"{path}.{index + 1}.{key}".lstrip("."))
+
+    # JSON Lines has a record on each line.
+    if re.match(r"\s*\{.*\}\s*\n\s*\{", text):
+        text = "[" + re.sub(r"\}\s*\n\s*\{", "},\n{", text) + "]"
+    try:
+        visit(json.loads(text), "")
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"It is not valid JSON ({error}). Download it again.") from None
+    if not book.sheets:
+        raise InputError(
+            'It is JSON without a list of records, such as [{"time": ..., "price": ...}]. Download '
+            "the data as CSV, or pass a DataFrame."
+        )
+    return book
+
+
+def _record_rows(records: list[dict[str, Any]]) -> Iterator[NumberedRow]:
+    frame = pd.json_normalize(records)
+    check_limit("cells", frame.size, MAX_SHEET_CELLS)
+    yield 0, list(frame.columns)
+    for number, record in enumerate(frame.astype(object).where(frame.notna(), None).to_numpy(), 1):
+        yield number, ["" if isinstance(cell, list) else cell_text(cell) for cell in record]

@@ -1,0 +1,194 @@
+"""From wall-clock stamps to the start of each interval in UTC, across clock changes."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wind_storage_env.data.importer.cells import (
+    DAY,
+    HOUR,
+    Floats,
+    Mask,
+    Rows,
+    seconds_of,
+    time_text,
+    times_of,
+)
+from wind_storage_env.data.importer.dialogue import Dialogue, counted
+from wind_storage_env.data.importer.times.zones import Zone, Zoning, offsets_at, regions
+from wind_storage_env.errors import InputError
+
+
+class Stamped(NamedTuple):
+    """Rows by their `wall` time, the start of its `day` and any `offset` of their own, in seconds.
+
+    `repeated` flags the second of two hours with one name. `source` is what `Table.locate` takes.
+    """
+
+    wall: Floats
+    day: Floats
+    offset: Floats
+    repeated: Mask
+    source: Rows
+
+    def only(self, keep: Mask | Rows | slice) -> Stamped:
+        """Some of the rows."""
+        parts: list[Any] = [part[keep] for part in self]
+        return Stamped(*parts)
+
+
+class _Reading(NamedTuple):
+    """One way to read the stamps. `starts` is NaN for rows that cannot be placed."""
+
+    zone: Zone
+    starts: Floats
+    skipped: Mask
+    notes: Sequence[str] = ()
+    shows_change: bool = False
+
+
+def utc_starts(
+    rows: Stamped,
+    lead: Floats,
+    values: Floats,
+    zoning: Zoning,
+    locate: Callable[[int], str],
+    user: Dialogue,
+) -> Floats:
+    """When each row starts; NaN if at no time. `lead` is how long before its stamp that is."""
+    stated, filled = np.isfinite(rows.offset), np.isfinite(values)
+    from_offsets = rows.wall - rows.offset - lead
+    if stated.all():
+        unused = f"; {user.flag('timezone')} was not needed" if user.timezone else ""
+        user.facts["Zone"] = zoning.reason + unused
+        return from_offsets
+    if not zoning.zones:
+        place = locate(rows.source[~stated][0])
+        question = f"Most times state their offset, but that of {place} does not."
+        user.ask(f"{question} Give its zone with {user.flag('timezone')}.", "timezone")
+        return from_offsets
+
+    def flaws(reading: _Reading) -> int:
+        starts = np.where(stated, from_offsets, reading.starts)
+        steps = np.diff(np.sort(starts[filled & np.isfinite(starts)]))
+        uneven = np.count_nonzero(steps == 0) + np.count_nonzero(np.diff(steps))
+        return int(uneven + 2 * np.count_nonzero(reading.skipped & filled & ~stated))
+
+    readings = [reading for zone in zoning.zones for reading in _readings(rows, lead, zone)]
+    counts = [flaws(reading) for reading in readings] if len(readings) > 1 else [0]
+    equals = [one for one, count in zip(readings, counts, strict=True) if count == min(counts)]
+    best = equals[0]
+    other = next((one for one in equals if one.zone != best.zone), best)
+    if not np.array_equal(best.starts, other.starts, equal_nan=True):
+        choices = " or ".join(user.flag("timezone", str(zone)) for zone in zoning.zones)
+        user.ask(
+            f"The zone ({zoning.reason}) may or may not have summer time, and no clock change in "
+            f"the rows settles it. Give {choices}.",
+            "timezone",
+        )
+    by_start = pd.Series(values, rows.wall - lead)
+    impossible = best.skipped & filled & ~stated
+    if impossible.any() and not best.shows_change:
+        _check_fillers(by_start, impossible, best.zone, locate(rows.source[impossible][0]), user)
+    if dropped := np.count_nonzero(best.skipped & ~stated):
+        user.note(f"{counted(dropped, 'row')} in the hour that the clocks skip: left out.")
+    if (offset := best.zone.utcoffset(None)) is not None:
+        _warn_of_summer_time(by_start, offset.total_seconds(), user)
+    user.facts["Zone"] = f"{best.zone} ({zoning.reason})"
+    user.notes += best.notes
+    return np.where(stated, from_offsets, best.starts)
+
+
+def _is_vacant(values: pd.Series[float], hour: float) -> bool:
+    """Whether an hour is absent, or filled with zeros or a copy, between two that have values."""
+    near = values[(values.index >= hour - HOUR) & (values.index < hour + 2 * HOUR)].dropna()
+    before, inside, after = (list(near[(near.index - hour) // HOUR == n]) for n in (-1, 0, 1))
+    is_copy = (inside == before) != (inside == after)
+    is_blank = not inside or (not any(inside) and all(before + after))
+    return bool(before and after) and (is_copy or is_blank)
+
+
+def _check_fillers(
+    values: pd.Series[float], impossible: Mask, zone: Zone, place: str, user: Dialogue
+) -> None:
+    """Values in an hour that does not exist are either fillers, or a sign of the wrong zone."""
+    hours = np.unique(values.index[impossible] // HOUR) * HOUR
+    winter = datetime.timezone(datetime.timedelta(seconds=offsets_at(zone, hours - DAY)[0]))
+    fact = f"{time_text(hours[0])} ({place}), an hour that the clocks of {zone} skip, has a value."
+    if not all(_is_vacant(values, hour) for hour in hours):
+        raise InputError(
+            f"{fact} If the publisher only fills that hour, remove its rows. If the file has no "
+            f"summer time, give {user.flag('timezone', str(winter))}. Find out which: the wrong "
+            "choice shifts the summer by an hour."
+        )
+    user.warn(f"{fact} It is zero or a copy of the hour beside it, and so taken as a filler.")
+
+
+def _warn_of_summer_time(values: pd.Series[float], offset: float, user: Dialogue) -> None:
+    """Times at a fixed offset have no reason to lack just the hour that clocks skip."""
+    days = np.unique(values.index // DAY) * DAY
+    for zone in regions(offset):
+        springs = days[offsets_at(zone, days + DAY) > offsets_at(zone, days - DAY)]
+        hours = (springs[:, None] + np.arange(24) * HOUR).ravel()
+        skipped = hours[np.isnan(_instants(hours, zone)[0])]
+        if vacant := [hour for hour in skipped if _is_vacant(values, hour)]:
+            user.warn(
+                f"The hour from {time_text(vacant[0])}, which the clocks of {zone} skip, is absent "
+                "or looks like a filler. If the file has summer time, a season is an hour off: "
+                f"name its zone with {user.flag('timezone')}."
+            )
+
+
+def _readings(rows: Stamped, lead: Floats, zone: Zone) -> Iterator[_Reading]:
+    """The conventions that publishers follow on the days when the clocks change."""
+    wall, day = rows.wall, rows.day
+    if (offset := zone.utcoffset(None)) is not None:
+        yield _Reading(zone, wall - lead - offset.total_seconds(), np.zeros(len(wall), dtype=bool))
+        return
+    # An end is written on the clock of its start: the hour from 01:00 always ends at 02:00.
+    yield _localised(wall - lead, rows.repeated, zone, shift=0.0)
+    if lead.any():
+        # An end is written as the clock then shows it: that hour may end at 03:00.
+        yield _localised(wall, rows.repeated, zone, shift=-lead)
+    if lead.any() or (wall - day >= DAY).any():
+        # Hours are counted from midnight, to 23 or 25.
+        starts = _instants(day, zone)[0] + (wall - day) - lead
+        yield _Reading(zone, starts, np.isnan(starts))
+
+
+def _instants(wall: Floats, zone: Zone) -> tuple[Floats, Floats]:
+    """The first and the last instant at which the clocks show each time; NaN if they never do."""
+    index, yes = times_of(wall), np.ones(len(wall), dtype=bool)
+    one, other = (seconds_of(index.tz_localize(zone, summer, "NaT")) for summer in (yes, ~yes))
+    return np.minimum(one, other), np.maximum(one, other)
+
+
+def _localised(wall: Floats, flagged: Mask, zone: Zone, shift: Floats | float) -> _Reading:
+    instants, later = _instants(wall, zone)
+    skipped, twice = np.isnan(instants), later > instants
+    # A flag that is also set on other days means summer time, and not the repeated hour.
+    flagged = flagged & (not flagged[~twice].any())
+    days, notes, shows_change = wall // DAY, [], False
+    for day in np.unique(days[twice]):
+        rows, date = np.flatnonzero(twice & (days == day)), time_text(day * DAY)[:10]
+        steps = np.diff(wall[days == day])
+        forward, backward = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        rows = rows if forward >= backward else rows[::-1]
+        second = pd.Series(wall[rows]).groupby(wall[rows]).cumcount().to_numpy() % 2 == 1
+        shows_change |= bool(second.any())
+        if flagged[rows].any():
+            second = flagged[rows]
+        elif not second.any():
+            notes.append(f"The hour that repeats on {date} is there once: taken as the first.")
+        elif min(forward, backward) > max(1, 0.1 * len(steps)):
+            notes.append(f"Rows are in no order, so the two like hours of {date} are left out.")
+            instants[rows] = later[rows] = np.nan
+        elif len(back := np.flatnonzero(np.diff(wall[rows]) < 0)) == 1:
+            second = np.arange(len(rows)) > back[0]
+        instants[rows[second]] = later[rows[second]]
+    return _Reading(zone, instants + shift, skipped, notes, shows_change)

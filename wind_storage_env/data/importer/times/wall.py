@@ -1,0 +1,220 @@
+"""Putting each row's time together from its columns, as a clock on the wall would show it."""
+
+from __future__ import annotations
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from wind_storage_env.data.importer.cells import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Cells,
+    Floats,
+    as_cells,
+    plain_numbers,
+    time_text,
+)
+from wind_storage_env.data.importer.dialogue import Dialogue, are_few
+from wind_storage_env.data.importer.tables.table import Column, Table
+from wind_storage_env.data.importer.times.columns import (
+    PERIODS_AN_HOUR,
+    TimeColumns,
+    numbers_a_day,
+    numeric_times,
+    parts_named,
+    side_named,
+)
+from wind_storage_env.data.importer.times.lengths import row_lengths
+from wind_storage_env.data.importer.times.stamps import Fields, holds_dates, match_clock, read_days
+from wind_storage_env.data.importer.times.zones import is_utc_name, parse_zone
+from wind_storage_env.errors import InputError
+
+_ENDING_REMARK = re.compile(
+    r"(?i)(hour|interval|period)[ -]end|end of (the |each )?\w* ?(int|per|h|t)"
+)
+
+
+class WallTimes:
+    """`day + clock` is each row's stamp in seconds since 1970; NaN where a row has none.
+
+    `zones` holds the zone that each row states. `repeated` is true for rows that the file flags as
+    the second of two hours with one name.
+    """
+
+    def __init__(self, table: Table, columns: TimeColumns, user: Dialogue) -> None:
+        self._table, self._columns, self._is_numbered = table, columns, False
+        dates = _date_cells(table, columns)
+        is_numeric = columns.date and not holds_dates(table.samples[columns.date])
+        stamps = Fields(dates)
+        if numeric := is_numeric and numeric_times(dates):
+            user.facts["Dates"] = f"{numeric[1]} time numbers"
+            self.day, self.clock = numeric[0] // DAY * DAY, numeric[0] % DAY
+            stamps.zones[:] = "UTC" if numeric[1] == "Unix" else ""
+        else:
+            self.day, self.clock = read_days(stamps, dates, user), np.nan_to_num(stamps.clock)
+        self._clocks = Fields(table.cells(columns.clock), match_clock) if columns.clock else stamps
+        telling = columns.clock or columns.date
+        self._named = side_named(telling.name if telling else "")
+        self.zones, self.repeated = stamps.zones, self._clocks.repeated
+        if columns.clock or columns.period:
+            # Databases write plain dates as 2024-01-31T00:00:00Z, whatever zone the day is in.
+            is_utc = all(parse_zone(text) == [datetime.UTC] for text in set(self.zones) - {""})
+            if is_utc and not numeric and not self.clock.any():
+                self.zones = np.full(len(table), "", dtype=object)
+            if len(table) > 1:
+                # A day may be given as the instant at which it starts: 2024-01-30T23:00:00Z.
+                self.day = self.day + self.clock * (self.zones != "")
+            self.clock = self._time_of_day(ending=(user.stamps or self._named) == "end")
+        if columns.clock:
+            self.zones = np.where(self._clocks.zones != "", self._clocks.zones, self.zones)
+        # Beside times in UTC, a column of zones or offsets belongs to the local time.
+        if columns.zone and not is_utc_name(columns.label):
+            self.zones = np.where(self.zones != "", self.zones, table.cells(columns.zone))
+        if columns.repeat:
+            flags = pd.Series(table.cells(columns.repeat), dtype=object).str.lower()
+            self.repeated = self.repeated | flags.isin(["y", "yes", "true", "1"]).to_numpy()
+        self.clock = _midnight_as_24(self.day, self.clock)
+
+    def _time_of_day(self, ending: bool) -> Floats:
+        """Seconds after midnight; for numbered periods, those of their ends."""
+        table, columns = self._table, self._columns
+        if columns.clock is None:
+            assert columns.period is not None
+            self._is_numbered = True
+            return _period_ends(table, columns.period, self.day, hours=24)
+        clock = _clock_seconds(table, columns.clock, self._clocks)
+        known = clock[np.isfinite(clock)]
+        if not len(known) or (known % HOUR).any():
+            return clock
+        starts = clock - HOUR * (known.min() > 0 and (known.max() >= DAY or ending))
+        if columns.period:
+            self._is_numbered = True
+            return starts + _period_ends(table, columns.period, self.day + clock, hours=1)
+        minutes = _numbers(table, columns.minute) if columns.minute else np.zeros(1)
+        self._is_numbered = bool((minutes == 60).any() and not (minutes == 0).any())
+        return starts + minutes * MINUTE if np.nan_to_num(minutes).any() else clock
+
+    def are_ends(self, stamps: Floats, user: Dialogue) -> bool:
+        """Whether stamps mark the ends of intervals. Without a hint, starts are assumed."""
+        shown = None
+        if self._is_numbered:
+            shown, reason = "end", "periods are numbered from the first"
+        elif self._clocks.is_range:
+            shown, reason = "start", "each cell is a range"
+        elif (self.clock == DAY).any() and not (self.clock == 0).any():
+            shown, reason = "end", "days run to hour 24"
+        else:
+            reason = f"the column's name stands for {self._named}s"
+        stated, side = shown or self._named, shown or user.stamps or self._named
+        if user.stamps and stated not in (None, user.stamps):
+            outcome = "not used, because" if shown else "used, although"
+            user.warn(f"{user.flag('stamps', user.stamps)} is {outcome} {reason}.")
+        reason = reason if side == stated else "as given"
+        if side is None:
+            start, end = user.flag("stamps", "start"), user.flag("stamps", "end")
+            side, reason = "start", f"assumed; if not, {end}"
+            if hint := _hint_of_ends(self._table, stamps):
+                question = f"The stamps may mark the end of each interval: {hint}."
+                user.ask(f"{question} Give {end} or {start}.", "stamps")
+        user.facts["Stamps"] = f"{side} of each interval ({reason})"
+        return side == "end"
+
+
+def _date_cells(table: Table, columns: TimeColumns) -> Cells:
+    if columns.date is None:
+        parts = [table.cells(part) for part in (columns.year, columns.month, columns.day) if part]
+        dates = as_cells(list(map("-".join, zip(*parts, strict=True))))
+        return dates if ".0" not in dates[0] else as_cells([d.replace(".0", "") for d in dates])
+    dates = table.cells(columns.date)
+    if (columns.clock or columns.period) and (dates == "").any():
+        # A date that is written, or merged, once a day holds for the rows below it.
+        return dates[np.maximum.accumulate(np.where(dates != "", np.arange(len(dates)), 0))]
+    return dates
+
+
+def _numbers(table: Table, column: Column) -> Floats:
+    numbers = plain_numbers(table.cells(column))
+    return np.where(np.abs(numbers) < 1e6, numbers, np.nan)
+
+
+def _clock_seconds(table: Table, column: Column, clocks: Fields) -> Floats:
+    sample = table.samples[column]
+    if all(re.fullmatch(r"[01]|0?[.,]\d+|\D*", cell) for cell in sample) and len(set(sample)) > 4:
+        minutes: Floats = np.round(_numbers(table, column) * 1440)
+        return minutes * MINUTE
+    numbers = _numbers(table, column)
+    has_minutes = not are_few((numbers >= 100).sum(), len(numbers))
+    if has_minutes and 2 * sum(cell.isdigit() for cell in sample) > len(sample):
+        valid = (numbers % 100 < 60) & (numbers <= 2400)
+        return np.where(valid, numbers // 100 * HOUR + numbers % 100 * MINUTE, np.nan)
+    # Whole hours written as 13.0 match no clock.
+    hours = np.where((numbers % 1 == 0) & (numbers >= 0) & (numbers <= 25), numbers, np.nan)
+    return np.where(clocks.matched, clocks.clock, hours * HOUR)
+
+
+def _period_ends(table: Table, column: Column, wholes: Floats, hours: int) -> Floats:
+    """The end of each numbered period, in seconds from the start of its day or hour in `wholes`."""
+    numbers = _numbers(table, column)
+    lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
+    if (numbers == highest).sum() == 1 and highest - 1 not in numbers and highest > lowest:
+        numbers[numbers == highest] = np.nan  # a slip, which would make every period shorter
+    numbers = numbers + (lowest == 0)
+    # A day has 23 to 25 hours, and only one that is there to its end shows its count.
+    fewest, most = hours - hours // 24, hours + hours // 24
+
+    def per_hour(last: float) -> float:
+        return next((n for n in PERIODS_AN_HOUR if fewest * n <= last <= most * n), np.nan)
+
+    finest = per_hour(np.nanmax(numbers))
+    if lowest > 1 or np.isnan(finest):
+        raise InputError(
+            f"Column {column.name!r} runs from {lowest:g} to {highest:g}, which does not show how "
+            "long a period is. Export at least one whole day."
+        )
+    # Markets go from 24 periods a day to 96. One short day among longer ones only lacks rows.
+    lasts = pd.Series(numbers).groupby(wholes).max()
+    counts = lasts.map({last: per_hour(last) for last in lasts.dropna().unique()})
+    is_first = counts.index == counts.index.min()
+    counts = counts.where((counts == counts.shift(-1)) | (counts == counts.shift()) | is_first)
+    counts = pd.concat([counts.ffill(), counts.bfill()], axis=1).max(axis=1)
+    counts = counts.where(lasts <= most * counts, finest)
+    ends: Floats = numbers * HOUR / counts.reindex(wholes).to_numpy()
+    return ends
+
+
+def _midnight_as_24(day: Floats, clock: Floats) -> Floats:
+    """Spreadsheets turn 24:00 into 00:00 of the same date, which then follows 23:00."""
+    for days, clocks in ((day, clock), (day[::-1], clock[::-1])):
+        rows = np.flatnonzero((clocks == 0) & np.isfinite(days))
+        rows = rows[clocks[rows - 1] != 0]
+        late = (days[rows - 1] == days[rows]) & (clocks[rows - 1] >= DAY - HOUR)
+        if len(rows) and rows[0] > 0 and late.all():
+            return np.where(clock == 0, DAY, clock)
+    return clock
+
+
+def _hint_of_ends(table: Table, stamps: Floats) -> str | None:
+    for row in table.preamble:
+        if _ENDING_REMARK.search(text := " ".join(row).strip()):
+            return f"the file says {text[:100]!r}"
+    head = table.only(np.arange(min(len(table), 1000)))
+    for counter in filter(parts_named, table.columns):
+        if numbers_a_day(cells := head.cells(counter)) and not {"0", "00"} & set(cells):
+            firsts = head.only(np.isin(cells, ["1", "01"]))
+            clocks = [Fields(firsts.cells(column)).clock for column in table.columns]
+            if any(((clock > 0) & (clock <= HOUR)).all() for clock in clocks):
+                return f"the rows with {counter.name!r} = 1 are stamped after midnight"
+    first, last = stamps.min(), stamps.max()
+    step = row_lengths(np.array([first]), stamps, ending=False)[0]
+    opens_month = time_text(first)[8:10] == "01"
+    if first % DAY == step and (last % DAY == 0 or step < HOUR or opens_month):
+        return f"they run from {time_text(first)}, one step after midnight, to {time_text(last)}"
+    # Whole days of a market that starts them at 04:00, or of another zone.
+    are_days = (last - first + step) % DAY in (0, HOUR, DAY - HOUR) and last - first > DAY / 2
+    if first % HOUR == step and are_days:
+        return f"they run from {time_text(first)}, one step after the hour, to {time_text(last)}"
+    return None

@@ -1,0 +1,167 @@
+"""A column's values with their unit, and what is worth saying about them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from wind_storage_env.data.importer.cells import Floats, words
+from wind_storage_env.data.importer.dialogue import Dialogue, counted, listed
+from wind_storage_env.data.importer.tables.table import Column, Table
+from wind_storage_env.data.importer.values.selection import WIND_ROLES, Role
+from wind_storage_env.data.importer.values.units import (
+    PRICE_WORDS,
+    Unit,
+    is_only_unit,
+    is_scaled,
+    parse_multiple,
+    parse_unit,
+    unit_in_name,
+)
+from wind_storage_env.errors import InputError
+
+_EXAMPLES = "MW, kW, MWh, kWh, EUR/MWh, ct/kWh or m/s"
+_UNIT_KEYS = r"units?|einheit|enhed|enhet|uom|unidad|unite"
+_VOLUME_WORDS = re.compile(r"(?i)vol|wind|power|generat|produ|energ|load|demand")
+# In a title, "50 MW" and "capacity (MW)" are the size of the plant and not the unit.
+_UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin |^|, )([^\d()\[\],]{1,12})(?:[)\],.]|$)")
+_SIZE_WORDS = re.compile(r"(?i)capacit|rated|install|nominal|nenn|size|limit|cut.?(?:in|out)")
+_CODES_FOR_MISSING = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)
+# Spot prices per MWh are seldom so low in any currency, and per kWh seldom higher.
+_LOWEST_PRICE_LEVEL = 3.0
+# In m/s. The windiest sites average about 15.
+_HIGHEST_MEAN_SPEED, _STORM, _FASTEST = 20.0, 60.0, 120.0
+
+
+def find_unit(
+    table: Table, column: Column, in_cells: set[str], role: Role | None, user: Dialogue
+) -> Unit | None:
+    """The unit from the user, the cells, the column's name, a column of units or the rows above."""
+    is_price, subject = role not in (None, *WIND_ROLES), f"Column {column.name!r}"
+    unit, source = _stated_unit(table, column, in_cells, is_price, user)
+    question = f"{subject} does not say its unit. Give {user.flag('unit')}, such as {_EXAMPLES}."
+    if user.unit is not None:
+        stated, unit, source = unit, parse_multiple(str(user.unit)), "as given"
+        question = f"{user.flag('unit')} is {user.unit!r}; use one such as {_EXAMPLES}."
+        is_plain = stated and stated.per_energy and not is_scaled(column.name)
+        if unit and stated and is_plain and unit.scale != stated.scale:
+            user.warn(f"The unit is taken as {unit.label}, although the file says {stated.label}.")
+    elif is_scaled(column.name):
+        unit = None
+        question = (
+            f"{subject} may hold multiples or shares of a unit. Say what a value of 1 stands for, "
+            f"as in {user.flag('unit', 'MWh')} or {user.flag('unit', '0.5 MW')}."
+        )
+    elif not unit and role and [one.name for one in table.columns] == ["time_utc", "value"]:
+        unit = Unit("price", 1.0, "currency/MWh") if is_price else Unit("power", 1.0, "MW")
+        source = "as `import` writes it"
+    elif not unit and is_price:
+        unit = Unit("price", 1.0, "currency/MWh", per_energy=False)
+    if unit is None:
+        user.ask(question, "unit")
+    elif role and is_price != (unit.quantity == "price"):
+        raise InputError(
+            f"{subject} is in {unit.label}, so it cannot be the {role}. Check which file is which, "
+            f"or give {user.flag('column')}."
+        )
+    else:
+        user.facts["Unit"] = f"{unit.label} ({source if unit.per_energy else 'per MWh is assumed'})"
+    return unit
+
+
+def _stated_unit(
+    table: Table, column: Column, in_cells: set[str], is_price: bool, user: Dialogue
+) -> tuple[Unit | None, str]:
+    keyed = [one for one in table.columns if re.search(rf"\b(?:{_UNIT_KEYS})$", words(one.name))]
+    in_column = {text for other in keyed for text in set(table.cells(other))}
+    above = {text for _, text in table.stated(rf"{_UNIT_KEYS}|(?:values|figures)(?: are)? in")}
+    context, titles = column.context, _title_units(table, column)
+    places: dict[str, Sequence[Unit | None]] = {
+        "the cells": [parse_unit(text) for text in in_cells],
+        "the column's name": [unit_in_name(column.name)],
+        "a column of units": [parse_unit(text) for text in in_column if not is_scaled(text)],
+        "the row above its name": [] if is_scaled(context) else [unit_in_name(context)],
+        "the rows above": [parse_unit(text) for text in above if not is_scaled(text)],
+        "the title": [unit for unit in titles if unit.quantity == "price" or not is_price],
+    }
+    vague: tuple[Unit | None, str] = (None, "")
+    for place, found in places.items():
+        units = {(unit.scale, unit.currency): unit for unit in found if unit}
+        if len(units) > 1 and place not in ("the rows above", "the title"):
+            labels = listed(sorted(unit.label for unit in units.values()))
+            fix = "Convert the cells to one" if in_cells else f"Keep one with {user.flag('where')}"
+            raise InputError(f"Column {column.name!r} mixes units: {labels}. {fix}.")
+        if len(units) == 1:
+            (unit,) = units.values()
+            # "Price" or "€" shows the quantity, but another place may say what it is per.
+            if not unit.per_energy:
+                vague = vague if vague[0] else (unit, f"from {place}")
+            elif vague[0] is None or unit.quantity == "price":
+                return unit, f"from {place}"
+    return vague
+
+
+def _title_units(table: Table, column: Column) -> list[Unit]:
+    """The units in the rows above that could be this column's."""
+    name, texts = words(column.name), []
+    for row in table.preamble:
+        texts += [cell for cell in row if "/" in cell and re.search("(?i)wh", cell)]
+        if not (_SIZE_WORDS.search(title := " ".join(row)) or is_scaled(title)):
+            texts += [t for cell in row for t in _UNIT_IN_TITLE.findall(cell) if is_only_unit(t)]
+    units = [unit for unit in map(parse_unit, texts) if unit and unit.per_energy]
+    if re.search(r"speed|geschw|hastighed", name):
+        return [unit for unit in units if unit.quantity == "speed"]
+    is_volume = _VOLUME_WORDS.search(name) and not PRICE_WORDS.search(name)
+    priced = [unit for unit in units if unit.quantity == "price"]
+    return [unit for unit in units if unit not in priced] if is_volume else priced or units
+
+
+def checked_values(values: Floats, unit: Unit, name: str, user: Dialogue) -> Floats:
+    """The values without those that cannot be meant."""
+    level = float(np.nanquantile(np.abs(values), 0.9)) * unit.factor
+    if not unit.per_energy and 0 < level < _LOWEST_PRICE_LEVEL:
+        per_kwh, per_mwh = (user.flag("unit", f"{unit.currency or 'EUR'}/{x}Wh") for x in "kM")
+        user.ask(
+            f"The prices in {name!r} are mostly below {level:.2g}, so they may be per kWh. Give "
+            f"{per_kwh} or {per_mwh}, or ct/kWh if they are cents.",
+            "unit",
+        )
+    values = _without_missing_codes(values, unit, user)
+    if unit.quantity != "speed":
+        return values
+    speeds, tenths = values * unit.factor, user.flag("unit", "0.1 m/s")
+    fix = f"Check the column and its unit. If the speeds are in tenths, give {tenths}."
+    if (odd := (speeds < 0) | (speeds > _FASTEST)).any():
+        fault = f"A wind speed is {speeds[odd][0]:g} m/s; it must be from 0 to {_FASTEST:g}"
+        user.bad_rows(odd.sum(), len(speeds), fault, fix)
+    speeds = speeds[np.isfinite(speeds) & ~odd]
+    if len(speeds) and speeds.mean() > _HIGHEST_MEAN_SPEED:
+        user.warn(f"No site averages {speeds.mean():.0f} m/s. {fix}")
+    elif speeds.max(initial=0) > _STORM:
+        user.warn(f"A wind speed of {speeds.max():g} m/s is kept, but is hardly possible.")
+    return np.where(odd, np.nan, values)
+
+
+def _without_missing_codes(values: Floats, unit: Unit, user: Dialogue) -> Floats:
+    """Values with codes such as −999 made missing, where they lie far from all real values."""
+    coded = np.isin(np.abs(values), _CODES_FOR_MISSING)
+    if not coded.any():
+        return values
+    others = values[~coded & np.isfinite(values)]
+    far = coded & (
+        (values > 5 * max(others.max(initial=0), 100)) | (values < 5 * others.min(initial=-10))
+    )
+    if unit.quantity == "price":
+        # Markets do reach caps and floors such as 9999 and −999.
+        doubtful = far & (np.abs(values) >= 999) & (values > -9999) & (values < 99999)
+        if doubtful.any():
+            user.warn(
+                f"Prices of {values[doubtful][0]:g} are kept, but may stand for missing ones."
+            )
+        far &= (values <= -9999) | (values >= 99999)
+    if far.any():
+        codes = listed([f"{code:g}" for code in np.unique(values[far])])
+        user.note(f"{counted(int(far.sum()), 'value')} of {codes}: taken as missing.")
+    return np.where(far, np.nan, values)

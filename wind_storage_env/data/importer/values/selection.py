@@ -1,0 +1,219 @@
+"""Picking one series out of a table: its rows and its column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from wind_storage_env.data.importer.cells import (
+    SUMMARY_WORDS,
+    Floats,
+    Rows,
+    by_value,
+    cell_text,
+    folded,
+    tidy,
+    words,
+)
+from wind_storage_env.data.importer.dialogue import Dialogue, are_few, listed
+from wind_storage_env.data.importer.tables.table import SHEET, Column, Table
+from wind_storage_env.data.importer.times.columns import parts_named
+from wind_storage_env.data.importer.times.stamps import holds_dates
+from wind_storage_env.data.importer.unpacking import MAX_COLUMNS
+from wind_storage_env.data.importer.values.numbers import holds_numbers
+from wind_storage_env.data.importer.values.units import PRICE_WORDS, unit_in_name
+from wind_storage_env.errors import InputError
+
+Role = Literal["wind", "price", "imbalance", "forecast", "short", "long"]
+WIND_ROLES: tuple[Role, ...] = ("wind", "forecast")
+
+_IDENTIFIER = re.compile(
+    r"(?:\b|pt|node)(?:id|no|nr|number|code|index|record|version|area|zone|node|site|turbine)$"
+    r"|^(?:unnamed|column \d+$)"
+)
+_WIND = re.compile(r"wind|vind|eolic|eolien|wiatr|tuuli")
+_OUTPUT = re.compile(r"power|output|generat|produ[ck]|energy|leistung|erzeug|electricity")
+_NOT_OUTPUT = re.compile(
+    r"speed|direction|geschw|richtung|gust|theoret|capacity|curtail|reactive"
+    r"|solar|thermal|availab|window|\b(?:dir|std|min|max)\b"
+)
+_FORECAST = re.compile(r"forecast|prognos|predict|vorhersage|prevision|\b(?:fc|fcst)\b")
+_IMBALANCE = re.compile(r"imbalanc|balancing|ubalance|ausgleich|rebap")
+_TURBINE = re.compile(r"turbin|wtg|\bwe[ac]\b|anlage|asset|device")
+# Clock changes repeat one hour in 25 at the most; more than this is several series.
+_MOST_REPEATS = 0.1
+
+
+def filter_rows(table: Table, user: Dialogue) -> Table:
+    """The rows that pass every `where`."""
+    said = []
+    for name, value in user.where.items():
+        column = table.find(name, user.flag("where"))
+        codes, texts = pd.factorize(table.cells(column))
+        wanted = tidy(cell_text(value)).strip()
+        for spelling in (str, str.casefold, _as_label):
+            if len(hits := np.flatnonzero([spelling(text) == spelling(wanted) for text in texts])):
+                break
+        else:
+            raise InputError(
+                f"No row has {wanted!r} in column {column.name!r}. The choices for "
+                f"{user.flag('where')} are: {listed(sorted(set(texts) - {'', column.name}))}."
+            )
+        table = table.only(np.isin(codes, hits))
+        said.append(f"{column.name} = {texts[hits[0]]}")
+    if said:
+        user.facts["Filter"] = ", ".join(said)
+    return table
+
+
+def _as_label(text: str) -> str:
+    """So that 706 finds 706.0, and "dk 1" finds DK1."""
+    return folded(re.sub(r"(?<=\d)[.,]0+$", "", text)) if not text.startswith("-") else text
+
+
+def value_columns(table: Table, time_columns: Sequence[Column]) -> list[Column]:
+    """The columns that may hold a series: numbers that are neither times nor identifiers."""
+    numeric = [
+        column
+        for column in table.columns
+        if column not in time_columns
+        and column.name != SHEET
+        and holds_numbers(table, column)
+        and not holds_dates(table.samples[column])
+    ]
+    return [column for column in numeric if not _is_counter(table, column)] or numeric
+
+
+def _is_counter(table: Table, column: Column) -> bool:
+    is_named_so = _IDENTIFIER.search(words(column.name)) or parts_named(column)
+    is_whole = all(re.fullmatch(r"\d+(\.0)?|\D+", cell) for cell in table.samples[column])
+    return bool(is_named_so and is_whole and not unit_in_name(column.name))
+
+
+def columns_for(role: Role, candidates: Sequence[Column]) -> list[Column]:
+    """The candidates whose names fit a role best."""
+    names = {column: words(column.name) for column in candidates}
+    units = {column: unit_in_name(column.name) for column in candidates}
+    priced = [c for c, unit in units.items() if unit and unit.quantity == "price"]
+    imbalance = [
+        c for c in candidates if _IMBALANCE.search(names[c]) and (c in priced or not units[c])
+    ]
+    if role == "imbalance":
+        return imbalance
+    if role in ("short", "long"):
+        return [column for column in imbalance if role in names[column].split()]
+    if role == "price":
+        spot = [column for column in priced if column not in imbalance]
+        spot = [column for column in spot if not _FORECAST.search(names[column])] or spot
+        return [column for column in spot if PRICE_WORDS.search(names[column])] or spot
+    possible = [
+        column
+        for column, unit in units.items()
+        if not _NOT_OUTPUT.search(names[column])
+        and bool(_FORECAST.search(names[column])) == (role == "forecast")
+        and (unit is None or unit.quantity in ("power", "energy"))
+    ]
+    wind = [column for column in possible if _WIND.search(names[column])]
+    output = wind or [column for column in possible if _OUTPUT.search(names[column])]
+    if role == "forecast":
+        return output or [c for c in possible if units[c] and names[c].startswith(role)]
+    return output
+
+
+def choose_column(
+    table: Table, time_columns: Sequence[Column], role: Role | None, user: Dialogue
+) -> Column:
+    """The column that the user named, or the only one that can be meant."""
+    if user.column is not None:
+        return table.find(user.column, user.flag("column"))
+    labels = [
+        table.find(name, user.flag("where")) for name in filter(None, [*user.where, user.sum])
+    ]
+    candidates = value_columns(table, [*time_columns, *labels])
+    fitting = (role and columns_for(role, candidates)) or candidates
+    if not fitting:
+        names = listed([column.name for column in table.columns])
+        raise InputError(f"No column beside the time holds numbers. The columns are: {names}.")
+    likely = [*columns_for("wind", fitting), *columns_for("price", fitting), *fitting]
+    column = min(likely, key=lambda column: unit_in_name(column.name) is None)
+    answer, is_forecast = user.flag("column", column.name), _FORECAST.search(words(column.name))
+    # A file of forecasts need not say so, but a column of the wind's own file must.
+    must_be_forecast = role == "forecast" and "column" in user.other_prefixes
+    if len(fitting) > 1:
+        names = listed([column.name for column in fitting])
+        question = f"Several columns could hold the {role or 'values'}: {names}."
+        user.ask(f"{question} Choose one, as in {answer}.", "column", column.name)
+    elif (role == "wind" and is_forecast) or (must_be_forecast and not is_forecast):
+        raise InputError(f"{column.name!r} is not named like the {role}. If it is, give {answer}.")
+    return column
+
+
+def _turbines(table: Table, user: Dialogue) -> dict[str, Rows]:
+    column = table.find(user.sum, user.flag("sum"))
+    found = dict(by_value(table.cells(column)))
+    if len(found) > max(len(table) / 2, 2) or len(found) > MAX_COLUMNS:
+        raise InputError(
+            f"{user.flag('sum')} takes the column that names each row's turbine, and "
+            f"{column.name!r} has {len(found):,} different cells."
+        )
+    others = [label for label in found if not label or SUMMARY_WORDS.search(words(label))]
+    if are_few(1, int(np.median(list(map(len, found.values()))))):
+        # A name that one row has is a slip. As a turbine, it would make all other hours gaps.
+        others += [label for label, rows in found.items() if len(rows) == 1]
+    if others and found.keys() - others:
+        user.warn(f"Rows whose {column.name!r} is {listed(others)} are not added to the rest.")
+        return {label: rows for label, rows in found.items() if label not in others}
+    return found
+
+
+def choose_rows(
+    table: Table, times: Floats, time_columns: Sequence[Column], user: Dialogue
+) -> tuple[Rows, dict[str, Rows]]:
+    """The rows to read, and the places among them of each series that is to be added up.
+
+    Where labels tell apart rows of one time, it asks which is meant and goes on with the first.
+    """
+    everything = np.arange(len(table))
+    turbines = _turbines(table, user) if user.sum else {"": everything}
+    rows = first = next(iter(turbines.values()))
+    while pd.Index(times[rows]).duplicated().mean() > _MOST_REPEATS:
+        if not (labels := _labels(table.only(rows), times[rows], time_columns)):
+            break
+        held = "; ".join(f"{column.name!r} has {listed(texts)}" for column, texts in labels[:3])
+        column, (choice, *_) = labels[0]
+        question = (
+            f"It holds several series for the same times: {held}. Choose one, as in "
+            f"{user.where_flag(column.name, choice)}"
+        )
+        if _TURBINE.search(words(column.name)) and not user.sum:
+            user.ask(f"{question}, or add them up with {user.flag('sum')}.", "sum", column.name)
+        else:
+            user.ask(f"{question}.", "where", f"{column.name}={choice}")
+        rows = rows[table.only(rows).cells(column) == choice]
+    return (everything, turbines) if rows is first else (rows, {"": np.arange(len(rows))})
+
+
+def _labels(
+    table: Table, times: Floats, time_columns: Sequence[Column]
+) -> list[tuple[Column, list[str]]]:
+    """The columns that differ between rows of one time, with their texts; words come first."""
+    first = pd.Series(np.arange(len(times))).groupby(times).transform("first").to_numpy()
+    later = np.flatnonzero(first != np.arange(len(times)))
+    values, repeats = value_columns(table, time_columns), np.bincount(first[later])
+    labels = []
+    for column, sample in table.samples.items():
+        # Whole numbers can be labels, but it takes several times to tell them from amounts.
+        may_label = all(map(str.isdigit, sample)) and np.count_nonzero(repeats) > 2
+        is_amount = column in values and (unit_in_name(column.name) or not may_label)
+        if is_amount or column in time_columns or not len(sample) or holds_dates(sample):
+            continue
+        codes, texts = pd.factorize(table.cells(column))
+        # A label has about one value for each of the rows that share a time.
+        is_label = len(texts) <= (repeats.max() + 1) * (1 if column in values else 2)
+        if is_label and 2 * np.count_nonzero(codes[first[later]] != codes[later]) >= len(later):
+            labels.append((column, sorted(set(texts) - {""})))
+    return sorted(labels, key=lambda label: holds_numbers(table, label[0]))
