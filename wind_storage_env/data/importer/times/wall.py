@@ -153,7 +153,7 @@ def _clock_seconds(table: Table, column: Column, clocks: Fields) -> Floats:
         return np.where(valid, numbers // 100 * HOUR + numbers % 100 * MINUTE, np.nan)
     # Whole hours written as 13.0 match no clock.
     hours = np.where((numbers % 1 == 0) & (numbers >= 0) & (numbers <= 25), numbers, np.nan)
-    return np.where(clocks.matched, clocks.clock, hours * HOUR)
+    return np.where(clocks.matched & ~(numbers >= 100), clocks.clock, hours * HOUR)
 
 
 def _period_ends(table: Table, column: Column, wholes: Floats, hours: int) -> Floats:
