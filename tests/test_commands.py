@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from wind_storage_env import Results, Scenario, theory
+from wind_storage_env.cli import console
 from wind_storage_env.scenario.sites import SITES
 from wind_storage_env.studies.size import size_storage
 from wind_storage_env.studies.speed import Speed
@@ -91,9 +92,16 @@ def test_training_says_how_to_install_its_extra(cli, monkeypatch):
     assert "pip install 'wind-storage-env[agents]'" in printed
 
 
-def test_reproduce(cli, tmp_path):
+def test_reproduce(cli, tmp_path, monkeypatch):
+    saved_first, show_table = [], console.show_table
+
+    def show_once_saved(table):
+        saved_first.append((tmp_path / "results/reproduce.csv").exists())
+        show_table(table)
+
+    monkeypatch.setattr(console, "show_table", show_once_saved)
     status, printed = cli("reproduce", "--runs", 8)
-    assert status == 0
+    assert (status, set(saved_first)) == (0, {True})
     assert "no independent confirmation" in printed
     assert (tmp_path / "results/figure1.png").read_bytes().startswith(b"\x89PNG")
     rows = read_rows(tmp_path / "results/reproduce.csv")

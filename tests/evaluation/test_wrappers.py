@@ -13,6 +13,7 @@ from gymnasium.vector import SyncVectorEnv
 from wind_storage_env import InputError, Results, benchmark, scaled_policy, wrapped_policy
 from wind_storage_env.baselines import AnalyticPolicy, ForecastPolicy
 from wind_storage_env.envs.single import WindStorageEnv
+from wind_storage_env.report import page
 
 BASIC = "WindStorage-v0"
 ANALYTIC = AnalyticPolicy(gym.make(BASIC))
@@ -222,6 +223,7 @@ def test_each_policy_brings_its_own_wrappers_units_and_scenario(truth):
 
 def test_wrappers_on_the_command_line(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(page, "_FIGURES", page._FIGURES[5:6])  # Drawing them all takes seconds.
     (tmp_path / "mine.py").write_text(
         "from gymnasium.wrappers import TransformAction\n"
         "def act(observation): return 70.0\n"

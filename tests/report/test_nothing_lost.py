@@ -79,7 +79,6 @@ class ClosedPipe(io.StringIO):
     [
         (f"benchmark {BASIC} --policy forecast --episodes 2 --steps 3", "results.json"),
         (f"size {BASIC} --capacity 0 --episodes 1", "size.csv"),
-        ("reproduce --runs 2", "reproduce.csv"),
     ],
 )
 def test_results_are_saved_before_they_are_printed(cli, monkeypatch, command, file):
