@@ -107,6 +107,12 @@ def test_a_bad_forecast_is_reported_and_never_taken_for_the_wind(simulate):
             load_history(frame.rename(columns={"wind_mw": name}))
 
 
+def test_one_side_of_the_imbalance_price_alone_is_pointed_out(simulate):
+    history = load_history(simulate(3).assign(imbalance_price_long=40.5))
+    assert (history.imbalance_price[0], history.imbalance_price_long) == (40.5, None)
+    assert "taken for both sides" in history.notes[0]
+
+
 def test_a_fit_to_quarter_hours_is_in_megawatts_and_per_hour(simulate):
     frame = simulate(8000)
     wind, price = frame.wind_mw.to_numpy() / 4, frame.price_eur_mwh.to_numpy()

@@ -56,7 +56,7 @@ def test_a_time_that_its_neighbours_leave_open_is_not_invented(read, assert_hour
     assert_hours(read(table({0: "2014-01-29 00:00,5"})), HOURS[1], VALUES[1:])
     lines = table({})
     assert_hours(read([*lines[:51], lines[50], *lines[52:]]), HOURS[0], without(50))
-    lines[20], lines[90] = lines[90], lines[20]
+    lines[20], lines[-1] = lines[-1], lines[20]
     assert_hours(read(lines), HOURS[0], VALUES)
 
 

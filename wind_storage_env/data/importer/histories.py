@@ -129,6 +129,8 @@ def _column_for(
     if len(fitting) == 1:
         if role not in words(fitting[0].name):
             user.note(f"Column {fitting[0].name!r} is taken as the {role}.")
+        if role == "imbalance" and (columns_for("short", fitting) or columns_for("long", fitting)):
+            user.warn(f"{names} is the only imbalance price, and so is taken for both sides.")
         return fitting[0]
     if role == "imbalance":
         if fitting and not (columns_for("short", fitting) and columns_for("long", fitting)):
