@@ -23,6 +23,7 @@ SUMMARY_WORDS = re.compile(
     r"\b(?:(?:sub)?total|sum|summe|gesamt|i alt|average|avg|mean|min|max|minimum|maximum)\b"
 )
 
+_REALS = (float, decimal.Decimal)
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 # Superscripts go first, or normalising would turn a footnote mark into a digit.
 _TYPOGRAPHY = str.maketrans("\u2212–—\u2010\u2011’¹²³", "-----'^^^", "\ufeff\u200b\u200e\u200f")
@@ -84,7 +85,7 @@ def cell_text(value: object) -> str:
     """A typed cell of a workbook or a DataFrame, spelled so that it can be read only one way."""
     if isinstance(value, str):
         return value
-    if isinstance(value, float | decimal.Decimal):
+    if isinstance(value, _REALS):
         text = repr(float(value)).removesuffix(".0")
         # With a fourth decimal, 1.234 cannot be taken for a thousand.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
