@@ -35,7 +35,7 @@ class AnalyticPolicy(Policy):
             return "Theorem 1 does not cover replayed history: the analytic policy is a heuristic."
         if not self._conditions.holds:
             return self._conditions.summary()
-        prices = states[:, -1]
+        prices = states[:, self.layout.price]
         fractions = theory.commitment_fraction(self.scenario, prices)
         inside = (fractions >= 0) & (fractions <= 1 - self.scenario.relative_capacity)
         if inside.all():

@@ -12,17 +12,23 @@ from wind_storage_env.model.parameters import Array, wind_weights
 
 
 class MpcPolicy(Policy):
-    """Plan `horizon` steps as if wind and prices will meet their forecasts, and take the first."""
+    """Plan `horizon` steps as if wind and prices will meet their forecasts, and take the first.
+
+    The horizon is 24 steps by default. In a market it is all that the observation shows.
+    """
 
     name = "mpc"
 
-    def __init__(self, env: Any, horizon: int = 24) -> None:
+    def __init__(self, env: Any, horizon: int | None = None) -> None:
         super().__init__(env)
-        self.horizon = whole_number("horizon", horizon, 1, 8784)
-        self._records = self.problem.model.as_record()
+        ahead = self.layout.ahead
+        wanted = (ahead or 24) if horizon is None else horizon
+        self.horizon = whole_number("horizon", wanted, 1, ahead or 8784)
         self._weights = np.array(wind_weights(self.scenario))
 
     def commit(self, states: Array) -> Array:
+        from wind_storage_env.solver.market_mpc import first_published_steps
         from wind_storage_env.solver.planning import first_steps
 
-        return first_steps(self._records, self._weights, np.ascontiguousarray(states), self.horizon)
+        plan = first_published_steps if self.layout.ahead else first_steps
+        return plan(self.problem.records, self._weights, np.ascontiguousarray(states), self.horizon)

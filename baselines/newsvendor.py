@@ -13,19 +13,23 @@ from wind_storage_env.model.parameters import Array
 class NewsvendorPolicy(Policy):
     """Maximise the expected reward (4), under the scenario's own noise.
 
-    That is all that the store can deliver, plus the wind's quantile at p̂ / (m p̂ + b).
+    That is all that the store can deliver, plus the wind's quantile at p̂ / (m p̂ + b). With
+    wear, paid surplus or a market's changing errors there is no such formula, and it searches.
     """
 
     name = "newsvendor"
 
     def commit(self, states: Array) -> Array:
-        model = self.problem.model
-        price = expectations.expected_price(model, states[:, -1])
+        model, coming = self.problem.model, expectations.prospects_at(self.scenario, states)
+        if model.ahead or model.wear_cost or self.scenario.penalty.pays_surplus:
+            from wind_storage_env.solver.market import best_for_one_step
+
+            return best_for_one_step(model, np.column_stack(coming))
+        price = coming.price
         penalty = shortfall_price(model, price)
         usual = (price > 0) & (penalty > price)
         chance = np.where(usual, price, 0.0) / np.where(usual, penalty, 1.0)
-        forecast = expectations.forecast_at(self.scenario, states)
-        wind = expectations.wind_quantile(model, forecast, chance)
+        wind = expectations.wind_quantile(model, coming.forecast, chance)
         commitments = expectations.deliverable_at(model, states) + wind
         if not usual.all():
             # Selling costs, or a shortfall pays: the best is nothing or everything.

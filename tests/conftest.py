@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID
+from wind_storage_env.envs.registry import MARKET_REPLAY_ID, PRESET_BY_ID, REPLAY_ID
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -68,7 +68,42 @@ def history_file(history_frame, tmp_path_factory):
     return str(path)
 
 
-@pytest.fixture(params=[*MODELLED_IDS, REPLAY_ID])
-def any_env(request, history_file):
+@pytest.fixture(scope="session")
+def market_frame():
+    """Makes up a market's history, with a daily price cycle and a forecast that is too low."""
+    import numpy as np
+    import pandas as pd
+    from scipy.signal import lfilter
+
+    def made_up(start="2024-01-01T00:00Z", days=60, step_hours=1):
+        generator, rows = np.random.default_rng(8), round(days * 24 / step_hours)
+        weather, error, noise = (
+            lfilter([1], [1, -kept], generator.normal(0, std, rows))
+            for kept, std in ((0.95, 3), (0.8, 2), (0.8, 14))
+        )
+        forecast = np.clip(30 + weather, 1, None)
+        price = 55 + 25 * np.sin(np.arange(rows) * step_hours * np.pi / 12) - weather + noise
+        columns = {
+            "wind_mw": np.maximum(forecast + error, 0),
+            "wind_forecast_mw": 0.8 * forecast,
+            "price": price,
+            "imbalance_price": price + generator.normal(2, 20, rows),
+        }
+        times = pd.date_range(start, periods=rows, freq=pd.Timedelta(hours=step_hours))
+        return pd.DataFrame(columns, times.rename("time_utc")).round(3)
+
+    return made_up
+
+
+@pytest.fixture(scope="session")
+def market_file(market_frame, tmp_path_factory):
+    path = tmp_path_factory.mktemp("market") / "market.csv"
+    market_frame().to_csv(path)
+    return str(path)
+
+
+@pytest.fixture(params=PRESET_BY_ID)
+def any_env(request, history_file, market_file):
     """Each id, with the arguments that it needs."""
-    return request.param, {"data": history_file} if request.param == REPLAY_ID else {}
+    data = {REPLAY_ID: history_file, MARKET_REPLAY_ID: market_file}.get(request.param)
+    return request.param, {"data": data} if data else {}

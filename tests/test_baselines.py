@@ -56,7 +56,10 @@ def test_every_policy_is_in_bounds_everywhere(any_env, scaled):
         model.price_mean
         - (model.penalty_intercept / 1.6 + model.price_mean) / model.price_persistence
     )
-    near_pole = [problem.observe([0, 1, 1, pole + shift]) for shift in (-1e-4, 0, 1e-4)]
+    raw = np.ones((3, problem.layout.size))
+    raw[:, problem.layout.level] = 0
+    raw[:, problem.layout.price] = pole + np.array([-1e-4, 0, 1e-4])
+    near_pole = problem.observe(raw)
     observations = np.array(
         [space.low, space.high, *near_pole, *(space.sample() for _ in range(99))]
     )

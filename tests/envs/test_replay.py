@@ -86,7 +86,7 @@ def test_the_imbalance_price_replaces_the_penalty(history_frame):
         ({"split_sizes": (0.9, 0.2)}, "split_sizes"),
         ({"split_sizes": (0.8, 0.2), "split": "test"}, "test split"),
         ({"regret": True}, "none is known"),
-        ({"step_hours": 0.5}, "hourly"),
+        ({"step_hours": 0.5}, "rows of 60 minutes"),
         ({"data": None}, "needs a history"),
     ],
 )

@@ -55,7 +55,8 @@ def test_types_and_keys(any_env, scaled):
     observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
     assert observation.dtype == np.float32
     assert (type(reward), type(terminated), type(truncated)) == (float, bool, bool)
-    assert list(info) == ["commitment", "wind", "price", "revenue", "shortfall", "spill"]
+    keys = ["commitment", "wind", "price", "revenue", "shortfall", "spill"]
+    assert list(info) == keys + ["surplus"] * ("Market" in any_env[0])
     assert list(first_info) == list(info)
     assert {type(value) for value in (*info.values(), *first_info.values())} == {float}
     assert scaled or reward == info["revenue"]

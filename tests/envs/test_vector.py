@@ -62,10 +62,12 @@ def test_it_equals_single_environments(any_env, mode, scaled):
         {"max_episode_steps": None, "wind": {"ar": []}},
         {"max_episode_steps": 1, "wind": {"ar": [0.3, 0.2, 0.1, -0.1]}},
         {"regret": True, "max_episode_steps": 50},
+        {"regret": True, "max_episode_steps": 175, "penalty": {"surplus_slope": 0.5}},
     ],
 )
-def test_it_equals_single_environments_over_long_runs(settings):
-    native, sync = native_and_sync("WindStorage-v0", **settings)
+@pytest.mark.parametrize("env_id", ["WindStorage-v0", "WindStorageMarket-v0"])
+def test_it_equals_single_environments_over_long_runs(env_id, settings):
+    native, sync = native_and_sync(env_id, **settings)
     options = {"state": [5, *[40] * native.problem.model.lags, 30]}
     assert_same(
         native.reset(seed=2**64 - 2, options=options), sync.reset(seed=2**64 - 2, options=options)
@@ -74,9 +76,10 @@ def test_it_equals_single_environments_over_long_runs(settings):
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-def test_it_equals_single_environments_across_gaps(history_frame, mode):
+@pytest.mark.parametrize("env_id", ["WindStorageReplay-v0", "WindStorageMarketReplay-v0"])
+def test_it_equals_single_environments_across_gaps(history_frame, env_id, mode):
     gappy = history_frame.drop(range(50, 1400, 47))
-    native, sync = native_and_sync("WindStorageReplay-v0", mode, data=gappy, split="test")
+    native, sync = native_and_sync(env_id, mode, data=gappy, split="test")
     assert_same(native.reset(seed=0), sync.reset(seed=0))
     step_together(native, sync, 200)
 
@@ -120,8 +123,9 @@ def test_gymnasiums_wrappers_see_what_they_see_on_single_environments():
     assert ours[4][1]["episode"]["r"] == pytest.approx(revenue)
 
 
-def test_it_draws_what_single_environments_draw():
-    native, sync = native_and_sync("WindStorage-v0", render_mode="ansi", max_episode_steps=6)
+@pytest.mark.parametrize("env_id", ["WindStorage-v0", "WindStorageMarket-v0"])
+def test_it_draws_what_single_environments_draw(env_id):
+    native, sync = native_and_sync(env_id, render_mode="ansi", max_episode_steps=6)
     native.reset(seed=0), sync.reset(seed=0)
     for steps in (5, 1, 1, 3):
         step_together(native, sync, steps)

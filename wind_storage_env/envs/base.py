@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from wind_storage_env.envs.problem import Problem, make_problem
 from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.model.layout import Layout
 from wind_storage_env.scenario import Scenario
-
-if TYPE_CHECKING:
-    from wind_storage_env.solver.solution import Solution
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}
 SEED_MODULUS = 1 << 64
@@ -23,14 +21,21 @@ class EnvBase:
     render_mode: str | None
 
     def __init__(
-        self, problem: Problem | None, regret: bool, render_mode: str | None, **settings: Any
+        self,
+        count: int,
+        problem: Problem | None,
+        regret: bool,
+        render_mode: str | None,
+        /,
+        **settings: Any,
     ) -> None:
         modes = METADATA["render_modes"]
         if render_mode is not None and render_mode not in modes:
             raise InputError(f"render_mode is {render_mode!r}. {suggest(render_mode, modes)}")
         self.render_mode = render_mode
         self.problem = problem or make_problem(**settings)
-        self._solution = self._solve() if regret else None
+        self._judge = self.problem.source.judge(count) if regret else None
+        self._info_keys = (*self.problem.info_keys, *["regret"] * bool(regret))
         self._trail: deque[Any] | None = deque(maxlen=SHOWN_STEPS) if render_mode else None
 
     @property
@@ -38,15 +43,15 @@ class EnvBase:
         """The parameters of the problem."""
         return self.problem.scenario
 
-    def _solve(self) -> Solution:
-        if self.problem.replay is not None:
-            raise InputError(
-                "regret=True needs an optimum, and none is known for a replayed history. "
-                "Leave it out; `benchmark` compares with the hindsight bound there."
-            )
-        from wind_storage_env.solver.cache import solve
+    @property
+    def layout(self) -> Layout:
+        """Where an observation's entries lie, as in `observation[env.layout.price]`."""
+        return self.problem.layout
 
-        return solve(self.scenario)
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each entry of an observation."""
+        return self.layout.names
 
 
 def bad_action(action: object, wanted: str) -> InputError:

@@ -31,7 +31,7 @@ class Policy(ABC):
 
     def __init__(self, env: Any) -> None:
         self.problem = problem_of(env)
-        self.scenario = self.problem.scenario
+        self.scenario, self.layout = self.problem.scenario, self.problem.layout
 
     @property
     def scaled(self) -> bool:
@@ -40,7 +40,7 @@ class Policy(ABC):
 
     @abstractmethod
     def commit(self, states: Array) -> Array:
-        """The commitment in MWh for each row `[R, Y_t, …, p]`. It is clipped afterwards."""
+        """The commitment in MWh for each row of raw observations. It is clipped afterwards."""
 
     def predict(
         self,

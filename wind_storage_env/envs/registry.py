@@ -6,14 +6,19 @@ import gymnasium as gym
 
 EPISODE_STEPS = 168
 REPLAY_ID = "WindStorageReplay-v0"
-PRESET_BY_ID = {
+MARKET_ID = "WindStorageMarket-v0"
+MARKET_REPLAY_ID = "WindStorageMarketReplay-v0"
+_MODELLED_PRESETS = {
     "WindStorage-v0": "basic",
     "WindStoragePaper-v0": "paper",
     "WindStorageLarge-v0": "large",
     "WindStorageSpiky-v0": "spiky",
-    REPLAY_ID: "replay",
 }
-MODELLED_IDS = tuple(name for name in PRESET_BY_ID if name != REPLAY_ID)
+_REPLAY_PRESETS = {REPLAY_ID: "replay", MARKET_REPLAY_ID: "market-replay"}
+PRESET_BY_ID = {**_MODELLED_PRESETS, MARKET_ID: "market", **_REPLAY_PRESETS}
+# The ids of the paper's model that need no data.
+MODELLED_IDS = tuple(_MODELLED_PRESETS)
+REPLAY_IDS, REPLAY_PRESETS = tuple(_REPLAY_PRESETS), tuple(_REPLAY_PRESETS.values())
 
 
 def register_environments() -> None:

@@ -1,4 +1,4 @@
-"""Pictures and text of an episode's latest steps."""
+"""Pictures and text of an episode's latest steps, and of a market's published prices."""
 
 from __future__ import annotations
 
@@ -10,38 +10,56 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.envs.base import SHOWN_STEPS
-from wind_storage_env.model.parameters import Array, Model
+from wind_storage_env.envs.units import Units
+from wind_storage_env.model.outlook import steps_published
+from wind_storage_env.model.parameters import Array
 
 _BARS = "▁▂▃▄▅▆▇█"
 
 
-def draw(mode: str | None, model: Model, trail: Array) -> NDArray[np.uint8] | str:
-    """Draw rows of (commitment, wind, price, level), the latest last."""
+def draw(
+    mode: str | None, units: Units, trail: Array, observation: NDArray[np.float32]
+) -> NDArray[np.uint8] | str:
+    """Draw rows of (commitment, wind, price, level), the latest last, and what lies ahead."""
     if len(trail) == 0:
         raise gym.error.ResetNeeded("Call reset() before render().")
+    model, ahead = units.model, _published_prices(units, observation)
+    prices = np.append(trail[:, 2], ahead)
     # Limits that follow the data only when they must, so that a video's axes hold still.
     energy = (0.0, max(model.wind_mean + 3 * model.wind_scale, np.nanmax(trail[:, :2])))
     price = (
-        min(model.price_mean - 3 * model.price_scale, trail[:, 2].min()),
-        max(model.price_mean + 3 * model.price_scale, trail[:, 2].max()),
+        min(model.price_mean - 3 * model.price_scale, prices.min()),
+        max(model.price_mean + 3 * model.price_scale, prices.max()),
     )
     limits = (energy, energy, price, (0.0, model.capacity or 1.0))
-    return _text(trail, limits) if mode == "ansi" else _picture(trail, limits)
+    if mode == "ansi":
+        return _text(trail, ahead, limits)
+    return _picture(trail, ahead, limits, model.ahead)
 
 
-def _text(trail: Array, limits: tuple[tuple[float, float], ...]) -> str:
-    labels = (("commitment", "MWh"), ("wind", "MWh"), ("price", "/MWh"), ("storage", "MWh"))
-    lines = []
-    for (name, unit), values, bounds in zip(labels, trail.T, limits, strict=True):
+def _published_prices(units: Units, observation: NDArray[np.float32]) -> Array:
+    if (outlook := units.scenario.outlook) is None:
+        return np.empty(0)
+    raw, layout = units.states_of(observation.astype(np.float64)), units.layout
+    count = steps_published(units.model, round(raw[layout.hour], 3), outlook.price_hour)
+    return raw[layout.prices_ahead][: round(count)]
+
+
+def _text(trail: Array, ahead: Array, limits: tuple[tuple[float, float], ...]) -> str:
+    def line(name: str, unit: str, values: Array, bounds: tuple[float, float], shown: int) -> str:
         heights = np.interp(values, bounds, (0, len(_BARS) - 1))
         bars = "".join(" " if np.isnan(height) else _BARS[round(height)] for height in heights)
-        latest = "-" if np.isnan(values[-1]) else f"{values[-1]:.2f}"
-        lines.append(f"{name:<10} {latest:>9} {unit:<4} {bars}")
-    return "\n".join(lines) + "\n"
+        figure = "-" if np.isnan(values[shown]) else f"{values[shown]:.2f}"
+        return f"{name:<10} {figure:>9} {unit:<4} {bars}\n"
+
+    labels = (("commitment", "MWh"), ("wind", "MWh"), ("price", "/MWh"), ("storage", "MWh"))
+    rows = zip(labels, trail.T, limits, strict=True)
+    past = "".join(line(*label, values, bounds, -1) for label, values, bounds in rows)
+    return past + (line("ahead", "/MWh", ahead, limits[2], 0) if len(ahead) else "")
 
 
 @functools.cache
-def _canvas() -> tuple[Any, list[Any]]:
+def _canvas(steps_ahead: int) -> tuple[Any, list[Any]]:
     """One figure for every frame, since building it costs more than drawing it."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -54,16 +72,26 @@ def _canvas() -> tuple[Any, list[Any]]:
         *energy.plot([], [], color="#0072B2", label="wind", marker="."),
         *price.plot([], [], color="#333333", marker="."),
         *store.plot([], [], color="#009E73", marker="."),
+        *price.plot([], [], color="#333333", linestyle=":", label="published"),
     ]
+    if steps_ahead:
+        price.legend(loc="upper right", frameon=False, borderpad=0)
+        for axes in (energy, price, store):
+            axes.axvspan(0.5, steps_ahead, color="#F2F2F2", zorder=0)
     energy.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, frameon=False)
     energy.set_ylabel("energy (MWh)")
     price.set_ylabel("price per MWh")
-    store.set(ylabel="storage (MWh)", xlabel="steps before now", xlim=(-SHOWN_STEPS, 1))
+    store.set(
+        ylabel="storage (MWh)", xlabel="steps from now", xlim=(-SHOWN_STEPS, steps_ahead or 1)
+    )
     return FigureCanvasAgg(figure), lines
 
 
-def _picture(trail: Array, limits: tuple[tuple[float, float], ...]) -> NDArray[np.uint8]:
-    canvas, lines = _canvas()
+def _picture(
+    trail: Array, ahead: Array, limits: tuple[tuple[float, float], ...], steps_ahead: int
+) -> NDArray[np.uint8]:
+    canvas, (*lines, published) = _canvas(steps_ahead)
+    published.set_data(np.arange(1, len(ahead) + 1), ahead)
     for line, values, (low, high) in zip(lines, trail.T, limits, strict=True):
         line.set_data(np.arange(1 - len(trail), 1), values)
         line.axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))

@@ -25,7 +25,7 @@ _SHORTEST_STRETCH = 24
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Rows count the hours of the whole history. A step at a row delivers in that hour."""
+    """Rows count the steps of the whole history. A step at a row delivers in that row's time."""
 
     history: History
     split: str
@@ -41,38 +41,34 @@ class Replay:
         return np.asarray(self.starts[keys % np.uint64(len(self.starts))])
 
     def row_of(self, start: object) -> int:
-        """The first row that can be stepped, `start` hours or more into the split."""
+        """The first row that can be stepped, `start` steps or more into the split."""
         last = int(np.flatnonzero(self.steps_left)[-1]) - self.rows.start
         row = self.rows.start + whole_number("The option 'start'", start, 0, last)
         return row + int(np.argmax(self.steps_left[row:] > 0))
-
-    def states_before(self, rows: NDArray[np.int64], lags: int) -> Array:
-        """The state, with an empty store, from which each row is stepped."""
-        winds = self.series[rows[:, None] - np.arange(1, lags + 1), 0]
-        return np.column_stack([np.zeros(len(rows)), winds, self.series[rows - 1, 1]])
 
     def stretches(self) -> list[range]:
         """The runs of rows that can be stepped without meeting a gap."""
         return _stretches(self.steps_left > 0)
 
 
-def split_rows(hours: int, split: str, sizes: Sequence[float]) -> range:
+def split_rows(count: int, split: str, sizes: Sequence[float], step_hours: float = 1.0) -> range:
     """The rows of a split. `sizes` gives training and validation, as shares or whole hours."""
     if split not in SPLITS:
         raise InputError(f"split is {split!r}. {suggest(split, SPLITS)}")
     given: Any = sizes
+    hours = count * step_hours
     well_formed = (
         isinstance(given, list | tuple)
         and len(given) == 2
         and all(isinstance(size, numbers.Real) and 0 <= float(size) <= hours for size in given)
     )
     lengths = [size if size > 1 else size * hours for size in sizes] if well_formed else []
-    if not well_formed or round(sum(lengths)) > hours:
+    if not well_formed or round(sum(lengths) / step_hours) > count:
         raise InputError(
             f"split_sizes is {sizes!r}; it must be two numbers, for training and validation: "
-            f"shares such as (0.6, 0.2), or hours, that fit in the history's {hours:,} hours."
+            f"shares such as (0.6, 0.2), or hours, that fit in the history's {hours:,.0f} hours."
         )
-    edges = [0, round(lengths[0]), round(sum(lengths)), hours]
+    edges = [0, round(lengths[0] / step_hours), round(sum(lengths) / step_hours), count]
     place = SPLITS.index(split)
     return range(edges[place], edges[place + 1])
 
@@ -86,13 +82,13 @@ def build_replay(
             f"shortfall_price is {shortfall!r}. {suggest(shortfall, SHORTFALL_PRICES)}"
         )
     imbalance = shortfall == "imbalance"
-    penalty = history.imbalance_price if imbalance else shortfall_price(model, history.price)
+    penalty = _penalties(history, model) if imbalance else shortfall_price(model, history.price)
     if penalty is None:
         raise InputError(
             "The imbalance price was asked for, but the data has none. Add a column whose name "
             "begins with 'imbalance'."
         )
-    rows = split_rows(len(history), split, sizes)
+    rows = split_rows(len(history), split, sizes, history.step_hours)
     series = np.column_stack([history.wind, history.price, penalty])
     steps_left = np.zeros(len(history), np.int64)
     for stretch in _stretches(np.isfinite(series).all(axis=1)):
@@ -100,8 +96,8 @@ def build_replay(
         steps_left[first:stop] = np.arange(stop - first, 0, -1)
     if not steps_left.any():
         raise InputError(
-            f"The {split} split ({len(rows):,} of {len(history):,} hours) has no "
-            f"{model.lags + 1} complete hours in a row. Give more data, or other split_sizes."
+            f"The {split} split ({len(rows):,} of {len(history):,} steps) has no "
+            f"{model.lags + 1} complete steps in a row. Give more data, or other split_sizes."
         )
     shortest = min(_SHORTEST_STRETCH, int(steps_left.max()))
     starts = [
@@ -112,6 +108,17 @@ def build_replay(
     return Replay(
         history, split, sizes, rows, imbalance, series, steps_left, np.concatenate(starts)
     )
+
+
+def _penalties(history: History, model: Model) -> Array | None:
+    """What a shortfall cost in each row. In a market, m p + b stands in for a missing price."""
+    if not model.ahead:
+        return history.imbalance_price
+    from wind_storage_env.data.market_prices import has_imbalance_prices, settlement_prices
+
+    short = settlement_prices(history)[0]
+    filled = np.where(np.isnan(short), shortfall_price(model, history.price), short)
+    return filled if has_imbalance_prices(history) else None
 
 
 def _stretches(present: NDArray[Any]) -> list[range]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from operator import length_hint
 from typing import Any
 
 import gymnasium as gym
@@ -10,24 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
-from wind_storage_env.envs.problem import INFO_KEYS, Problem
-from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.sources.base import Course
 from wind_storage_env.model import noise
-from wind_storage_env.model.dynamics import (
-    advance_state,
-    cut_wind,
-    next_price,
-    settle,
-    shortfall_price,
-    surplus_price,
-    wind_forecast,
-)
-from wind_storage_env.model.parameters import wind_weights
-from wind_storage_env.model.scaling import action_to_commitment, scaled_reward
+from wind_storage_env.model.dynamics import settle
+from wind_storage_env.model.layout import LEVEL
+from wind_storage_env.model.scaling import action_centre, commitment_around, scaled_reward
 
 Observation = NDArray[np.float32]
-
-_FLOAT32 = np.dtype(np.float32)
 
 
 class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
@@ -39,15 +30,18 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
 
     ## Observations
     `[R, Y_t, …, Y_{t-M+1}, p]`: the storage level, the latest wind outputs and the latest price.
+    A market's goes on with the hour, and the prices and forecasts for the next 36 hours.
+    `observation_names` and `layout` name the entries.
 
     ## Rewards
-    Ĉ = p' x − (m p' + b) · shortfall. `info` holds `commitment`, `wind`, `price`, `revenue`,
-    `shortfall` and `spill`, always in physical units.
+    Ĉ = p' x − (m p' + b) · shortfall, plus any paid surplus, less any wear. `info` holds
+    `commitment`, `wind`, `price`, `revenue`, `shortfall` and `spill`, and `surplus` where that can
+    be sold, always in physical units.
 
     ## Starting state
     An empty store, with wind and price in their long-run distribution, or
     `options={"state": [R, Y_t, …, p]}`. A replay starts at a seeded hour of its split, or
-    `options={"start": hours}` into it.
+    `options={"start": steps}` into it.
 
     ## Episode end
     Never terminated. `gym.make` truncates after 168 steps, and a replay also at a gap or at the
@@ -57,9 +51,10 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     - `scenario`: a `Scenario`, a dict or a TOML file, in place of the id's own.
     - any scenario key, such as `storage={"capacity": 20.0}`.
     - `site`: 0 to 21, for `WindStoragePaper-v0` and `WindStorageLarge-v0`.
+    - `market`: `"dk1"` or `"gb"`, for `WindStorageMarket-v0`.
     - `scaled`: observations and rewards near unit scale, and actions in [−1, 1].
     - `regret`: add `info["regret"]`, the expected loss against the best decision.
-    - `data`, `split`, `split_sizes`, `shortfall_price`: for `WindStorageReplay-v0`.
+    - `data`, `split`, `split_sizes`, `shortfall_price`: for the two replays.
     - `render_mode`: `"rgb_array"` or `"ansi"`.
     """
 
@@ -73,25 +68,27 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         problem: Problem | None = None,
         **settings: Any,
     ) -> None:
-        super().__init__(problem, regret, render_mode, **settings)
+        super().__init__(1, problem, regret, render_mode, **settings)
         self.observation_space = self.problem.observation_space()
         self.action_space = self.problem.action_space()
-        self._model = self.problem.model
-        self._weights = wind_weights(self.scenario)
-        self._scaled = self.problem.scaled
-        self._replay = self.problem.replay
+        self._model, self._scaled = self.problem.model, self.problem.scaled
+        self._level_centre, self._level_unit = (float(row[LEVEL]) for row in self.problem.scaling)
+        self._sells = "surplus" in self._info_keys
+        self._watched = self._judge is not None or self._trail is not None
         self._seed: int | None = None
-        self._episode = 0
-        self._key = np.zeros(1, np.uint64)
-        self._state: list[float] = []
-        # Shocks, or replayed hours, are fetched in blocks. `_cursor` is where the next one starts.
-        self._block: Iterator[Any] = iter(())
-        self._cursor = 0
+        self._episode = self._key = 0
+        self._level = 0.0
+        self._course: Course | None = None
+        self._steps: Iterator[Any] = iter(())  # what is left of the course
+        self._steps_before = 0  # the episode's, before the course
 
     @property
     def state(self) -> NDArray[np.float64]:
         """A copy of `[R, Y_t, …, p]`, in physical units and full precision."""
-        return np.array(self._state)
+        course, place = self._position()
+        state: NDArray[np.float64] = course.states[place].copy()
+        state[LEVEL] = self._level
+        return state
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -104,19 +101,17 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             self._episode = 0
         else:
             self._episode += 1
-        self._key = noise.episode_key(
-            *np.array([[self._seed % SEED_MODULUS], [self._episode]], "u8")
-        )
-        self._state = self._begin(row)
-        if states is not None:
-            self._state = states[0].tolist()
-        info = dict.fromkeys(INFO_KEYS, 0.0) | {"wind": self._state[1], "price": self._state[-1]}
-        if self._solution is not None:
-            info["regret"] = 0.0
+        key = noise.episode_key(*np.array([[self._seed % SEED_MODULUS], [self._episode]], "u8"))
+        course = self.problem.source.begin(key, row, None if states is None else states[0])
+        self._key, self._steps_before = key.item(), 0
+        self._follow(course)
+        layout, state = self.layout, course.states[0].tolist()
+        self._level, wind, price = state[layout.level], state[layout.wind], state[layout.price]
         if self._trail is not None:
             self._trail.clear()
-            self._trail.append((np.nan, self._state[1], self._state[-1], self._state[0]))
-        return self.problem.observe(self._state), info
+            self._trail.append((np.nan, wind, price, self._level))
+        info = dict.fromkeys(self._info_keys, 0.0) | {"wind": wind, "price": price}
+        return course.observations[0].copy(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Commit, then see the wind and the price."""
@@ -127,92 +122,84 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         # The difference is NaN for NaN and for infinity.
         if commitment.__class__ is not float or commitment - commitment != 0.0:
             commitment = _read_action(action)
-        drawn = next(self._block, None) or self._next_block()
-
-        model, state = self._model, self._state
-        forecast = wind_forecast(model, self._weights, state)
+        wind, price, penalty, salvage, centre, truncated, observation = (
+            next(self._steps, None) or self._resume()
+        )
+        model, before = self._model, self._level
         if self._scaled:
-            commitment = float(action_to_commitment(model, forecast, min(max(commitment, -1), 1)))
+            action = -1.0 if commitment < -1.0 else commitment if commitment < 1.0 else 1.0
+            commitment = commitment_around(model, centre, action)
         if commitment < 0.0:
             commitment = 0.0
         elif commitment > model.max_commitment:
             commitment = model.max_commitment
 
-        if self._replay is None:
-            wind = cut_wind(model, forecast + drawn[0])
-            price = next_price(model, state[-1], drawn[1])
-            penalty = shortfall_price(model, price)
-            truncated = False
-        else:
-            wind, price, penalty, truncated = drawn
-        level, revenue, shortfall, spill = settle(
-            model, state[0], commitment, wind, price, penalty, surplus_price(model, price)
+        level, revenue, shortfall, excess = settle(
+            model, before, commitment, wind, price, penalty, salvage
         )
+        self._level = level
         info = {
             "commitment": commitment,
             "wind": wind,
             "price": price,
             "revenue": revenue,
             "shortfall": shortfall,
-            "spill": spill,
+            "spill": excess,
         }
-        if self._solution is not None:
-            info["regret"] = float(self._solution.regret(state, commitment))
-        if self._trail is not None:
-            self._trail.append((commitment, wind, price, level))
-        advance_state(state, level, wind, price)
+        if self._sells:
+            info["spill"], info["surplus"] = (0.0, excess) if salvage else (excess, 0.0)
+        if self._watched:
+            self._watch(before, info)
         if self._scaled:
-            reward = scaled_reward(model, revenue, wind, price)
-            return self.problem.observe(state), reward, False, truncated, info
-        return np.array(state, _FLOAT32), revenue, False, truncated, info
+            observation[LEVEL] = (level - self._level_centre) / self._level_unit
+            return observation, scaled_reward(model, revenue, wind, price), False, truncated, info
+        observation[LEVEL] = level
+        return observation, revenue, False, truncated, info
 
     def render(self) -> Any:
-        """The latest steps, as a picture or as text."""
+        """The latest steps and any prices ahead, as a picture or as text."""
         if self._trail is None:
             return None
         from wind_storage_env.envs.rendering import draw
 
-        return draw(self.render_mode, self._model, np.array(self._trail))
+        course, place = self._position()
+        trail = np.array(self._trail)
+        return draw(self.render_mode, self.problem, trail, course.observations[place])
 
-    def _begin(self, row: int | None) -> list[float]:
-        """Position the episode's source of wind and prices, and return its first state."""
-        model = self._model
-        if self._replay is not None:
-            rows = self._replay.first_rows(self._key) if row is None else np.array([row])
-            self._block, self._cursor = iter(()), int(rows[0])
-            first: list[float] = self._replay.states_before(rows, model.lags)[0].tolist()
-            return first
-        burn = noise.burn_in_steps(model)
-        self._cursor = noise.FIRST_TICK - burn
-        winds, prices = self._draw(burn + EPISODE_STEPS)
-        self._block = iter(list(zip(winds[burn:], prices[burn:], strict=True)))
-        state = [0.0] * (model.lags + 2)
-        noise.burn_in(model, self._weights, state, winds, prices)
-        return state
+    def _position(self) -> tuple[Course, int]:
+        """The course, and how many of its steps have been taken."""
+        if self._course is None:
+            raise gym.error.ResetNeeded("Call reset() first.")
+        return self._course, len(self._course.hours) - length_hint(self._steps)
 
-    def _draw(self, count: int) -> tuple[list[float], list[float]]:
-        ticks = np.arange(self._cursor, self._cursor + count, dtype=np.uint64)
-        self._cursor += count
-        winds, prices = noise.shocks(self._model, self._key, ticks)
-        return winds.tolist(), prices.tolist()
+    def _follow(self, course: Course) -> None:
+        """Turn a course into Python's own numbers, which are quicker one at a time."""
+        ends = [False] * len(course.hours)
+        centres = action_centre(self._model, course.forecasts).tolist() if self._scaled else ends
+        ends[-1] = course.bookmark is None
+        # The agent gets rows of a copy, and may do as it likes with them.
+        observations = course.observations[1:].copy()
+        steps = zip(*course.hours.T.tolist(), centres, ends, observations, strict=True)
+        self._course, self._steps = course, iter(list(steps))
 
-    def _next_block(self) -> Any:
-        """Fetch a block, and return its first step."""
-        if not self._state:
-            raise gym.error.ResetNeeded("Call reset() before step().")
-        block: list[Any]
-        if self._replay is None:
-            block = list(zip(*self._draw(4 * EPISODE_STEPS), strict=True))
-        else:
-            left = self._replay.steps_left[self._cursor : self._cursor + 1].sum()
-            if left == 0:
-                raise gym.error.ResetNeeded("The history has a gap or ends here; call reset().")
-            rows = slice(self._cursor, self._cursor + int(min(left, EPISODE_STEPS)))
-            last = (self._replay.steps_left[rows] == 1).tolist()
-            block = list(zip(*self._replay.series[rows].T.tolist(), last, strict=True))
-            self._cursor = rows.stop
-        self._block = iter(block)
-        return next(self._block)
+    def _resume(self) -> Any:
+        """Fetch the next course, and return its first step."""
+        course, taken = self._position()
+        if course.bookmark is None:
+            raise gym.error.ResetNeeded("The history has a gap or ends here; call reset().")
+        self._steps_before += taken
+        self._follow(self.problem.source.resume(course))
+        return next(self._steps)
+
+    def _watch(self, level_before: float, info: dict[str, float]) -> None:
+        """Judge the step that was just taken, and keep it for drawing."""
+        if self._judge is not None:
+            course, taken = self._position()
+            state = course.states[taken - 1].tolist()
+            state[LEVEL], step = level_before, self._steps_before + taken - 1
+            info["regret"] = self._judge.regret_of(self._key, step, state, info["commitment"])
+        if self._trail is not None:
+            self._trail.append((info["commitment"], info["wind"], info["price"], self._level))
 
 
 def _read_action(action: object) -> float:

@@ -13,13 +13,12 @@ from numpy.typing import NDArray
 
 from wind_storage_env.envs import kernels
 from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
-from wind_storage_env.envs.kernels import CURSOR, KEY, STEPS_LEFT
-from wind_storage_env.envs.problem import INFO_KEYS, Problem
+from wind_storage_env.envs.kernels import KEY, STEPS_LEFT
+from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model import noise
-from wind_storage_env.model.parameters import Array, wind_weights
-from wind_storage_env.model.starts import first_states
+from wind_storage_env.model.parameters import Array
 
 Mask = NDArray[np.bool_]
 Observations = NDArray[np.float32]
@@ -60,32 +59,35 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         self.max_episode_steps = -1 if limit == -1 else whole_number("max_episode_steps", limit, 1)
         self.autoreset_mode = _read_mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
-        super().__init__(problem, regret, render_mode, **settings)
+        super().__init__(count, problem, regret, render_mode, **settings)
         problem = self.problem
         self.single_observation_space = problem.observation_space()
         self.single_action_space = problem.action_space()
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
 
-        self._records = problem.model.as_record()
-        self._weights = np.array(wind_weights(self.scenario))
-        self._constants = np.array([np.append(self._weights, [0, 0]), *problem.scaling])
-        self._series = np.empty((0, 3)) if problem.replay is None else problem.replay.series
+        self._feed = problem.source.feed(count)
         self._seeds: NDArray[np.uint64] | None = None
         self._episodes = np.zeros(count, np.uint64)
-        self._states = np.zeros((count, problem.model.lags + 2))
-        self._clocks = np.zeros((3, count), np.int64)
+        self._steps_judged = np.zeros(count, np.int64)  # in each one's episode
         self._waiting = True  # whether some environment must be reset before it can step
         self._action_shape = (count, 1)
-        self._outcome_shape = (len(INFO_KEYS) + 1, count)
+        self._observation_shape = (count, problem.layout.size)
+        self._outcome_shape = (len(problem.info_keys) + 1, count)
+        self._sells = "surplus" in self._info_keys
         # `terminated`, `truncated`, and a mask for each info key.
-        self._flags = np.ones((2 + len(INFO_KEYS), count), np.bool_)
+        self._flags = np.ones((2 + len(self._info_keys), count), np.bool_)
         self._flags[:2] = False
 
     @property
     def states(self) -> Array:
-        """A copy of every environment's state, in physical units and full precision."""
-        return self._states.copy()
+        """A copy of every environment's `[R, Y_t, …, p]`, in physical units and full precision."""
+        return self._feed.states.copy()
+
+    @property
+    def imbalance_prices(self) -> Array:
+        """Rows of what a shortfall cost and a surplus earned in the latest step."""
+        return self._feed.imbalance.copy()
 
     def reset(
         self,
@@ -101,14 +103,12 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             self._seeds = self.np_random.integers(1 << 63, size=self.num_envs, dtype=np.uint64)
         reseeded = given & chosen
         self._seeds[reseeded], self._episodes[reseeded] = seeds[reseeded], 0
-        self._restart(chosen, row)
-        if states is not None:
-            self._states[chosen] = states[chosen]
-        self._waiting = not self._clocks[STEPS_LEFT].all()
+        self._restart(chosen, row, None if states is None else states[chosen])
+        self._waiting = not self._feed.clocks[STEPS_LEFT].all()
         info = self._blank_info(chosen)
         self._describe_start(info, chosen)
         self._remember(info, chosen)
-        return self.problem.observe(self._states), info
+        return self._feed.observe(np.arange(self.num_envs)), info
 
     def step(self, actions: Any) -> tuple[Observations, Array, Mask, Mask, Info]:
         """Commit in every environment."""
@@ -119,20 +119,10 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         ):
             actions = self._read_actions(actions)
         idle = self._idle() if self._waiting else None
-        before = None if self._solution is None else self.states
-        observations = np.empty(self._states.shape, _FLOAT32)
+        before = None if self._judge is None else self.states
+        observations = np.empty(self._observation_shape, _FLOAT32)
         outcomes = np.empty(self._outcome_shape)
-        finished = kernels.step_all(
-            self._records,
-            self._constants,
-            self._series,
-            self.problem.scaled,
-            self._states,
-            self._clocks,
-            actions,
-            observations,
-            outcomes,
-        )
+        finished = self._feed.step(actions, observations, outcomes)
         if finished == kernels.NOT_FINITE:
             raise bad_action(actions, "finite in every environment")
         flags = self._flags.copy()
@@ -152,9 +142,10 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             "_spill": flags[7],
         }
         truncated = flags[1]
-        if before is not None and self._solution is not None:
-            info["regret"] = self._solution.regret(before, outcomes[0])
-            info["_regret"] = flags[2].copy()
+        if self._sells:
+            info["surplus"], info["_surplus"] = outcomes[kernels.SURPLUS], flags[8]
+        if before is not None:
+            info["regret"], info["_regret"] = self._regret(before, outcomes[0], idle), flags[-1]
         if finished or idle is not None or self._trail is not None:
             self._turn_over(idle, observations, truncated, info)
             if idle is not None:
@@ -168,8 +159,19 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         from wind_storage_env.envs.rendering import draw
 
         trails = np.array(self._trail).reshape(-1, 4, self.num_envs).transpose(2, 0, 1)
-        model = self.problem.model
-        return tuple(draw(self.render_mode, model, rows[~np.isnan(rows[:, 1])]) for rows in trails)
+        observations = self._feed.observe(np.arange(self.num_envs))
+        return tuple(
+            draw(self.render_mode, self.problem, rows[~np.isnan(rows[:, 1])], observation)
+            for rows, observation in zip(trails, observations, strict=True)
+        )
+
+    def _regret(self, states: Array, commitments: Array, idle: Mask | None) -> Array:
+        assert self._judge is not None
+        regret, busy = np.zeros(self.num_envs), slice(None) if idle is None else ~idle
+        keys, steps = self._feed.clocks[KEY].view(np.uint64), self._steps_judged
+        regret[busy] = self._judge.regret(keys[busy], steps[busy], states[busy], commitments[busy])
+        steps += 1
+        return regret
 
     def _idle(self) -> Mask:
         """The environments that this step resets and does not step."""
@@ -180,14 +182,14 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
                 "An episode has ended and autoreset is disabled; call "
                 "reset(options={'reset_mask': truncated})."
             )
-        idle: Mask = self._clocks[STEPS_LEFT] == 0
+        idle: Mask = self._feed.clocks[STEPS_LEFT] == 0
         return idle
 
     def _turn_over(
         self, idle: Mask | None, observations: Observations, truncated: Mask, info: Info
     ) -> None:
         """Mark the episodes that ended, and start new ones as the autoreset mode says."""
-        truncated[:] = self._clocks[STEPS_LEFT] == 0
+        truncated[:] = self._feed.clocks[STEPS_LEFT] == 0
         restarted = np.zeros_like(truncated)
         if idle is not None:
             restarted = idle
@@ -204,44 +206,32 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             info.update(final_obs=final_obs, _final_obs=truncated.copy())
             info.update(final_info=final_info, _final_info=truncated.copy())
         if restarted.any():
-            self._restart(restarted, None)
-            observations[restarted] = self.problem.observe(self._states[restarted])
+            self._restart(restarted, None, None)
+            observations[restarted] = self._feed.observe(np.flatnonzero(restarted))
             self._describe_start(info, restarted)
-        self._waiting = not self._clocks[STEPS_LEFT].all()
+        self._waiting = not self._feed.clocks[STEPS_LEFT].all()
         self._remember(info, restarted)
 
-    def _restart(self, chosen: Mask, row: int | None) -> None:
+    def _restart(self, chosen: Mask, row: int | None, states: Array | None) -> None:
         assert self._seeds is not None
-        keys = noise.episode_key(self._seeds[chosen], self._episodes[chosen])
-        self._episodes[chosen] += np.uint64(1)
-        clocks = np.empty((3, len(keys)), np.int64)
-        clocks[KEY] = keys.view(np.int64)
-        clocks[STEPS_LEFT] = _ENDLESS if self.max_episode_steps < 0 else self.max_episode_steps
-        replay = self.problem.replay
-        if replay is None:
-            clocks[CURSOR] = noise.FIRST_TICK
-            self._states[chosen] = first_states(self._records, self._weights, keys)
-        else:
-            rows = replay.first_rows(keys) if row is None else np.full(len(keys), row)
-            clocks[CURSOR] = rows
-            clocks[STEPS_LEFT] = np.minimum(clocks[STEPS_LEFT], replay.steps_left[rows])
-            self._states[chosen] = replay.states_before(rows, len(self._weights))
-        self._clocks[:, chosen] = clocks
-
-    def _info_keys(self) -> tuple[str, ...]:
-        return INFO_KEYS if self._solution is None else (*INFO_KEYS, "regret")
+        envs = np.flatnonzero(chosen)
+        keys = noise.episode_key(self._seeds[envs], self._episodes[envs])
+        self._episodes[envs] += np.uint64(1)
+        self._steps_judged[envs] = 0
+        steps = _ENDLESS if self.max_episode_steps < 0 else self.max_episode_steps
+        self._feed.restart(envs, keys, steps, row, states)
 
     def _blank_info(self, mask: Mask) -> Info:
         info: Info = {}
-        for key in self._info_keys():
+        for key in self._info_keys:
             info[key], info[f"_{key}"] = np.zeros(self.num_envs), mask.copy()
         return info
 
     def _describe_start(self, info: Info, restarted: Mask) -> None:
-        for key in self._info_keys():
+        for key in self._info_keys:
             info[key][restarted] = 0.0
-        np.copyto(info["wind"], self._states[:, 1], where=restarted)
-        np.copyto(info["price"], self._states[:, -1], where=restarted)
+        np.copyto(info["wind"], self._feed.states[:, self.layout.wind], where=restarted)
+        np.copyto(info["price"], self._feed.states[:, self.layout.price], where=restarted)
 
     def _remember(self, info: Info, restarted: Mask) -> None:
         """Keep this step for drawing, and blank out what came before a restart."""
@@ -251,7 +241,8 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             for earlier in self._trail:
                 earlier[:, restarted] = np.nan
         commitment = np.where(restarted, np.nan, info["commitment"])
-        latest = np.array([commitment, self._states[:, 1], self._states[:, -1], self._states[:, 0]])
+        shown = [self.layout.wind, self.layout.price, self.layout.level]
+        latest = np.array([commitment, *self._feed.states.T[shown]])
         # A partial reset says nothing of the other environments.
         latest[:, ~info["_wind"]] = np.nan
         self._trail.append(latest)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from wind_storage_env.model import dynamics, noise, scaling
+from wind_storage_env.model import dynamics, noise, outlook, scaling
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -63,7 +63,7 @@ def inlined(function: _F) -> _F:
     return cast(_F, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
-for _module in (dynamics, noise, scaling):
+for _module in (dynamics, noise, outlook, scaling):
     for _function in vars(_module).values():
         if inspect.isfunction(_function) and _function.__module__ == _module.__name__:
             inlined(_function)

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
+from wind_storage_env.model.layout import LEVEL, WIND
 from wind_storage_env.model.parameters import Array, Model
 
 Values = TypeVar("Values", float, Array)
@@ -22,11 +23,19 @@ _SNAP = 1e-13
 def wind_forecast(model: Model, weights: Any, state: Any) -> Any:
     """f = μ_Y Δτ + Σ α_i (Y_{t-i} − μ_Y Δτ), from (1). A batch of states goes in transposed."""
     forecast = model.wind_intercept
-    place = 0
+    place = WIND
     for weight in weights:
-        place += 1  # noqa: SIM113 (enumerate is slower)
         forecast = forecast + weight * state[place]
+        place += 1
     return forecast
+
+
+def weather_shift(model: Model, weights: Any, coming: Any, past: Any) -> Any:
+    """What weather forecasts F add to `wind_forecast`, making it F' + Σ α_i (Y_{t-i} − F_{t-i})."""
+    shift = coming - model.wind_intercept
+    for lag in range(len(weights)):
+        shift = shift - weights[lag] * past[lag]
+    return shift
 
 
 def cut_wind(model: Model, wind: float) -> float:
@@ -118,8 +127,8 @@ def surplus_to_reach(model: Model, level: float, target: float) -> float:
 
 def advance_state(state: Any, level: float, wind: float, price: float) -> None:
     """Move a state on by one step, in place."""
-    state[0] = level
-    place, last = 1, len(state) - 1
+    state[LEVEL] = level
+    place, last = WIND, len(state) - 1
     # Handing each value on keeps the compiler from calling memmove for one or two numbers.
     while place < last:
         state[place], wind = wind, state[place]

@@ -10,19 +10,28 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from wind_storage_env.errors import InputError
-from wind_storage_env.model.dynamics import price_forecast, shortfall_price, wind_forecast
+from wind_storage_env.model.dynamics import (
+    price_forecast,
+    shortfall_price,
+    surplus_price,
+    weather_shift,
+    wind_forecast,
+)
+from wind_storage_env.model.layout import LEVEL
+from wind_storage_env.model.outlook import error_factor
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
 from wind_storage_env.scenario import Scenario
 
 
 def as_states(scenario: Scenario, states: ArrayLike) -> Array:
-    """One state or many as finite floats, with the entries of each along the last axis."""
-    size = build_model(scenario).lags + 2
+    """One raw observation or many as finite floats, with their entries along the last axis."""
+    layout = build_model(scenario).layout
     values = np.asarray(states, dtype=np.float64)
-    if values.shape[-1:] != (size,):
+    if values.shape[-1:] != (layout.size,):
+        rest = ", then the hour and the outlook" if layout.ahead else ""
         raise InputError(
-            f"The state has shape {values.shape}; in this scenario each needs {size} numbers: "
-            f"the level, {size - 2} wind value(s) and the price."
+            f"The state has shape {values.shape}; in this scenario each needs {layout.size} "
+            f"numbers: the level, {layout.lags} wind value(s) and the price{rest}."
         )
     if not np.isfinite(values).all():
         raise InputError("The state holds NaN or infinity; every entry must be finite.")
@@ -31,18 +40,31 @@ def as_states(scenario: Scenario, states: ArrayLike) -> Array:
 
 def forecast_at(scenario: Scenario, states: Array) -> Array:
     """The wind forecast f at each state."""
-    columns = np.moveaxis(states, -1, 0)
-    return np.asarray(wind_forecast(build_model(scenario), wind_weights(scenario), columns))
+    model, weights = build_model(scenario), wind_weights(scenario)
+    columns, layout = np.moveaxis(states, -1, 0), model.layout
+    forecast = wind_forecast(model, weights, columns)
+    if layout.ahead:
+        coming, past = columns[layout.forecasts_ahead.start], columns[layout.past_forecasts]
+        forecast = forecast + weather_shift(model, weights, coming, past)
+    return np.asarray(forecast)
+
+
+def price_forecast_at(model: Model, states: Array) -> Array:
+    """p̂ at each state, or in a market the coming step's published price."""
+    layout = model.layout
+    if layout.ahead:
+        return states[..., layout.prices_ahead.start]
+    return price_forecast(model, states[..., layout.price])
 
 
 def deliverable_at(model: Model, states: Array) -> Array:
     """`dynamics.deliverable` for many states."""
-    return np.minimum(model.discharge_efficiency * states[..., 0], model.discharge_limit)
+    return np.minimum(model.discharge_efficiency * states[..., LEVEL], model.discharge_limit)
 
 
-def _normal_excess(mean: Array, std: float) -> Array:
+def _normal_excess(mean: Array, std: float | Array) -> Array:
     """E max(0, N(mean, std²))."""
-    if std == 0:
+    if not np.all(std):
         return np.maximum(mean, 0.0)
     z = mean / std
     excess: Array = mean * special.ndtr(z) + std * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
@@ -100,31 +122,36 @@ class Prospects(NamedTuple):
 
 def prospects_at(scenario: Scenario, states: Array) -> Prospects:
     """The level, and what is expected of the next wind and prices."""
-    model, price = build_model(scenario), states[..., -1]
-    return Prospects(
-        states[..., 0].clip(0.0, model.capacity),
-        forecast_at(scenario, states),
-        np.full_like(price, model.wind_std),
-        expected_price(model, price),
-        expected_surplus_price(model, price),
-    )
+    model = build_model(scenario)
+    level, layout = states[..., LEVEL].clip(0.0, model.capacity), model.layout
+    if scenario.outlook is None:
+        latest = states[..., layout.price]
+        std = np.full_like(latest, model.wind_std)
+        price, salvage = expected_price(model, latest), expected_surplus_price(model, latest)
+    else:
+        weather = states[..., layout.forecasts_ahead.start]
+        std = model.wind_std * error_factor(model, np.array(scenario.outlook.error_shape), weather)
+        price = price_forecast_at(model, states)
+        salvage = surplus_price(model, price)
+    return Prospects(level, forecast_at(scenario, states), std, price, salvage)
 
 
-def _wind_gap(model: Model, forecast: Array, bound: Array | float) -> Array:
+def _wind_gap(model: Model, coming: Prospects, bound: Array | float) -> Array:
     """E max(0, bound − Y') before any cut."""
     if model.gaussian:
-        return _normal_excess(bound - forecast, model.wind_std)
-    reach = bound - forecast + model.wind_spread / 2
-    inside = np.clip(reach, 0.0, model.wind_spread)
-    gap: Array = inside**2 / (2 * model.wind_spread) + np.maximum(reach - model.wind_spread, 0.0)
+        return _normal_excess(bound - coming.forecast, coming.wind_std)
+    spread = math.sqrt(12) * coming.wind_std
+    reach = bound - coming.forecast + spread / 2
+    gap: Array = np.clip(reach, 0.0, spread) ** 2 / (2 * spread) + np.maximum(reach - spread, 0.0)
     return gap
 
 
-def expected_deficit(model: Model, forecast: Array, needed: Array) -> Array:
+def _expected_deficit(model: Model, coming: Prospects, needed: Array | float) -> Array:
     """E max(0, needed − Y'), which is the integral of the wind's distribution function in (4)."""
     within = np.clip(needed, 0.0, model.wind_ceiling)
     beyond = np.maximum(needed - model.wind_ceiling, 0.0)
-    return _wind_gap(model, forecast, within) - _wind_gap(model, forecast, 0.0) + beyond
+    deficit: Array = _wind_gap(model, coming, within) - _wind_gap(model, coming, 0.0) + beyond
+    return deficit
 
 
 def wind_quantile(model: Model, forecast: Array, chance: Array) -> Array:
@@ -139,11 +166,15 @@ def wind_quantile(model: Model, forecast: Array, chance: Array) -> Array:
 def expected_reward(scenario: Scenario, state: ArrayLike, commitment: ArrayLike) -> Array:
     """Equation (4): C(S, x) = p̂ x − (m p̂ + b) ∫₀^(x − ρ_E R) F(y) dy.
 
-    F is the distribution of the scenario's own wind. Spikes, cuts and power limits count too.
+    F is the distribution of the scenario's own wind. Spikes, cuts, power limits, wear and paid
+    surplus count too.
     """
     model, states = build_model(scenario), as_states(scenario, state)
-    committed = np.asarray(commitment, dtype=np.float64)
-    price = expected_price(model, states[..., -1])
-    needed = committed - deliverable_at(model, states)
-    shortfall = expected_deficit(model, forecast_at(scenario, states), needed)
-    return price * committed - shortfall_price(model, price) * shortfall
+    committed, coming = np.asarray(commitment, dtype=np.float64), prospects_at(scenario, states)
+    shortfall = _expected_deficit(model, coming, committed - deliverable_at(model, states))
+    delivered = _expected_deficit(model, coming, committed) - shortfall
+    room = np.minimum((model.capacity - coming.level) / model.charge_efficiency, model.charge_limit)
+    mean_wind = model.wind_ceiling - _expected_deficit(model, coming, model.wind_ceiling)
+    excess = mean_wind - (committed + room) + _expected_deficit(model, coming, committed + room)
+    paper = coming.price * committed - shortfall_price(model, coming.price) * shortfall
+    return paper + coming.surplus_price * excess - model.wear_cost * delivered

@@ -79,17 +79,29 @@ def standard_normal(uniform: Any) -> Any:
 def shocks(model: Model, key: Any, tick: Any) -> tuple[Any, Any]:
     """The wind's and the price's departures from their forecasts, in their own units."""
     for_wind, for_price = uniform_pair(key, tick)
-    if model.gaussian:
-        wind = model.wind_std * standard_normal(for_wind)
-    else:
-        wind = model.wind_spread * (for_wind - 0.5)
     price = model.price_volatility * standard_normal(for_price)
     if model.spike_up_chance + model.spike_down_chance > 0.0:
         kind, size = uniform_pair(key ^ _SPIKE_SALT, tick)
-        up = model.spike_up_size * (kind < model.spike_up_chance)
-        down = model.spike_down_size * (kind > 1.0 - model.spike_down_chance)
-        price = price + (up - down) * tail_quantile(_EXPONENTIAL, size)
-    return wind, price
+        price = price + mean_spike(model, kind) * standard_exponential(size)
+    return wind_shock(model, for_wind), price
+
+
+def wind_shock(model: Model, uniform: Any) -> Any:
+    """The wind's noise, from a uniform draw."""
+    if model.gaussian:
+        return model.wind_std * standard_normal(uniform)
+    return model.wind_spread * (uniform - 0.5)
+
+
+def mean_spike(model: Model, uniform: Any) -> Any:
+    """The signed mean size of the spike that a uniform draw gives, which is mostly none."""
+    up = model.spike_up_size * (uniform < model.spike_up_chance)
+    return up - model.spike_down_size * (uniform > 1.0 - model.spike_down_chance)
+
+
+def standard_exponential(uniform: Any) -> Any:
+    """An exponential draw with the mean 1."""
+    return tail_quantile(_EXPONENTIAL, uniform)
 
 
 def burn_in_steps(model: Model) -> int:

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wind_storage_env.model.layout import Layout
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario.outlook import FORECAST_REACH, HOURS_AHEAD
 
 Array = NDArray[np.float64]
 
@@ -24,6 +26,10 @@ _PRICE_GUARD_SPIKES = 30.0
 # A random walk has no long-run spread; its spread after this many steps stands in for one.
 _RANDOM_WALK_STEPS = 168
 _RANDOM_WALK_GUARD = 1000.0
+# Near the scaled action 0, a change of 1 moves the commitment by this many forecast errors, or
+# in a market by this share of the battery's power if that is more.
+_SLOPE_IN_STDS = 2.0
+_SLOPE_IN_POWERS = 0.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +49,10 @@ class Model:
     wear_cost: float
     max_commitment: float
     lags: int
+    ahead: int  # the steps that an observation looks ahead; 0 outside a market
+    steps_in_a_day: int
+    action_slope: float
+    reward_unit: float
     gaussian: bool
     wind_mean: float
     wind_intercept: float
@@ -67,6 +77,11 @@ class Model:
     surplus_slope: float
     surplus_intercept: float
 
+    @property
+    def layout(self) -> Layout:
+        """The places of an observation's entries."""
+        return Layout(self.lags, self.ahead)
+
     def as_record(self) -> NDArray[Any]:
         """An array of one record, which Numba takes in far less time than a long tuple."""
         return np.array([tuple(getattr(self, name) for name in _RECORD.names or ())], _RECORD)
@@ -87,10 +102,15 @@ def wind_weights(scenario: Scenario) -> tuple[float, ...]:
 def build_model(scenario: Scenario) -> Model:
     """Derive the constants of a scenario."""
     storage, wind, hours = scenario.storage, scenario.wind, scenario.step_hours
-    wind_scale = wind.std * hours * math.sqrt(_variance_ratio(wind.ar))
+    error_scale = wind.std * hours * math.sqrt(_variance_ratio(wind.ar))
+    wind_scale = math.hypot(error_scale, _forecast_std(scenario) * hours)
     wind_guard = wind.mean * hours + _WIND_GUARD_STDS * wind_scale
     wind_ceiling = _given(wind.rated_power, wind_guard / hours) * hours
     discharge_limit = _given(storage.discharge_power, math.inf) * hours
+    most_delivered = min(storage.discharge_efficiency * storage.capacity, discharge_limit)
+    # In a market, decisions are about the battery's power more than the forecast's error.
+    power = most_delivered if scenario.outlook else 0.0
+    prices = _price_constants(scenario)
     return Model(
         discount=scenario.discount,
         capacity=storage.capacity,
@@ -100,9 +120,13 @@ def build_model(scenario: Scenario) -> Model:
         discharge_limit=discharge_limit,
         retention=(1 - storage.self_discharge) ** hours,
         wear_cost=storage.wear_cost,
-        max_commitment=wind_ceiling
-        + min(storage.discharge_efficiency * storage.capacity, discharge_limit),
+        max_commitment=wind_ceiling + most_delivered,
         lags=len(wind_weights(scenario)),
+        ahead=round(HOURS_AHEAD / hours) if scenario.outlook else 0,
+        steps_in_a_day=max(round(24 / hours), 1),
+        action_slope=max(_SLOPE_IN_STDS * (wind.std * hours), _SLOPE_IN_POWERS * power),
+        reward_unit=max(wind.std * hours, power / 2)
+        * max(abs(scenario.price.mean), prices["price_scale"]),
         gaussian=wind.noise == "gaussian",
         wind_mean=wind.mean * hours,
         wind_intercept=wind.mean * hours * (1 - sum(wind.ar)),
@@ -115,7 +139,7 @@ def build_model(scenario: Scenario) -> Model:
         penalty_intercept=scenario.penalty.intercept,
         surplus_slope=scenario.penalty.surplus_slope,
         surplus_intercept=scenario.penalty.surplus_intercept,
-        **_price_constants(scenario),
+        **prices,
     )
 
 
@@ -134,10 +158,29 @@ def price_std(scenario: Scenario) -> float:
     return math.sqrt((price.volatility**2 + spike_variance) * steps)
 
 
+def _forecast_std(scenario: Scenario) -> float:
+    """The spread of a market's weather forecast, in MW."""
+    if scenario.outlook is None:
+        return 0.0
+    shape = np.array(scenario.outlook.forecast_shape)
+    chances = np.exp(-(np.linspace(-FORECAST_REACH, FORECAST_REACH, len(shape)) ** 2) / 2)
+    return scenario.wind.mean * math.sqrt(np.cov(shape, aweights=chances, ddof=0))
+
+
+def _outlook_price_std(scenario: Scenario) -> float:
+    """The spread that a market's daily shape, level and weather add to the price."""
+    if (outlook := scenario.outlook) is None or scenario.wind.rated_power is None:
+        return 0.0
+    weather = outlook.wind_effect * _forecast_std(scenario) / scenario.wind.rated_power
+    shapes = np.std([outlook.daily_shape, outlook.seasonal_shape], axis=1)
+    return math.hypot(*shapes, outlook.level_std, weather)
+
+
 def _price_constants(scenario: Scenario) -> dict[str, Any]:
     price, persistence = scenario.price, scenario.price_persistence
     random_walk = persistence == 1
-    std, level = price_std(scenario), max(abs(price.mean), 1.0)
+    std = math.hypot(price_std(scenario), _outlook_price_std(scenario))
+    level = max(abs(price.mean), 1.0)
     reach = max(
         (_RANDOM_WALK_GUARD if random_walk else _PRICE_GUARD_STDS) * std,
         _PRICE_GUARD_MEANS * level,

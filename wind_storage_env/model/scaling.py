@@ -8,18 +8,36 @@ import numpy as np
 
 from wind_storage_env.model.parameters import Array, Model
 
-# Near action 0, a change of 1 moves the commitment by this many forecast errors.
-_SLOPE_IN_STDS = 2.0
 # Action 0 stays this many forecast errors inside the range, so that both halves are invertible.
 _MARGIN_IN_STDS = 0.05
 
 
 def observation_scaling(model: Model) -> tuple[Array, Array]:
-    """The centre and unit of each entry: a scaled observation is (state − centre) / unit."""
-    half_store = model.capacity / 2
-    centre = [half_store, *[model.wind_mean] * model.lags, model.price_mean]
-    unit = [half_store or 1.0, *[model.wind_scale] * model.lags, model.price_scale]
-    return np.array(centre), np.array(unit)
+    """The centre and unit of each entry: a scaled observation is (entry − centre) / unit.
+
+    A market's later prices are centred on the coming one instead, and then pass through `squash`.
+    """
+    layout, half_store = model.layout, model.capacity / 2
+    centre, unit = np.full(layout.size, model.wind_mean), np.full(layout.size, model.wind_scale)
+    centre[layout.level], unit[layout.level] = half_store, half_store or 1.0
+    centre[layout.price], unit[layout.price] = model.price_mean, model.price_scale
+    if layout.ahead:
+        coming, later = layout.prices_ahead.start, layout.later_prices
+        centre[layout.hour], unit[layout.hour] = 12.0, 12.0
+        centre[coming], unit[coming] = model.price_mean, model.price_scale
+        centre[later], unit[later] = 0.0, model.price_scale / 2
+    return centre, unit
+
+
+def squash(value: Any) -> Any:
+    """Linear near 0 and like a square root far from it, so that a spike does not drown the rest."""
+    return value / np.sqrt(np.float32(1.0) + np.abs(value))
+
+
+def unsquash(value: Array) -> Array:
+    """The inverse of `squash`."""
+    stretched: Array = value * (np.abs(value) + np.sqrt(value * value + 4.0)) / 2
+    return stretched
 
 
 def action_centre(model: Model, forecast: Any) -> Any:
@@ -29,15 +47,19 @@ def action_centre(model: Model, forecast: Any) -> Any:
 
 
 def action_to_commitment(model: Model, forecast: Any, action: Any) -> Any:
-    """Map [−1, 1] onto [0, the largest commitment], finely near the forecast.
+    """Map [−1, 1] onto [0, the largest commitment], finely near the forecast."""
+    return commitment_around(model, action_centre(model, forecast), action)
+
+
+def commitment_around(model: Model, centre: Any, action: Any) -> Any:
+    """`action_to_commitment`, given the centre.
 
     Each half is a linear fraction that leaves the centre with the same slope and reaches its
     end of the range at ±1.
     """
-    centre = action_centre(model, forecast)
-    reach = np.abs(model.max_commitment * (action > 0.0) - centre)
-    size = np.abs(action)
-    return centre + action / ((1.0 - size) / (_SLOPE_IN_STDS * model.wind_std) + size / reach)
+    reach = abs(model.max_commitment * (action > 0.0) - centre)
+    size = abs(action)
+    return centre + action / ((1.0 - size) / model.action_slope + size / reach)
 
 
 def commitment_to_action(model: Model, forecast: Array, commitment: Array) -> Array:
@@ -46,12 +68,10 @@ def commitment_to_action(model: Model, forecast: Array, commitment: Array) -> Ar
     offset = commitment - centre
     reach = np.abs(model.max_commitment * (offset > 0.0) - centre)
     distance = np.abs(offset)
-    action: Array = offset / (_SLOPE_IN_STDS * model.wind_std * (1.0 - distance / reach) + distance)
+    action: Array = offset / (model.action_slope * (1.0 - distance / reach) + distance)
     return action
 
 
 def scaled_reward(model: Model, revenue: float, wind: float, price: float) -> float:
-    """Ĉ less the wind's spot value p' Y', which no decision affects, in units of one error."""
-    return (revenue - price * wind) / (
-        model.wind_std * max(abs(model.price_mean), model.price_scale)
-    )
+    """Ĉ less the wind's spot value p' Y', which no decision affects, near unit scale."""
+    return (revenue - price * wind) / model.reward_unit

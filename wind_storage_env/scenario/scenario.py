@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from wind_storage_env._files import PathLike, check_format, write_atomically
 from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.scenario.outlook import MARKET_STEP_HOURS, Outlook
 from wind_storage_env.scenario.sections import (
     Penalty,
     Price,
@@ -29,6 +30,7 @@ _TABLES: dict[str, type[Section]] = {
     "wind": Wind,
     "price": Price,
     "penalty": Penalty,
+    "outlook": Outlook,
 }
 _S = TypeVar("_S", bound=Section)
 
@@ -38,7 +40,7 @@ class Scenario(Section):
     """Every parameter of one problem. The defaults are those of `WindStorage-v0`.
 
     A table may be given as a mapping, in which case its other keys keep their defaults:
-    `Scenario(storage={"capacity": 20.0})`.
+    `Scenario(storage={"capacity": 20.0})`. A scenario with an `outlook` is a market.
     """
 
     format: ClassVar[int] = 1
@@ -49,13 +51,16 @@ class Scenario(Section):
     wind: Wind = field(default_factory=Wind)
     price: Price = field(default_factory=Price)
     penalty: Penalty = field(default_factory=Penalty)
+    outlook: Outlook | None = field(default=None, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name, table in _TABLES.items():
-            value = getattr(self, name)
-            if not isinstance(value, table):
-                object.__setattr__(self, name, _updated(table(), value))
+        for item in fields(self):
+            value, table = getattr(self, item.name), _TABLES.get(item.name)
+            if table and not (isinstance(value, table) or value is item.default):
+                object.__setattr__(self, item.name, _updated(table(), value))
+        if self.outlook is not None:
+            self._check_market()
         if self.price_persistence <= -1:
             raise InputError(
                 f"price.reversion is {self.price.reversion}, at which the price is not stationary; "
@@ -67,6 +72,14 @@ class Scenario(Section):
                 f"price.spike_up_rate + price.spike_down_rate is {spike_rate:g}; it must be at "
                 f"most one spike a step, {1 / self.step_hours:g} per hour."
             )
+
+    def _check_market(self) -> None:
+        if self.step_hours not in MARKET_STEP_HOURS:
+            raise InputError(
+                f"step_hours is {self.step_hours:g}; in a market it must be 0.25, 0.5 or 1."
+            )
+        if self.wind.rated_power is None:
+            raise InputError("A scenario with an [outlook] needs wind.rated_power, in MW.")
 
     @property
     def wind_spread(self) -> float:

@@ -35,6 +35,16 @@ def positive_field(default: float, meaning: str, *, high: float = MAX_MAGNITUDE)
     return number_field(default, meaning, low=1 / MAX_MAGNITUDE, high=high)
 
 
+def list_field(default: tuple[float, ...], meaning: str, *, low: float = -MAX_MAGNITUDE) -> Any:
+    """A curve, given by at least two numbers."""
+    return field(default=default, metadata={"meaning": meaning, "each": (low, MAX_MAGNITUDE)})
+
+
+def word_field(default: str, meaning: str) -> Any:
+    """A field of text, which its table checks."""
+    return field(default=default, metadata={"meaning": meaning})
+
+
 def _checked_number(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} is {value!r}; it must be a number, such as 0.5, without quotes.")
@@ -42,6 +52,15 @@ def _checked_number(name: str, value: object, low: float, high: float) -> float:
     if not low <= number <= high:
         raise InputError(f"{name} is {value}; it must be a number from {low:g} to {high:g}.")
     return float(number)
+
+
+def _checked_list(
+    name: str, value: Any, example: str, low: float, high: float, least: int = 0
+) -> tuple[float, ...]:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(items, list | tuple) or len(items) < least:
+        raise InputError(f"{name} is {value!r}; it must be a list, {example}.")
+    return tuple(_checked_number(f"{name}[{at}]", item, low, high) for at, item in enumerate(items))
 
 
 @dataclass(frozen=True)
@@ -56,6 +75,11 @@ class Section:
             if "range" in item.metadata and not (value is None and item.default is None):
                 checked = _checked_number(self.prefix + item.name, value, *item.metadata["range"])
                 object.__setattr__(self, item.name, checked)
+            elif "each" in item.metadata:
+                low, high = item.metadata["each"]
+                name, example = self.prefix + item.name, "of two or more numbers"
+                curve = _checked_list(name, value, example, low, high, least=2)
+                object.__setattr__(self, item.name, curve)
 
 
 @dataclass(frozen=True)
@@ -93,7 +117,7 @@ class Wind(Section):
     ar: tuple[float, ...] = field(
         default=(0.7, -0.1), metadata={"meaning": "autoregressive coefficients, latest first"}
     )
-    noise: str = field(default="uniform", metadata={"meaning": '"uniform" or "gaussian"'})
+    noise: str = word_field("uniform", '"uniform" or "gaussian"')
     rated_power: float | None = number_field(
         None, "most MW produced", low=1 / MAX_MAGNITUDE, optional=True
     )
@@ -127,15 +151,11 @@ class Wind(Section):
 
 
 def _checked_coefficients(value: Any) -> tuple[float, ...]:
-    weights = value.tolist() if isinstance(value, np.ndarray) else value
-    if not isinstance(weights, list | tuple):
-        raise InputError(f"wind.ar is {value!r}; it must be a list, such as [0.7, -0.1] or [].")
+    example = "such as [0.7, -0.1] or []"
+    weights = _checked_list("wind.ar", value, example, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     if len(weights) > MAX_AR_ORDER:
         raise InputError(f"wind.ar has {len(weights)} coefficients; the limit is {MAX_AR_ORDER}.")
-    return tuple(
-        _checked_number(f"wind.ar[{lag}]", weight, -MAX_MAGNITUDE, MAX_MAGNITUDE)
-        for lag, weight in enumerate(weights)
-    )
+    return weights
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from wind_storage_env.errors import InputError
 from wind_storage_env.scenario.sections import Section
 
 _MAX_BYTES = 1 << 20
+_LONGEST_LINE_WITH_COMMENT = 64
 # What word processors and web pages put in place of TOML's own characters.
 _TYPOGRAPHY = str.maketrans(
     {"\u00a0": " ", "\u2212": "-", "“": '"', "”": '"', "‘": "'", "’": "'", "\u200b": None}
@@ -54,5 +55,10 @@ def _lines(section: Section, values: dict[str, Any]) -> list[str]:
             lines += ["", f"[{key}]", *_lines(getattr(section, key), value)]
         else:
             line = f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value!r}"
-            lines.append(f"{line:<42} # {meanings[key]}" if meanings.get(key) else line)
+            if not meanings.get(key):
+                lines.append(line)
+            elif len(line) > _LONGEST_LINE_WITH_COMMENT:
+                lines += [f"# {meanings[key]}", line]
+            else:
+                lines.append(f"{line:<42} # {meanings[key]}")
     return lines

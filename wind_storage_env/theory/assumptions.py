@@ -203,6 +203,7 @@ def _plain_model_condition(scenario: Scenario) -> Condition:
         "power limits": model.charge_limit * storage.charge_efficiency < storage.capacity
         or model.discharge_limit < storage.capacity * storage.discharge_efficiency,
         "self-discharge": storage.self_discharge > 0,
+        "a published outlook": scenario.outlook is not None,
         "wear": storage.wear_cost > 0,
         "paid surplus": scenario.penalty.pays_surplus,
         "price spikes": model.spike_up_chance + model.spike_down_chance > 0,

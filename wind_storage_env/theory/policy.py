@@ -8,7 +8,8 @@ from scipy import special
 
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model.dynamics import price_forecast, shortfall_price
-from wind_storage_env.model.expectations import as_states, forecast_at
+from wind_storage_env.model.expectations import as_states, forecast_at, price_forecast_at
+from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import Array, build_model
 from wind_storage_env.scenario import Scenario
 
@@ -34,9 +35,13 @@ def policy_constants(scenario: Scenario, *, printed: bool = False) -> tuple[floa
 
 def commitment_fraction(scenario: Scenario, price: ArrayLike, *, printed: bool = False) -> Array:
     """Equation (17): Z = (μ_p K1 + (p̂ − μ_p) K2) / (m p̂ + b). It is NaN where m p̂ + b ≤ 0."""
+    forecast = price_forecast(build_model(scenario), np.asarray(price, dtype=np.float64))
+    return _fraction(scenario, forecast, printed)
+
+
+def _fraction(scenario: Scenario, forecast: Array, printed: bool) -> Array:
     model = build_model(scenario)
     first, second = policy_constants(scenario, printed=printed)
-    forecast = price_forecast(model, np.asarray(price, dtype=np.float64))
     penalty = shortfall_price(model, forecast)
     gain = model.price_mean * first + (forecast - model.price_mean) * second
     fraction: Array = gain / np.where(penalty > 0, penalty, np.nan)
@@ -47,13 +52,16 @@ def riskless_commitment(scenario: Scenario, state: ArrayLike) -> Array:
     """ρ_E R + θ, with θ = f − β/2 from (6): what uniform wind is sure to cover. It can be < 0."""
     states = as_states(scenario, state)
     sure_wind = forecast_at(scenario, states) - scenario.wind_spread / 2
-    return scenario.storage.discharge_efficiency * states[..., 0] + sure_wind
+    return scenario.storage.discharge_efficiency * states[..., LEVEL] + sure_wind
 
 
 def analytic_commitment(scenario: Scenario, state: ArrayLike, *, printed: bool = False) -> Array:
-    """Equation (16): x = ρ_E R + θ + Z β, but never below 0, and 0 where m p̂ + b ≤ 0."""
+    """Equation (16): x = ρ_E R + θ + Z β, but never below 0, and 0 where m p̂ + b ≤ 0.
+
+    In a market, θ follows the step's own forecast, and p̂ is its published price.
+    """
     states = as_states(scenario, state)
-    fraction = commitment_fraction(scenario, states[..., -1], printed=printed)
+    fraction = _fraction(scenario, price_forecast_at(build_model(scenario), states), printed)
     return np.fmax(riskless_commitment(scenario, states) + fraction * scenario.wind_spread, 0.0)
 
 

@@ -1,0 +1,114 @@
+"""From the arguments of `gym.make` to a scenario and a replay."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from wind_storage_env.envs.registry import (
+    MARKET_ID,
+    MARKET_REPLAY_ID,
+    PRESET_BY_ID,
+    REPLAY_ID,
+    REPLAY_PRESETS,
+)
+from wind_storage_env.envs.replay import DEFAULT_SPLIT_SIZES, Replay, build_replay, split_rows
+from wind_storage_env.errors import InputError, UnknownKeyword, suggest
+from wind_storage_env.model.parameters import build_model
+from wind_storage_env.scenario import Scenario, markets, presets
+
+
+def check_keywords(overrides: Mapping[str, Any]) -> None:
+    """Refuse an argument that is no scenario key."""
+    known = {"format", *(item.name for item in dataclasses.fields(Scenario))}
+    for key in overrides.keys() - known:
+        try:
+            Scenario().replace(**{key: None})
+        except InputError as error:
+            # TorchRL looks for Python's own words before it tries again without the argument.
+            raise UnknownKeyword(
+                f"The environment got an unexpected keyword argument {key!r}. {error}"
+            ) from None
+
+
+def chosen_scenario(
+    preset: str, given: object, site: int | None, market: str | None
+) -> Scenario | None:
+    """The scenario that was given, or else the id's own. A replay has none until it is fitted."""
+    if preset not in PRESET_BY_ID.values():
+        raise InputError(f"preset is {preset!r}. {suggest(preset, PRESET_BY_ID.values())}")
+    if site is not None and (preset not in ("paper", "large") or given is not None):
+        raise InputError(
+            f"site={site!r} is for WindStoragePaper-v0 and WindStorageLarge-v0, with no scenario."
+        )
+    if market is not None and (preset != "market" or given is not None):
+        raise InputError(f"market={market!r} is for {MARKET_ID}, with no scenario.")
+    if given is None:
+        return None if preset in REPLAY_PRESETS else _preset_scenario(preset, site, market)
+    scenario = _as_scenario(given)
+    if preset.startswith("market") and scenario.outlook is None:
+        raise InputError(
+            "The scenario has no [outlook] table, so it is not a market. Write one with "
+            "`wind-storage fit --market`, or change single keys, as in storage={'capacity': 20}."
+        )
+    return scenario
+
+
+def replayed(
+    preset: str,
+    scenario: Scenario | None,
+    overrides: Mapping[str, Any],
+    data: Any,
+    split: str | None,
+    sizes: Sequence[float] | None,
+    shortfall: str | None,
+) -> tuple[Scenario, Replay]:
+    """A split of a history, with the scenario given, or else a fit to the training split."""
+    if data is None:
+        raise InputError(
+            f"{REPLAY_ID if preset == 'replay' else MARKET_REPLAY_ID} needs a history: pass data= "
+            "(or --data) a CSV file or DataFrame with the columns time_utc, wind_mw and price."
+        )
+    from wind_storage_env.data.fit import fit_scenario
+    from wind_storage_env.data.loading import load_history
+    from wind_storage_env.data.market_fit import estimate_market
+    from wind_storage_env.data.market_prices import has_imbalance_prices
+
+    step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
+    history = load_history(data, step_hours=step)
+    sizes = DEFAULT_SPLIT_SIZES if sizes is None else sizes
+    if scenario is None:
+        training = history.between(
+            0, split_rows(len(history), "train", sizes, history.step_hours).stop
+        )
+        scenario = fit_scenario(training) if preset == "replay" else estimate_market(training)
+    scenario = scenario.replace(**{**overrides, "step_hours": history.step_hours})
+    if shortfall is None:
+        settled = scenario.outlook is not None and has_imbalance_prices(history)
+        shortfall = "imbalance" if settled else "penalty"
+    return scenario, build_replay(
+        history, build_model(scenario), split or "train", sizes, shortfall
+    )
+
+
+def _as_scenario(scenario: object) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, Mapping):
+        return Scenario.from_dict(scenario)
+    if isinstance(scenario, str | os.PathLike):
+        return Scenario.load(scenario)
+    raise InputError(f"scenario is {scenario!r}; it must be a Scenario, a dict or a TOML file.")
+
+
+def _preset_scenario(preset: str, site: int | None, market: str | None) -> Scenario:
+    if preset == "basic":
+        return Scenario()
+    if preset == "market":
+        return markets.market_scenario(markets.DEFAULT_MARKET if market is None else market)
+    if preset == "spiky":
+        return presets.spiky_scenario()
+    build = presets.paper_scenario if preset == "paper" else presets.large_scenario
+    return build(presets.DEFAULT_SITE if site is None else site)

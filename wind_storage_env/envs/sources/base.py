@@ -1,0 +1,101 @@
+"""What the environments and the evaluation ask of a source of wind and prices.
+
+No decision changes the wind or the prices. A source therefore hands the single environment whole
+`Course`s of them in advance, and steps a vector environment in a compiled `Feed`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from wind_storage_env.envs.units import Units
+from wind_storage_env.errors import InputError
+from wind_storage_env.model.dynamics import wind_forecast
+from wind_storage_env.model.parameters import Array, wind_weights
+
+if TYPE_CHECKING:
+    from wind_storage_env.envs.sources.feeds import Feed
+    from wind_storage_env.solver.solution import Accuracy
+
+Keys = NDArray[np.uint64]
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Some steps of one episode. The level is left at 0, since only it depends on decisions."""
+
+    states: Array  # before each step, and after the last
+    observations: NDArray[np.float32]  # the same, as the agent sees them
+    forecasts: Array
+    hours: Array  # each step's wind, price, shortfall price and surplus price
+    bookmark: Any  # from which the source goes on; None where the episode must end
+
+
+class Judge(Protocol):
+    """Measures decisions against the optimum. An episode is known by its key."""
+
+    @property
+    def accuracy(self) -> Accuracy | None:
+        """The solver's measure of its own error, if it has one."""
+
+    def regret(self, keys: Keys, steps: NDArray[np.int64], states: Array, taken: Array) -> Array:
+        """The regret of many commitments. The arguments broadcast against each other."""
+
+    def regret_of(self, key: int, step: int, state: list[float], taken: float) -> float:
+        """The regret of one commitment, quickly."""
+
+
+class Source(ABC):
+    """Supplies the wind, the prices and what is known ahead."""
+
+    def __init__(self, units: Units) -> None:
+        self.units, self.scenario, self.model = units, units.scenario, units.model
+        self.weights = wind_weights(self.scenario)
+
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        """The most wind, and the lowest and highest price."""
+        return self.model.wind_ceiling, self.model.price_floor, self.model.price_cap
+
+    def row_of(self, start: object) -> int:
+        """The place that `reset`'s option "start" asks for."""
+        raise InputError("The option 'start' is for a replayed history; use 'state' here.")
+
+    @abstractmethod
+    def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
+        """The first steps of an episode, from its own first state unless one is given."""
+
+    @abstractmethod
+    def resume(self, course: Course) -> Course:
+        """The steps that follow."""
+
+    @abstractmethod
+    def feed(self, count: int) -> Feed:
+        """The same episodes for `count` environments side by side."""
+
+    @abstractmethod
+    def why_no_regret(self) -> str | None:
+        """The reason that no optimum is known, or None if one is."""
+
+    def judge(self, episodes: int = 1) -> Judge:
+        """The yardstick, for use on this many episodes at a time."""
+        raise InputError(
+            f"regret=True needs an optimum, and none is known. {self.why_no_regret()} Without it, "
+            "`benchmark` compares with the hindsight bound."
+        )
+
+    def _course(self, state: Any, hours: Array, shifts: Array | float, bookmark: Any) -> Course:
+        """The course that leads from `state` through `hours`."""
+        layout = self.units.layout
+        states = np.zeros((len(hours) + 1, layout.state_size))
+        winds = np.concatenate([state[layout.winds][::-1], hours[:, 0]])
+        states[:, layout.winds] = sliding_window_view(winds, layout.lags)[:, ::-1]
+        states[0], states[1:, layout.price] = state, hours[:, 1]
+        forecasts = wind_forecast(self.model, self.weights, states[:-1].T) + shifts
+        return Course(states, self.units.observe_states(states), forecasts, hours, bookmark)

@@ -1,0 +1,93 @@
+"""The paper's wind and price processes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.envs.sources.base import Course, Judge, Keys, Source
+from wind_storage_env.model import noise
+from wind_storage_env.model.dynamics import (
+    cut_wind,
+    next_price,
+    shortfall_price,
+    surplus_price,
+    wind_forecast,
+)
+from wind_storage_env.model.layout import WIND
+from wind_storage_env.model.parameters import Array
+
+if TYPE_CHECKING:
+    from wind_storage_env.envs.sources.feeds import Feed
+    from wind_storage_env.solver.solution import Accuracy, Solution
+
+
+class Modelled(Source):
+    """Simulates in plain Python, so that a single environment never waits for Numba."""
+
+    def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
+        burn = noise.burn_in_steps(self.model)
+        winds, prices = self._shocks(key, noise.FIRST_TICK - burn, burn + EPISODE_STEPS)
+        first = [0.0] * self.units.layout.state_size
+        noise.burn_in(self.model, self.weights, first, winds, prices)
+        first = first if state is None else state.tolist()
+        return self._simulate(first, winds[burn:], prices[burn:], key, noise.FIRST_TICK)
+
+    def resume(self, course: Course) -> Course:
+        key, tick = course.bookmark
+        shocks = self._shocks(key, tick, 4 * EPISODE_STEPS)
+        return self._simulate(course.states[-1].tolist(), *shocks, key, tick)
+
+    def feed(self, count: int) -> Feed:
+        from wind_storage_env.envs.sources.feeds import ModelledFeed
+
+        return ModelledFeed(self, count)
+
+    def why_no_regret(self) -> str | None:
+        from wind_storage_env.solver.cache import why_unsolvable
+
+        return why_unsolvable(self.scenario)
+
+    def judge(self, episodes: int = 1) -> Judge:
+        from wind_storage_env.solver.cache import solve
+
+        return _StationaryJudge(solve(self.scenario))
+
+    def _shocks(self, key: Keys, tick: int, count: int) -> tuple[list[float], list[float]]:
+        winds, prices = noise.shocks(self.model, key, np.arange(tick, tick + count, dtype="u8"))
+        return winds.tolist(), prices.tolist()
+
+    def _simulate(
+        self, state: list[float], winds: list[float], prices: list[float], key: Keys, tick: int
+    ) -> Course:
+        model, weights, price = self.model, self.weights, state[-1]
+        # The newest wind goes in at the front, so the list ends as the whole path, reversed.
+        past = state.copy()
+        for shock in winds:
+            past.insert(WIND, cut_wind(model, wind_forecast(model, weights, past) + shock))
+        hours = np.empty((4, len(winds)))
+        hours[0] = past[len(winds) : 0 : -1]
+        hours[1] = [price := next_price(model, price, shock) for shock in prices]
+        hours[2], hours[3] = shortfall_price(model, hours[1]), surplus_price(model, hours[1])
+        return self._course(state, hours.T, 0.0, (key, tick + len(winds)))
+
+
+@dataclass(frozen=True)
+class _StationaryJudge:
+    """The state alone decides the optimum, whatever the episode and the step."""
+
+    solution: Solution
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return self.solution.accuracy
+
+    def regret(self, keys: Keys, steps: NDArray[np.int64], states: Array, taken: Array) -> Array:
+        return self.solution.regret(states, taken)
+
+    def regret_of(self, key: int, step: int, state: list[float], taken: float) -> float:
+        return self.solution.regret_of(state, taken)

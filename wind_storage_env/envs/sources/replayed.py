@@ -1,0 +1,56 @@
+"""A history's own wind, prices and forecasts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.envs.replay import Replay
+from wind_storage_env.envs.sources.base import Course, Keys
+from wind_storage_env.envs.sources.history_tape import lay_out
+from wind_storage_env.envs.sources.taped import Taped
+from wind_storage_env.envs.units import Units
+from wind_storage_env.model.parameters import Array
+from wind_storage_env.model.tape import margins
+from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+
+if TYPE_CHECKING:
+    from wind_storage_env.envs.sources.feeds import Feed
+
+
+class Replayed(Taped):
+    """Row r of the history is row `lead + r` of the tape."""
+
+    def __init__(self, units: Units, replay: Replay) -> None:
+        super().__init__(units)
+        self.replay, self.lead = replay, margins(self.model)[0]
+        self.tape = lay_out(replay, self.scenario)
+
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        # Limits taken from the values would tell the agent of the future.
+        return MAX_MAGNITUDE, -MAX_MAGNITUDE, MAX_MAGNITUDE
+
+    def row_of(self, start: object) -> int:
+        return self.replay.row_of(start)
+
+    def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
+        first = int(self.replay.first_rows(key)[0]) if row is None else row
+        return self.course_from(first, EPISODE_STEPS, state)
+
+    def resume(self, course: Course) -> Course:
+        return self.course_from(course.bookmark, EPISODE_STEPS, course.states[-1])
+
+    def course_from(self, row: int, steps: int, state: Array | None = None) -> Course:
+        """That many steps from a row of the history, or fewer if a gap comes first."""
+        left = int(self.replay.steps_left[row])
+        rows = range(self.lead + row, self.lead + row + min(left, steps))
+        return self._read(self.tape, rows, state, row + steps if left > steps else None)
+
+    def feed(self, count: int) -> Feed:
+        from wind_storage_env.envs.sources.feeds import ReplayedFeed
+
+        return ReplayedFeed(self, count)
+
+    def why_no_regret(self) -> str | None:
+        return "No optimum is known for a replayed history."

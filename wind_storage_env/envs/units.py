@@ -1,0 +1,103 @@
+"""The maps between physical quantities and what an agent sees and does."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from wind_storage_env.model import scaling
+from wind_storage_env.model.layout import Layout
+from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
+from wind_storage_env.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """A scenario, raw or scaled. Its methods call raw observations `states`."""
+
+    scenario: Scenario
+    scaled: bool = False
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """The scenario's per-step constants."""
+        return build_model(self.scenario)
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        """The names and places of an observation's entries."""
+        return self.model.layout
+
+    @functools.cached_property
+    def scaling(self) -> tuple[Array, Array]:
+        """The centre and unit of each entry of an observation."""
+        if self.scaled:
+            return scaling.observation_scaling(self.model)
+        return np.zeros(self.layout.size), np.ones(self.layout.size)
+
+    @functools.cached_property
+    def records(self) -> NDArray[Any]:
+        """`model`, for compiled code."""
+        return self.model.as_record()
+
+    @functools.cached_property
+    def constants(self) -> Array:
+        """Rows of the wind's weights, the centres and the units, for compiled code."""
+        weights = np.pad(wind_weights(self.scenario), (0, self.layout.size - self.layout.lags))
+        return np.array([weights, *self.scaling])
+
+    def action_space(self) -> Box[Any]:
+        """A new space of commitments, or of scaled actions."""
+        low, high = (-1.0, 1.0) if self.scaled else (0.0, self.model.max_commitment)
+        return Box(np.float32(low), np.float32(high), shape=(1,), dtype=np.float32)
+
+    def observe(self, states: Any) -> NDArray[np.float32]:
+        """Raw observations as the agent sees them."""
+        (centre, unit), layout = self.scaling, self.layout
+        seen = (states - centre) / unit
+        if self.scaled and layout.ahead:
+            coming = np.asarray(states)[..., layout.prices_ahead][..., :1]
+            later = layout.later_prices
+            seen[..., later] = scaling.squash(seen[..., later] - coming / unit[later])
+        return np.asarray(seen, np.float32)
+
+    def observe_states(self, states: Array) -> NDArray[np.float32]:
+        """Observations from rows `[R, Y_t, …, p]`, with a market's outlook still to fill in."""
+        (centre, unit), size = self.scaling, self.layout.state_size
+        seen = np.empty((len(states), self.layout.size), np.float32)
+        seen[:, :size] = (states - centre[:size]) / unit[:size]
+        return seen
+
+    def states_of(self, observations: Array) -> Array:
+        """The inverse of `observe`."""
+        (centre, unit), layout = self.scaling, self.layout
+        states = observations * unit + centre
+        if self.scaled and layout.ahead:
+            coming, later = states[..., layout.prices_ahead][..., :1], layout.later_prices
+            states[..., later] = coming + scaling.unsquash(observations[..., later]) * unit[later]
+        return states
+
+    def actions_for(self, states: Array, commitments: Array) -> NDArray[np.float32]:
+        """The actions, within the action space, that make these commitments."""
+        actions = np.clip(commitments, 0.0, self.model.max_commitment)
+        if self.scaled:
+            actions = scaling.commitment_to_action(self.model, self._forecasts(states), actions)
+            actions = actions.clip(-1, 1)
+        return actions.astype(np.float32)
+
+    def commitments_of(self, states: Array, actions: Array) -> Array:
+        """The commitments that these actions make."""
+        if self.scaled:
+            forecasts = self._forecasts(states)
+            actions = scaling.action_to_commitment(self.model, forecasts, actions.clip(-1, 1))
+        return np.clip(actions, 0.0, self.model.max_commitment)
+
+    def _forecasts(self, states: Array) -> Array:
+        from wind_storage_env.model.expectations import forecast_at
+
+        return forecast_at(self.scenario, states)

@@ -1,0 +1,257 @@
+"""The generator of a market's outlook, and of the wind that follows it.
+
+The weather is a smooth Gaussian process, which `forecast_shape` turns into a forecast F. Then
+
+    p = μ_p + level + wind_effect · w + swing · (1 + swing_wind_effect · w) · (shape + noise)
+
+with w = (F − μ_Y) / rated. The level drifts over weeks, as does the seasonal part of the daily
+shape. Each day has its own log-normal swing. The noise reverts and spikes as the paper's price
+does, around zero, and is smoothed. A price below zero is damped, since real producers stop there.
+
+Any change here changes seeded behaviour.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.model import noise
+from wind_storage_env.model import tape as columns
+from wind_storage_env.model.compiled import compiled_without_allocation, inlined
+from wind_storage_env.model.dynamics import (
+    cut_wind,
+    shortfall_price,
+    surplus_price,
+    weather_shift,
+    wind_forecast,
+)
+from wind_storage_env.model.outlook import along, error_factor, steps_published
+from wind_storage_env.model.parameters import Array, Model, build_model, price_std, wind_weights
+from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario.outlook import FORECAST_REACH
+
+# What the processes remember from one row to the next. The rough ones are yet to be smoothed.
+ROUGH_WEATHER, WEATHER, LEVEL, SEASON, ROUGH_NOISE, NOISE = MEMORY = range(6)
+# The columns of `Recipe.day`.
+_SHAPE, _SEASONAL, _HOUR, _PRICES_KNOWN, _FORECASTS_KNOWN = range(5)
+_OUTLOOK_SALT, _DAY_SALT = np.uint64(0x8CB92BA72F3D8DD7), np.uint64(0xDB4F0B9175AE2165)
+_START_SALT, _SPIKE_SALT = np.uint64(0xA0761D6478BD642F), np.uint64(0xE7037ED1A0B428DB)
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+_SWINGS = 256
+SHOCKS = 5  # drawn for each row
+
+
+class Recipe(NamedTuple):
+    """An outlook's keys as per-step constants. Each `…_kept` is the share that lasts a step."""
+
+    weights: Array
+    error_shape: Array
+    forecast_shape: Array  # in MWh
+    swings: Array  # equally likely
+    day: Array  # a row for each step of a day
+    weather_kept: float
+    weather_smoothing_kept: float
+    weather_std: float
+    price_smoothing_kept: float
+    level_kept: float
+    season_kept: float  # for a day
+    level_std: float
+    wind_effect: float  # for each MWh
+    swing_wind_effect: float
+    negative_factor: float
+    noise_std: float  # in the long run, as is the next
+    error_std: float
+
+
+def recipe_for(scenario: Scenario) -> Recipe:
+    """Derive the constants of a market's generator.
+
+    Exponentials are rounded, so that the last digit of a platform's own does not show.
+    """
+    outlook, model, hours = scenario.outlook, build_model(scenario), scenario.step_hours
+    assert outlook is not None
+
+    def kept(lifetime: float, over: float = hours) -> float:
+        return round(math.exp(-over / lifetime), 9) if lifetime else 0.0
+
+    clock = np.arange(model.steps_in_a_day) * hours
+    shapes = [
+        np.interp(clock + hours / 2, np.arange(24) + 0.5, shape, period=24)
+        for shape in (outlook.daily_shape, outlook.seasonal_shape)
+    ]
+    known = [
+        steps_published(model, clock, at) for at in (outlook.price_hour, outlook.forecast_hour)
+    ]
+    scores = noise.standard_normal((np.arange(_SWINGS) + 0.5) / _SWINGS)
+    swings = np.exp(outlook.swing_spread * scores).astype(np.float32).astype(np.float64)
+    slow, fast = kept(outlook.weather_hours), kept(outlook.weather_smoothing_hours)
+    return Recipe(
+        weights=np.array(wind_weights(scenario)),
+        error_shape=np.array(outlook.error_shape),
+        forecast_shape=model.wind_mean * np.array(outlook.forecast_shape),
+        swings=swings * (_SWINGS / math.fsum(swings)),
+        day=np.column_stack([*shapes, clock, *known]),
+        weather_kept=slow,
+        weather_smoothing_kept=fast,
+        weather_std=math.sqrt((1 - fast) * (1 + slow * fast) / ((1 + fast) * (1 - slow * fast))),
+        price_smoothing_kept=kept(outlook.price_smoothing_hours),
+        level_kept=kept(outlook.level_hours),
+        season_kept=kept(outlook.level_hours, over=24.0),
+        level_std=outlook.level_std,
+        wind_effect=outlook.wind_effect / model.wind_ceiling,
+        swing_wind_effect=outlook.swing_wind_effect / model.wind_ceiling,
+        negative_factor=outlook.negative_factor,
+        noise_std=price_std(scenario) if model.price_burn_in else 0.0,
+        error_std=model.wind_std / math.sqrt(1 - round(scenario.wind.persistence, 9) ** 2),
+    )
+
+
+def first_ticks(steps_in_a_day: int, keys: NDArray[np.uint64]) -> NDArray[np.int64]:
+    """The steps from midnight to each episode's first row."""
+    return (noise.mix(keys ^ _START_SALT) % np.uint64(steps_in_a_day)).astype(np.int64)
+
+
+@compiled_without_allocation
+def generate(
+    records: NDArray[Any],
+    recipe: Recipe,
+    tape: columns.Tape,
+    reels: NDArray[np.int64],
+    keys: NDArray[np.uint64],
+    ticks: NDArray[np.int64],
+    memory: Array,
+    first: int,
+    shocks: Array,
+) -> None:
+    """Fill rows of some reels, which are equal parts of a tape: one for each column of `shocks`.
+
+    `keys`, `ticks` (of row 0) and `memory` have an entry for every reel. Row 0 starts the
+    processes from their long-run distribution.
+    """
+    model, length, stop = records[0], len(tape.steps) // len(keys), first + shocks.shape[1]
+    for reel in reels:
+        key, rows = keys[reel], slice(reel * length, (reel + 1) * length)
+        steps, forecasts = tape.steps[rows], tape.published[columns.FORECASTS, rows]
+        if first == 0:
+            _start(recipe, key, memory[reel])
+        _draw(model, key, ticks[reel] + first, shocks)
+        _outlook(model, recipe, key, ticks[reel] + first, shocks, memory[reel], steps[first:stop])
+        for row in range(first, stop):
+            tape.published[columns.PRICES, reel * length + row] = steps[row, columns.PRICE]
+            forecasts[row] = steps[row, columns.SHIFT]
+        _wind(model, recipe, steps, forecasts, first, stop)
+
+
+@inlined
+def _normal_pair(key: Any, tick: int) -> tuple[float, float]:
+    one, other = noise.uniform_pair(key, np.uint64(tick))
+    return noise.standard_normal(one), noise.standard_normal(other)
+
+
+@inlined
+def _start(recipe: Recipe, key: Any, memory: Array) -> None:
+    memory[ROUGH_WEATHER], level = _normal_pair(key ^ _START_SALT, 1)
+    memory[SEASON], deviation = _normal_pair(key ^ _START_SALT, 2)
+    memory[WEATHER], memory[LEVEL] = memory[ROUGH_WEATHER] * recipe.weather_std, level
+    memory[ROUGH_NOISE] = memory[NOISE] = deviation * recipe.noise_std
+
+
+@inlined
+def _draw(model: Model, key: Any, tick: int, shocks: Array) -> None:
+    """Fill the rows of `shocks`: for the wind, the price, the weather, the level and spikes.
+
+    Only the wind's is drawn from its own distribution. The others are summed over many steps, which
+    makes them Gaussian, so they come cheaply from the bits of one word.
+    """
+    winds, prices, weathers, levels = shocks[0], shocks[1], shocks[2], shocks[3]
+    spikes, volatility = shocks[4], model.price_volatility
+    for row in range(len(winds)):
+        word = noise.mix((key ^ _OUTLOOK_SALT) + np.uint64(tick + row) * _ODD)
+        prices[row] = volatility * math.sqrt(0.5) * (_centred(word, 0) + _centred(word, 1))
+        weathers[row], levels[row] = _centred(word, 2), _centred(word, 3)
+    for row in range(len(winds)):
+        winds[row], spikes[row] = noise.uniform_pair(key, np.uint64(tick + row))
+    for row in range(len(winds)):
+        winds[row] = noise.wind_shock(model, winds[row])
+    for row in range(len(winds)):
+        if not model.spike_up_chance <= spikes[row] <= 1.0 - model.spike_down_chance:
+            size = noise.uniform_pair(key ^ _SPIKE_SALT, np.uint64(tick + row))[0]
+            prices[row] += noise.mean_spike(model, spikes[row]) * noise.standard_exponential(size)
+
+
+@inlined
+def _centred(word: Any, quarter: int) -> float:
+    """A uniform draw with mean 0 and variance 1, from 16 of a word's bits."""
+    bits = np.int32((word >> np.uint64(16 * quarter)) & np.uint64(0xFFFF))
+    return float((bits - 32767.5) * (math.sqrt(12) / 65536))
+
+
+@inlined
+def _outlook(
+    model: Model, recipe: Recipe, key: Any, tick: int, shocks: Array, memory: Array, steps: Array
+) -> None:
+    """Turn the shocks into prices, and into forecasts, which wait in the column of shifts."""
+    rough_weather, weather, level = memory[ROUGH_WEATHER], memory[WEATHER], memory[LEVEL]
+    season, rough_noise, deviation = memory[SEASON], memory[ROUGH_NOISE], memory[NOISE]
+    gust, drift = math.sqrt(1 - recipe.weather_kept**2), math.sqrt(1 - recipe.level_kept**2)
+    per_score = 1 / (2 * FORECAST_REACH * recipe.weather_std)
+    (date, time), swing = divmod(tick, model.steps_in_a_day), 1.0
+    for row in range(len(steps)):
+        step = steps[row]
+        if time == 0 or row == 0:
+            for_swing, for_season = noise.uniform_pair(key ^ _DAY_SALT, np.uint64(date))
+            swing = recipe.swings[int(for_swing * _SWINGS)]
+            if time == 0:
+                change = math.sqrt(1 - recipe.season_kept**2) * noise.standard_normal(for_season)
+                season = recipe.season_kept * season + change
+        rough_noise = model.price_persistence * rough_noise + shocks[1, row]
+        deviation = rough_noise + recipe.price_smoothing_kept * (deviation - rough_noise)
+        rough_weather = recipe.weather_kept * rough_weather + gust * shocks[2, row]
+        weather = rough_weather + recipe.weather_smoothing_kept * (weather - rough_weather)
+        level = recipe.level_kept * level + drift * shocks[3, row]
+
+        forecast = cut_wind(model, along(recipe.forecast_shape, 0.5 + weather * per_score))
+        windiness, day = forecast - model.wind_mean, recipe.day[time]
+        price = model.price_mean + recipe.level_std * level + recipe.wind_effect * windiness
+        stir = swing * max(1.0 + recipe.swing_wind_effect * windiness, 0.0)
+        price += stir * (day[_SHAPE] + season * day[_SEASONAL] + deviation)
+        price *= recipe.negative_factor if price < 0.0 else 1.0
+        step[columns.PRICE] = price = min(max(price, model.price_floor), model.price_cap)
+        step[columns.WIND] = shocks[0, row]
+        step[columns.PENALTY] = shortfall_price(model, price)
+        step[columns.SALVAGE] = surplus_price(model, price)
+        step[columns.SHIFT], step[columns.HOUR] = forecast, day[_HOUR]
+        step[columns.PRICES_KNOWN] = day[_PRICES_KNOWN]
+        step[columns.FORECASTS_KNOWN] = day[_FORECASTS_KNOWN]
+        date, time = (date, time + 1) if time + 1 < model.steps_in_a_day else (date + 1, 0)
+    memory[ROUGH_WEATHER], memory[WEATHER], memory[LEVEL] = rough_weather, weather, level
+    memory[SEASON], memory[ROUGH_NOISE], memory[NOISE] = season, rough_noise, deviation
+
+
+@inlined
+def _wind(
+    model: Model,
+    recipe: Recipe,
+    steps: Array,
+    forecasts: NDArray[np.float32],
+    first: int,
+    stop: int,
+) -> None:
+    """Y' = F' + Σ α_i (Y_{t-i} − F_{t-i}) + σ(F') · noise, or a long-run error at the start."""
+    for row in range(first, stop):
+        forecast = float(forecasts[row])
+        error = steps[row, columns.WIND] * error_factor(model, recipe.error_shape, forecast)
+        if row < model.lags:
+            wind = forecast + error * recipe.error_std / model.wind_std
+        else:
+            shift = weather_shift(model, recipe.weights, forecast, forecasts[row - 1 :: -1])
+            # Read backwards from this row, the winds lie as they do in a state.
+            wind = (
+                wind_forecast(model, recipe.weights, steps[row::-1, columns.WIND]) + shift + error
+            )
+            steps[row, columns.SHIFT] = shift
+        steps[row, columns.WIND] = cut_wind(model, wind)

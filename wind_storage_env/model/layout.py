@@ -1,0 +1,88 @@
+"""The names and places of an observation's entries."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+# Compiled code cannot take a `Layout`, and finds a state's price at `len(state) - 1`.
+LEVEL, WIND = 0, 1
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each entry lies, as in `observation[layout.price]`.
+
+    Every observation starts with the state `[R, Y_t, …, p]`. A market's goes on with the hour of
+    the day, the prices and forecasts for `ahead` steps, and the forecasts for the state's winds.
+    """
+
+    lags: int
+    ahead: int = 0
+
+    level = LEVEL
+    wind = WIND
+
+    @property
+    def winds(self) -> slice:
+        """The latest outputs, newest first."""
+        return slice(WIND, self.price)
+
+    @property
+    def price(self) -> int:
+        """The price of the step that has just ended."""
+        return WIND + self.lags
+
+    @property
+    def state_size(self) -> int:
+        """The length of `[R, Y_t, …, p]`."""
+        return self.price + 1
+
+    @property
+    def hour(self) -> int:
+        """In a market, the local time at which the coming step starts, from 0 up to 24."""
+        if not self.ahead:
+            raise AttributeError("Only a market's observation holds the hour.")
+        return self.state_size
+
+    @property
+    def prices_ahead(self) -> slice:
+        """The prices from the coming step on. Outside a market there are none."""
+        return self._after(self.state_size + bool(self.ahead), self.ahead)
+
+    @property
+    def later_prices(self) -> slice:
+        """`prices_ahead` without the coming step's."""
+        return slice(self.prices_ahead.start + 1, self.prices_ahead.stop)
+
+    @property
+    def forecasts_ahead(self) -> slice:
+        """The weather forecasts from the coming step on."""
+        return self._after(self.prices_ahead.stop, self.ahead)
+
+    @property
+    def past_forecasts(self) -> slice:
+        """What had been forecast for each of `winds`."""
+        return self._after(self.forecasts_ahead.stop, self.lags if self.ahead else 0)
+
+    @property
+    def size(self) -> int:
+        """The length of an observation."""
+        return int(self.past_forecasts.stop)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A name for each entry, in order."""
+        lags = ["", *(f"_lag_{lag}" for lag in range(1, self.lags))]
+        names = ["level", *(f"wind{lag}" for lag in lags), "price"]
+        if self.ahead:
+            steps = range(1, self.ahead + 1)
+            names += [
+                "hour",
+                *(f"{kind}_ahead_{n}" for kind in ("price", "forecast") for n in steps),
+            ]
+            names += [f"forecast{lag}" for lag in lags]
+        return tuple(names)
+
+    @staticmethod
+    def _after(start: int, count: int) -> slice:
+        return slice(start, start + count)

@@ -1,0 +1,37 @@
+"""Wind, prices and the outlook laid out in rows, whether a history or the generator gave them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_storage_env.model.parameters import Array, Model
+
+# The columns of `steps`. The first four settle a step, and `SHIFT` is its `weather_shift`. The
+# last two count the rows that are published when it starts, from its own on.
+WIND, PRICE, PENALTY, SALVAGE, SHIFT, HOUR, PRICES_KNOWN, FORECASTS_KNOWN = range(8)
+# The rows of `published`.
+PRICES, FORECASTS = 0, 1
+
+
+class Tape(NamedTuple):
+    """`steps` has a row for each step. `published` has a column for each, and no gaps."""
+
+    steps: Array
+    published: NDArray[np.float32]
+
+    @classmethod
+    def blank(cls, rows: int) -> Tape:
+        """A tape of zeros."""
+        return cls(np.zeros((rows, FORECASTS_KNOWN + 1)), np.zeros((2, rows), np.float32))
+
+
+def margins(model: Model) -> tuple[int, int]:
+    """The rows that a tape needs before an episode's first step, and after its last.
+
+    An observation looks back a day to fill what is not published. An environment that waits for
+    its reset takes one step more.
+    """
+    return max(model.steps_in_a_day, model.lags), model.ahead + 2
