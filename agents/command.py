@@ -33,7 +33,9 @@ def train(
     first_seed: Annotated[int, typer.Option(help="The first training seed.")] = 0,
     site: options.Site = None,
     split_sizes: options.SplitSizes = None,
-    imbalance: options.Imbalance = False,
+    imbalance: options.Imbalance = None,
+    market: options.Market = None,
+    step_hours: options.StepHours = None,
 ) -> None:
     """Train Stable-Baselines3 agents, and keep each run's best checkpoint.
 
@@ -60,7 +62,7 @@ def train(
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
-            **options.env_settings(data, imbalance, split_sizes, site),
+            **options.env_settings(data, imbalance, split_sizes, site, market, step_hours),
         )
     rows = []
     for folder in sorted([*result.kept, *result.trained]):

@@ -33,7 +33,7 @@ class Job:
         if self.training.replay is not None and self.validation.replay is not None:
             training, validation = self.training.replay, self.validation.replay
             history = {
-                "fingerprint": training.history.between(0, validation.rows.stop).fingerprint(),
+                "fingerprint": training.fingerprint(validation.rows.stop),
                 "training_hours": len(training.rows),
                 "validation_hours": len(validation.rows),
                 "imbalance": training.imbalance,

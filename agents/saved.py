@@ -53,11 +53,11 @@ class TrainedAgent(Policy):
         ]
         self._units = self.problem.in_units(scaled=True)
         trained_on = Scenario.from_dict(metadata["scenario"])
-        if network.inputs != self.problem.model.lags + 2:
+        if network.inputs != self.layout.size:
             raise InputError(
                 f"The {self.name} agent was trained on {metadata['env']}, with observations of "
                 f"{network.inputs} numbers, and this environment's have "
-                f"{self.problem.model.lags + 2}. Match wind.ar's length, or train an agent here."
+                f"{self.layout.size}. Use its own environment, or train an agent here."
             )
         self.notes = list(self._cautions(trained_on))
 
@@ -67,10 +67,10 @@ class TrainedAgent(Policy):
         replay, seen = self.problem.replay, self.metadata.get("history")
         if replay is not None and seen is not None and replay.split == "test":
             hours = seen["training_hours"] + seen["validation_hours"]
-            same_data = replay.history.between(0, hours).fingerprint() == seen["fingerprint"]
+            same_data = replay.fingerprint(hours) == seen["fingerprint"]
             if same_data and hours > replay.rows.start:
-                shared = hours - replay.rows.start
-                yield f"It was trained or validated on {shared:,} hours of this test split."
+                shared = (hours - replay.rows.start) * self.scenario.step_hours
+                yield f"It was trained or validated on {shared:,.0f} hours of this test split."
 
     def commit(self, states: Array) -> Array:
         actions = self.network(self._units.observe(states))

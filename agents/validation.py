@@ -7,10 +7,9 @@ from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.evaluation.actor import Actor
 from wind_storage_env.evaluation.lookup import baseline
 from wind_storage_env.evaluation.paths import Paths
-from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out, why_no_regret
+from wind_storage_env.evaluation.rollout import hindsight_revenue, judge_for, roll_out
 from wind_storage_env.evaluation.statistics import Yardstick
 from wind_storage_env.model.parameters import Array
-from wind_storage_env.solver.cache import solve
 
 from .network import Network
 
@@ -29,8 +28,8 @@ class Validator:
     def __init__(self, problem: Problem, episodes: int, steps: int = EPISODE_STEPS) -> None:
         self._problem = problem.in_units(scaled=False)
         self._paths = Paths(self._problem, episodes, steps, 0, "validation")
-        solvable = why_no_regret(problem) is None
-        self._solution = solve(problem.scenario) if solvable else None
+        self._judge = judge_for(self._paths)
+        solvable = self._judge is not None
         forecast = self._sums(Actor(baseline("forecast", problem), self._problem))
         self._yardstick = Yardstick(forecast, None if solvable else hindsight_revenue(self._paths))
         self.metric = "score" if solvable else "hindsight_share"
@@ -41,12 +40,12 @@ class Validator:
     def measure(self, actor: Actor) -> float:
         """The figure that `metric` names, for any policy."""
         sums = self._sums(actor)
-        ratio = self._yardstick.score if self._solution else self._yardstick.hindsight_share
+        ratio = self._yardstick.score if self._judge else self._yardstick.hindsight_share
         numerator, denominator = ratio(sums)
         return float(numerator.sum() / denominator.sum()) if denominator.sum() else 0.0
 
     def _sums(self, actor: Actor) -> dict[str, Array]:
-        return roll_out(self._paths, actor, self._solution).sums
+        return roll_out(self._paths, actor, self._judge).sums
 
 
 class _Predictor:

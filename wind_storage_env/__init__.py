@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from wind_storage_env.evaluation.results import Results
     from wind_storage_env.report.page import write_report
     from wind_storage_env.solver.cache import solve
+    from wind_storage_env.studies.market_fit import fit_market
+    from wind_storage_env.studies.size import size_storage
 
 __all__ = [
     "InputError",
@@ -28,10 +30,12 @@ __all__ = [
     "TheoremRangeWarning",
     "__version__",
     "benchmark",
+    "fit_market",
     "fit_scenario",
     "import_series",
     "load_history",
     "scaled_policy",
+    "size_storage",
     "solve",
     "wrapped_policy",
     "write_report",
@@ -41,10 +45,12 @@ __all__ = [
 _LAZY_MODULES = {
     "Results": "evaluation.results",
     "benchmark": "evaluation.benchmark",
+    "fit_market": "studies.market_fit",
     "fit_scenario": "data.fit",
     "import_series": "data.importer",
     "load_history": "data.loading",
     "scaled_policy": "evaluation.policies",
+    "size_storage": "studies.size",
     "solve": "solver.cache",
     "wrapped_policy": "evaluation.policies",
     "write_report": "report.page",

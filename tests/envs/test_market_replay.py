@@ -47,7 +47,7 @@ def test_what_is_not_published_changes_nothing(market_frame, day, step_hours):
     local = frame.index.tz_convert("Europe/Berlin").tz_localize(None)
     settings = {"split": "test", "split_sizes": (144, 0), "step_hours": step_hours}
     steps, times = round(130 / step_hours), local[round(144 / step_hours) :]
-    original, _ = run(env := make(frame, **settings), steps)
+    original, _ = run(make(frame, **settings), steps)
     assert original[:, 3].tolist() == (times.hour + times.minute / 60)[: steps + 1].tolist()
     for midnight in pd.Timestamp(day) + pd.to_timedelta([0, 1, 2], "D"):
         for column, hour in (("price", 13), ("wind_forecast_mw", 18), ("wind_mw", 24)):

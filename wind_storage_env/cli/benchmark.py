@@ -46,10 +46,15 @@ def benchmark(
         str | None, typer.Option(help="train, validation or test.", show_default="test")
     ] = None,
     split_sizes: options.SplitSizes = None,
-    imbalance: options.Imbalance = False,
+    imbalance: options.Imbalance = None,
+    market: options.Market = None,
+    step_hours: options.StepHours = None,
     figure_format: options.FigureFormat = "svg",
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Sample models' actions, as --seed fixes them.")
+    ] = False,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Also bound the solver's error, in score points.")
     ] = False,
 ) -> None:
     """Compare policies on the same wind and prices, and write a report.
@@ -60,12 +65,13 @@ def benchmark(
       wind-storage benchmark
       wind-storage benchmark WindStorage-v0 --policy runs --policy my_module:act
       wind-storage benchmark WindStorage-v0 --policy dqn.zip@my_module:wrap
-      wind-storage benchmark WindStorageReplay-v0 --data history.csv
+      wind-storage benchmark WindStorageMarket-v0
+      wind-storage benchmark WindStorageMarketReplay-v0 --data history.csv
     """
     from wind_storage_env.evaluation.benchmark import benchmark as run_benchmark
 
     _check_output(out, figure_format)
-    settings = options.env_settings(data, imbalance, split_sizes, site)
+    settings = options.env_settings(data, imbalance, split_sizes, site, market, step_hours)
     with progress_bar() as progress:
         results = run_benchmark(
             envs or None,
@@ -74,6 +80,7 @@ def benchmark(
             seed=seed,
             steps=steps,
             stochastic=stochastic,
+            bound=bound,
             progress=progress,
             split=split,
             **settings,

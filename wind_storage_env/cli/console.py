@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -17,6 +18,8 @@ from rich.text import Text
 
 if TYPE_CHECKING:
     from wind_storage_env.evaluation.tables import Table as ResultTable
+
+_SECONDS_BETWEEN_LINES = 3.0
 
 
 def allow_any_text() -> None:
@@ -94,17 +97,34 @@ def save_then_show(save: Callable[[], Sequence[object]], tables: Sequence[Result
     say(f"Wrote {', '.join(map(str, written))}")
 
 
+def _progress_lines(console: Console) -> Callable[[str, float], None]:
+    """For a log or a pipe: a line at the start, and then one every few seconds."""
+    due = 0.0
+
+    def show(activity: str, share: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _SECONDS_BETWEEN_LINES
+            # A closed log must not stop the work.
+            with suppress(OSError):
+                print(f"{share:4.0%} {activity}", file=console.file, flush=True)
+
+    return show
+
+
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Yield a function that shows what is being done and the share that is finished."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _progress_lines(console)
+        return
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     with Progress(
         *columns,
         TimeElapsedColumn(),
         console=console,
         transient=True,
-        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda activity, share: bar.update(task, description=activity, completed=share)

@@ -16,44 +16,79 @@ Out = Annotated[Path, typer.Option(help="The folder for the table and the figure
 def size(
     env: Annotated[str, typer.Argument(metavar="ENV|FILE.toml", help="An id, or a scenario file.")],
     cost: Annotated[
-        float | None, typer.Option(help="Per MWh of capacity and year; names the best size.")
+        float | None,
+        typer.Option(
+            "--cost-per-mwh", "--cost", help="Of capacity, for a year; names the best size."
+        ),
+    ] = None,
+    cost_per_mw: Annotated[float | None, typer.Option(help="Of power, for a year.")] = None,
+    power: Annotated[
+        list[float] | None,
+        typer.Option(help="In a market: a power in MW; repeat for more.", show_default="a range"),
+    ] = None,
+    hours: Annotated[
+        list[float] | None,
+        typer.Option(
+            help="In a market: hours of storage; repeat for more.", show_default="a range"
+        ),
     ] = None,
     capacity: Annotated[
         list[float] | None,
         typer.Option(help="A capacity in MWh; repeat for more.", show_default="a range"),
     ] = None,
-    episodes: Annotated[int, typer.Option(help="Episodes of 2,000 steps.")] = 40,
+    wear: Annotated[float | None, typer.Option(help="Per MWh that the store delivers.")] = None,
+    efficiency: Annotated[float | None, typer.Option(help="Each way, such as 0.93.")] = None,
+    episodes: Annotated[
+        int | None,
+        typer.Option(help="Simulated episodes.", show_default="40, or 10 in a market"),
+    ] = None,
     seed: options.Seed = 0,
     out: Out = Path("results"),
     site: options.Site = None,
     data: options.Data = None,
+    split: Annotated[
+        str | None,
+        typer.Option(
+            help="Run only this split.", show_default="test, or in a market all the hours"
+        ),
+    ] = None,
     split_sizes: options.SplitSizes = None,
-    imbalance: options.Imbalance = False,
+    imbalance: options.Imbalance = None,
+    market: options.Market = None,
+    step_hours: options.StepHours = None,
     figure_format: options.FigureFormat = "png",
 ) -> None:
-    """Show what storage is worth, by capacity.
+    """Show what storage is worth: a real battery in a market, or the paper's store.
 
     Examples:
-      wind-storage size WindStorage-v0
-      wind-storage size farm.toml --cost 30000
-      wind-storage size farm.toml --cost 30000 --data history.csv
+      wind-storage size WindStorageMarketReplay-v0 --data history.csv
+          --cost-per-mw 20000 --cost-per-mwh 15000
+      wind-storage size WindStorageMarketReplay-v0 --data history.csv --power 25 --hours 2
+      wind-storage size WindStorage-v0 --cost 30000
     """
     from wind_storage_env.report.study_files import write_sizing
     from wind_storage_env.studies.size import size_storage
 
-    options.check_output(out, figure_format, "size.csv", f"size.{figure_format}")
-    settings = options.env_settings(data, imbalance, split_sizes, site)
+    options.check_output(out, figure_format, "size.csv", "size.md", f"size.{figure_format}")
+    settings = options.env_settings(data, imbalance, split_sizes, site, market, step_hours)
+    store = {"wear_cost": wear, "charge_efficiency": efficiency, "discharge_efficiency": efficiency}
+    store = {key: value for key, value in store.items() if value is not None}
     with progress_bar() as progress:
         sizing = size_storage(
             env,
             cost=cost,
+            power_cost=cost_per_mw,
+            powers=power,
+            hours=hours,
             capacities=capacity,
+            split=split,
+            storage=store or None,
             episodes=episodes,
             seed=seed,
             progress=progress,
             **settings,
         )
-    save_then_show(lambda: write_sizing(sizing, out, figure_format), [sizing.table()])
+    save_then_show(lambda: write_sizing(sizing, out, figure_format), sizing.tables())
 
 
 def reproduce(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from wind_storage_env.data.loading import load_history
 from wind_storage_env.data.market_outlook import corrected_forecast
 from wind_storage_env.data.market_prices import settlement_prices
 from wind_storage_env.data.market_series import fit_prices, fit_weather, persistence_of
+from wind_storage_env.data.periods import span
 from wind_storage_env.errors import InputError
 from wind_storage_env.scenario import Outlook, Penalty, Scenario, Storage, Wind
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 # Without imbalance prices: West Denmark's premiums in 2023, as shares of its mean price.
 _ASSUMED_SHORT_PREMIUM, _ASSUMED_LONG_DISCOUNT = 0.15, 0.13
+_PREMIUM_KEYS = ("penalty.intercept", "penalty.surplus_intercept")
 _ERROR_NODES = 11
 # A node's own shocks outweigh the overall spread once there are more of them than this.
 _PRIOR_SHOCKS = 20
@@ -69,7 +72,9 @@ def estimate_market(
     wind, error_shape = _fit_errors(rows.wind / step - forecast, forecast / rated, rated)
     scenario = scenario.replace(wind=wind, outlook={"error_shape": error_shape})
     scenario = scenario.replace(outlook=fit_weather(forecast, scenario))
-    return scenario.replace(**fit_prices(rows, forecast, scenario))
+    scenario = scenario.replace(**fit_prices(rows, forecast, scenario))
+    known = [np.isfinite(paid - rows.price).any() for paid in settlement_prices(rows)]
+    return scenario.as_made(span(rows), list(itertools.compress(_PREMIUM_KEYS, known)))
 
 
 def battery(power: float, hours: float) -> Storage:
@@ -88,7 +93,7 @@ def _has_forecast(history: History) -> bool:
     if history.wind_forecast is None:
         return False
     known = np.isfinite(history.wind + history.wind_forecast)
-    return history.step_hours * np.count_nonzero(known[1:] & known[:-1]) >= MIN_HOURS
+    return history.step_hours * int(np.count_nonzero(known[1:] & known[:-1])) >= MIN_HOURS
 
 
 def _fit_bias(history: History) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def fit_weather(forecast: Floats, scenario: Scenario) -> dict[str, Any]:
         variogram = _smoothed_variogram(every, lasting, smoothing, scenario.step_hours)
         return np.asarray(np.log(variogram[:-1] / variogram[-1] / observed))
 
-    bounds = np.log([[6.5, 0.1], [1e3, 6.0]])
+    bounds = np.log([6.5, 0.1]), np.log([1e3, 6.0])
     lasting, smoothing = np.exp(optimize.least_squares(misfit, np.log([24, 2]), bounds=bounds).x)
     return {
         "forecast_shape": np.quantile(known, chances) / scenario.wind.mean,
@@ -71,7 +71,10 @@ def fit_prices(history: History, forecast: Floats, scenario: Scenario) -> dict[s
     # would let a few wild days raise every day's swings.
     lags, observed = _variogram(rest, step, by_mean_size=True)
     # Over the longest lag of all, the level makes up the rest of the variance.
-    lags, observed = np.append(lags, _FOREVER), np.append(observed, max(np.nanvar(rest), 1e-18))
+    lags, observed = (
+        np.append(lags, _FOREVER),
+        np.append(observed, max(float(np.nanvar(rest)), 1e-18)),
+    )
     periodic = math.expm1(spread**2) * _cycle_variogram(shape, lags) + _cycle_variogram(
         seasonal, lags
     )
@@ -188,7 +191,7 @@ def _two_speeds(lags: Floats, observed: Floats, periodic: Floats, step: float) -
 
     guess, bounds = [0.7, 72, 0.3, 4, 0.5], ([0, 24, 0, 0.1, 0.01], [1.5, 2000, 10, 12, 2])
     found = optimize.least_squares(misfit, guess, bounds=bounds, x_scale=guess).x
-    return (found * [size, 1, size, 1, 1]).tolist()
+    return [float(value) for value in found * [size, 1, size, 1, 1]]
 
 
 def _spikes(shocks: Floats, variance: float, step: float) -> tuple[dict[str, float], float]:

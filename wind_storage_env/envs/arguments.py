@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -75,6 +76,7 @@ def replayed(
     from wind_storage_env.data.loading import load_history
     from wind_storage_env.data.market_fit import estimate_market
     from wind_storage_env.data.market_prices import has_imbalance_prices
+    from wind_storage_env.data.periods import span
 
     step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
     history = load_history(data, step_hours=step)
@@ -83,11 +85,22 @@ def replayed(
         training = history.between(
             0, split_rows(len(history), "train", sizes, history.step_hours).stop
         )
-        scenario = fit_scenario(training) if preset == "replay" else estimate_market(training)
+        scenario = (
+            fit_scenario(training).as_made(span(training))
+            if preset == "replay"
+            else estimate_market(training)
+        )
     scenario = scenario.replace(**{**overrides, "step_hours": history.step_hours})
     if shortfall is None:
         settled = scenario.outlook is not None and has_imbalance_prices(history)
         shortfall = "imbalance" if settled else "penalty"
+        if settled and "penalty" in overrides:
+            warnings.warn(
+                "The history's imbalance prices settle each step, so penalty= only changes what "
+                "policies expect. Add shortfall_price='penalty' to settle by it, or 'imbalance' to "
+                "keep this.",
+                stacklevel=2,
+            )
     return scenario, build_replay(
         history, build_model(scenario), split or "train", sizes, shortfall
     )
@@ -109,6 +122,6 @@ def _preset_scenario(preset: str, site: int | None, market: str | None) -> Scena
     if preset == "market":
         return markets.market_scenario(markets.DEFAULT_MARKET if market is None else market)
     if preset == "spiky":
-        return presets.spiky_scenario()
+        return presets.spiky_scenario().as_made()
     build = presets.paper_scenario if preset == "paper" else presets.large_scenario
-    return build(presets.DEFAULT_SITE if site is None else site)
+    return build(presets.DEFAULT_SITE if site is None else site).as_made()

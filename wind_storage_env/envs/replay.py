@@ -35,6 +35,7 @@ class Replay:
     series: Array  # wind, price and shortfall price of each row
     steps_left: NDArray[np.int64]  # before a gap or the split's end; 0 where no step can be made
     starts: NDArray[np.int64]  # the rows that a seed chooses among
+    market: bool = False
 
     def first_rows(self, keys: NDArray[np.uint64]) -> NDArray[np.int64]:
         """Where the episodes with these keys begin."""
@@ -45,6 +46,11 @@ class Replay:
         last = int(np.flatnonzero(self.steps_left)[-1]) - self.rows.start
         row = self.rows.start + whole_number("The option 'start'", start, 0, last)
         return row + int(np.argmax(self.steps_left[row:] > 0))
+
+    def fingerprint(self, stop: int | None = None) -> str:
+        """A digest of what this kind of replay reads, in the rows before `stop` or in all."""
+        rows = self.history if stop is None else self.history.between(0, stop)
+        return rows.fingerprint(market=self.market)
 
     def stretches(self) -> list[range]:
         """The runs of rows that can be stepped without meeting a gap."""
@@ -106,7 +112,15 @@ def build_replay(
         if len(stretch) >= shortest
     ]
     return Replay(
-        history, split, sizes, rows, imbalance, series, steps_left, np.concatenate(starts)
+        history,
+        split,
+        sizes,
+        rows,
+        imbalance,
+        series,
+        steps_left,
+        np.concatenate(starts),
+        bool(model.ahead),
     )
 
 

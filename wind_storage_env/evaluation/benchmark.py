@@ -10,19 +10,29 @@ from typing import Any
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID
 from wind_storage_env.envs.replay import Replay
+from wind_storage_env.envs.sources.base import Judge
 from wind_storage_env.errors import InputError, TheoremRangeWarning
+from wind_storage_env.evaluation import basis
 from wind_storage_env.evaluation.calling import PolicyError
-from wind_storage_env.evaluation.caveats import accuracy_caveat, run_caveats, shortfall_caveat
+from wind_storage_env.evaluation.caveats import (
+    accuracy_caveat,
+    foresight_caveat,
+    run_caveats,
+    shortfall_caveat,
+)
 from wind_storage_env.evaluation.entries import Entry, find_entries
 from wind_storage_env.evaluation.paths import Paths
 from wind_storage_env.evaluation.pictures import picture_axes, summarise
 from wind_storage_env.evaluation.records import Comparison, Run, installed_versions
 from wind_storage_env.evaluation.results import Results
-from wind_storage_env.evaluation.rollout import hindsight_revenue, roll_out, why_no_regret
+from wind_storage_env.evaluation.rollout import (
+    hindsight_revenue,
+    judge_for,
+    roll_out,
+    why_no_regret,
+)
 from wind_storage_env.evaluation.targets import Target, find_targets
 from wind_storage_env.model.parameters import Array
-from wind_storage_env.solver.cache import solve
-from wind_storage_env.solver.solution import Solution
 
 DEFAULT_EPISODES = 100
 _WITH_INTERVALS = ("revenue", "discounted_return", "regret", "discounted_regret")
@@ -39,13 +49,14 @@ def benchmark(
     steps: int | None = None,
     batch_size: int = 1024,
     stochastic: bool = False,
+    bound: bool = False,
     progress: Progress = lambda activity, share: None,
     **settings: Any,
 ) -> Results:
     """Run policies on shared paths, and measure them against the optimum.
 
     `env` is an environment, an id, a scenario or its file, or a list of them; by default the four
-    modelled ids. `settings` are scenario keys, `site` and those of a replay. A history is
+    modelled ids. `settings` are scenario keys, `site`, `market` and those of a replay. A history is
     replayed once through its split (by default the test split), whatever `episodes` is.
 
     `policies` maps names to policies, or lists them; by default every baseline and shipped agent.
@@ -57,6 +68,7 @@ def benchmark(
     Your policies run through the wrappers of `env`, a live SB3 model's own, or those given to
     `wrapped_policy`; all are left as they were. `stochastic` samples models' actions, by `seed`.
     A policy that cannot be loaded fails its own row, and raises only if no other was asked for.
+    `bound` also finds how far above 100 a policy could score through the solver's error.
     """
     if not isinstance(stochastic, bool):
         raise InputError(f"stochastic is {stochastic!r}; it must be True or False.")
@@ -71,65 +83,72 @@ def benchmark(
         for target in targets
     ]
     # Every name and path is checked before the first simulation.
-    all_entries = []
-    for target in targets:
-        progress(f"{target.name}: solving", 0.0)
+    all_entries, judges = [], []
+    for target, paths in zip(targets, all_paths, strict=True):
+
+        def solving(activity: str, share: float, name: str = target.name) -> None:
+            progress(f"{name}: {activity}", share)
+
+        judges.append(judge_for(paths, bound=bound, progress=solving))
         all_entries.append(find_entries(policies, target, deterministic=not stochastic))
     requested = [entry for entries in all_entries for entry in entries if entry.requested]
     if requested and all(entry.actor is None for entry in requested):
         raise InputError(" ".join(dict.fromkeys(str(entry.run.error) for entry in requested)))
     total, done, comparisons = sum(map(len, all_entries)), 0, []
-    for target, paths, entries in zip(targets, all_paths, all_entries, strict=True):
+    for target, paths, entries, judge in zip(targets, all_paths, all_entries, judges, strict=True):
 
         def advance(policy: str, runs: float, name: str = target.name, before: int = done) -> None:
             progress(f"{name}: {policy}", (before + runs) / total)
 
-        comparisons.append(_compare(target, paths, entries, advance))
+        comparisons.append(_compare(target, paths, entries, judge, advance))
         done += len(entries)
-    keywords = {"stochastic": stochastic or None, **settings}
+    keywords = {"stochastic": stochastic or None, "bound": bound or None, **settings}
     call = _describe_call(targets, policies, all_paths[0], steps, keywords)
     return Results(comparisons, [call], [installed_versions()])
 
 
 def _compare(
-    target: Target, paths: Paths, entries: Sequence[Entry], advance: Progress
+    target: Target, paths: Paths, entries: Sequence[Entry], judge: Judge | None, advance: Progress
 ) -> Comparison:
     problem, replay = target.problem, target.problem.replay
-    no_optimum = why_no_regret(problem)
-    solution = None if no_optimum else solve(problem.scenario)
+    accuracy = judge.accuracy if judge else None
     axes, runs = picture_axes(problem), []
     for done, entry in enumerate(entries):
 
         def report(share: float, name: str = entry.run.policy, before: int = done) -> None:
             advance(name, before + share)
 
-        run, steps = _run(entry, paths, solution, axes, report)
+        run, steps = _run(entry, paths, judge, axes, report)
         runs.append(run)
         if run.reference == "forecast":
             caveats = [shortfall_caveat(problem.model, steps["price_before"])]
-            if solution is not None:
-                caveats.append(accuracy_caveat(solution.accuracy, float(steps["regret"].mean())))
+            if accuracy is not None:
+                caveats.append(accuracy_caveat(accuracy, float(steps["regret"].mean())))
+    regrets = {run.reference: sum(run.sums["regret"]) for run in runs if "regret" in run.sums}
+    if "optimal" in regrets:
+        caveats.append(foresight_caveat(regrets["optimal"], regrets["forecast"]))
     return Comparison(
         env=target.name,
         scenario=problem.scenario.to_dict(),
         history=None if replay is None else _describe_history(replay),
-        episodes=paths.episodes if replay is None else len(replay.stretches()),
+        episodes=paths.episodes_run,
         steps=paths.steps,
         seed=paths.seed,
         sample_steps=paths.sample_steps().tolist(),
         hindsight=hindsight_revenue(paths).tolist(),
-        accuracy=None if solution is None else dataclasses.asdict(solution.accuracy),
-        no_optimum=no_optimum,
-        caveats=[caveat for caveat in caveats if caveat],
+        accuracy=None if accuracy is None else dataclasses.asdict(accuracy),
+        no_optimum=why_no_regret(problem),
+        caveats=[*basis.cautions([problem]), *filter(None, caveats)],
         axes=axes,
         runs=runs,
+        basis=basis.describe(problem),
     )
 
 
 def _run(
     entry: Entry,
     paths: Paths,
-    solution: Solution | None,
+    judge: Judge | None,
     axes: dict[str, Any],
     advance: Callable[[float], None],
 ) -> tuple[Run, dict[str, Array]]:
@@ -140,7 +159,7 @@ def _run(
     # The results state the theorem's conditions for the whole scenario.
     with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
         try:
-            rollout = roll_out(paths, actor, solution, advance)
+            rollout = roll_out(paths, actor, judge, advance)
         except PolicyError as failure:
             return dataclasses.replace(run, error=str(failure)), {}
         pictures = summarise(paths, actor, rollout.steps, axes)
@@ -161,12 +180,14 @@ def _run(
 
 
 def _describe_history(replay: Replay) -> dict[str, Any]:
-    hours = replay.history.between(replay.rows.start, replay.rows.stop).times
+    hours = replay.history.between(replay.rows.start, replay.rows.stop).times.astype(
+        "datetime64[m]"
+    )
     return {
-        "fingerprint": replay.history.fingerprint(),
+        "fingerprint": replay.fingerprint(),
         "split": replay.split,
-        "first_hour": f"{hours[0]}:00Z",
-        "last_hour": f"{hours[-1]}:00Z",
+        "first_hour": f"{hours[0]}Z",
+        "last_hour": f"{hours[-1]}Z",
         "imbalance": replay.imbalance,
         "notes": list(replay.history.notes),
     }

@@ -9,6 +9,7 @@ from wind_storage_env.solver.solution import Accuracy
 
 _NOTABLE_SHARE_OF_STEPS = 1e-3
 _NOTABLE_SHARE_OF_GAIN = 2e-3
+_NOTABLE_FORESIGHT = 5e-3
 # Commitments this near an end, as a share of their range, count as at it. Scaled actions that are
 # read as MWh lie there without being clipped.
 _END_OF_RANGE = 0.02
@@ -20,8 +21,8 @@ TRAINING_SPLIT = (
 
 
 def shortfall_caveat(model: Model, prices: Array) -> str | None:
-    """Whether, at the prices met, committing without limit is often expected to pay."""
-    expected = price_forecast(model, prices)
+    """Whether, at the latest prices known, committing without limit is often expected to pay."""
+    expected = prices if model.ahead else price_forecast(model, prices)
     share = float((shortfall_price(model, expected) < expected).mean())
     if share < _NOTABLE_SHARE_OF_STEPS:
         return None
@@ -42,6 +43,17 @@ def accuracy_caveat(accuracy: Accuracy, gain: float) -> str | None:
         f"The solver's grid is coarse for this scenario: its last refinement still gained "
         f"{accuracy.refinement_regret / gain:.1%} of what is at stake, and the true optimum may "
         "lie above it by a part of that."
+    )
+
+
+def foresight_caveat(optimal_regret: float, forecast_regret: float) -> str | None:
+    """Whether a market's yardstick, which knows the whole outlook, is far from what is possible."""
+    if optimal_regret <= _NOTABLE_FORESIGHT * forecast_regret or forecast_regret <= 0:
+        return None
+    return (
+        f"The yardstick is loose here: it knows the whole outlook, and optimal, which cannot, is "
+        f"{100 * optimal_regret / forecast_regret:.1f} points behind. The best possible score lies "
+        "between optimal's and 100."
     )
 
 

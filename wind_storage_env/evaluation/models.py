@@ -56,13 +56,13 @@ def trained_normalized(model: Any, problem: Problem | None) -> bool | None:
         return None
     if np.array_equal(original, latest):
         return False
-    space, lags = model.observation_space, problem.model.lags
+    space, layout = model.observation_space, problem.layout
     if not all(row in space for row in latest):
         return True
-    if lags < 2 or not problem.model.capacity:
+    if layout.lags < 2 or not problem.model.capacity:
         return None
-    moved_on = (latest[:, 2 : lags + 1] == original[:, 1:lags]).all(axis=1)
-    return not (moved_on | (latest[:, 0] == space.low[0])).all()
+    moved_on = (latest[:, layout.winds][:, 1:] == original[:, layout.winds][:, :-1]).all(axis=1)
+    return not (moved_on | (latest[:, layout.level] == space.low[layout.level])).all()
 
 
 def check_spaces(policy: Any, observations: Any, actions: Any, *, verified: bool) -> list[str]:

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.errors import whole_number
-from wind_storage_env.model.noise import spaced_seed
+from wind_storage_env.model.noise import episode_key, spaced_seed
 from wind_storage_env.model.parameters import Array
 
 MAX_EPISODES = 1_000_000
 MAX_STEPS = 1_000_000
 MAX_SAMPLES = 1000
-HOURS_IN_A_SAMPLE = 24
 _MOST_STEPS_IN_A_BATCH = 1 << 19
 
 
@@ -26,7 +25,7 @@ _MOST_STEPS_IN_A_BATCH = 1 << 19
 class Batch:
     """Episodes that run side by side, or one gap-free stretch of a history."""
 
-    first: int  # the number of its first episode, or the hours replayed before it
+    first: int  # the number of its first episode, or the steps replayed before it
     count: int
     steps: int
     seed: int
@@ -36,6 +35,11 @@ class Batch:
     def seeds(self) -> NDArray[np.uint64]:
         """The seed of each episode."""
         return np.arange(self.count, dtype=np.uint64) + np.uint64(self.seed)
+
+    @property
+    def keys(self) -> NDArray[np.uint64]:
+        """What a source knows each episode by."""
+        return np.asarray(episode_key(self.seeds, np.zeros(self.count, np.uint64)))
 
     def open(self, problem: Problem) -> tuple[WindStorageVectorEnv, NDArray[np.float32]]:
         """The batch's environments, and their first observations."""
@@ -69,51 +73,90 @@ class Paths:
 
     def batches(self) -> Iterator[Batch]:
         """The batches, in order."""
-        first_seed, replay = spaced_seed(self.purpose, self.seed), self.problem.replay
-        if replay is None:
-            size = min(self.batch_size, max(1, _MOST_STEPS_IN_A_BATCH // self.steps))
-            for first in range(0, self.episodes, size):
-                yield Batch(first, min(size, self.episodes - first), self.steps, first_seed + first)
-            return
-        hours = 0
-        for rows in replay.stretches():
-            yield Batch(hours, 1, len(rows), first_seed + hours, rows.start - replay.rows.start)
-            hours += len(rows)
+        return self._sampling.batches(spaced_seed(self.purpose, self.seed))
+
+    @property
+    def episodes_run(self) -> int:
+        """How often the store starts empty."""
+        return self._sampling.episodes
+
+    @property
+    def correlated(self) -> bool:
+        """Whether neighbouring samples depend on each other."""
+        return isinstance(self._sampling, _OnePass)
 
     def sample_steps(self) -> Array:
         """How many steps each sample holds."""
-        if self.problem.replay is None:
-            episodes = np.bincount(self._sample_of(np.arange(self.episodes)))
-            return (episodes * self.steps).astype(np.float64)
-        hours = sum(batch.steps for batch in self.batches())
-        return np.bincount(np.arange(hours) // HOURS_IN_A_SAMPLE).astype(np.float64)
+        return self._sampling.sample_steps().astype(np.float64)
 
     def discounts(self, batch: Batch) -> Array:
-        """A column of weights that turn a mean per step into an episode's discounted sum.
-
-        A history is cut into episodes by the hours replayed, whatever gaps lie between them.
-        """
-        first = 0 if self.problem.replay is None else batch.first
-        places = (first + np.arange(batch.steps))[:, None] % self.steps
+        """A column of weights that turn a mean per step into an episode's discounted sum."""
+        places = (self._sampling.steps_before(batch) + np.arange(batch.steps))[:, None] % self.steps
         return self._episode_weights[places]
+
+    def add(self, sums: Array, batch: Batch, values: Array) -> None:
+        """Add a batch's values, of shape (steps, episodes), to the sums of their samples."""
+        self._sampling.add(sums, batch, values)
 
     @functools.cached_property
     def _episode_weights(self) -> Array:
         powers = self.problem.scenario.discount ** np.arange(self.steps)
-        hours = self.steps if self.problem.replay is None else int(self.sample_steps().sum())
         # A history's last episode is cut short, which would favour the early, heavy weights.
-        return np.asarray(powers * powers.sum() / np.resize(powers, hours).mean())
+        return np.asarray(powers * powers.sum() / np.resize(powers, self._sampling.length).mean())
+
+    @functools.cached_property
+    def _sampling(self) -> _Episodes | _OnePass:
+        if (passes := self.problem.source.passes()) is None:
+            return _Episodes(self.episodes, self.steps, self.batch_size)
+        return _OnePass(passes, self.problem.model.steps_in_a_day)
+
+
+@dataclass(frozen=True)
+class _Episodes:
+    """Seeded episodes of one length, side by side."""
+
+    episodes: int
+    length: int
+    batch_size: int
+
+    def batches(self, seed: int) -> Iterator[Batch]:
+        size = min(self.batch_size, max(1, _MOST_STEPS_IN_A_BATCH // self.length))
+        for first in range(0, self.episodes, size):
+            yield Batch(first, min(size, self.episodes - first), self.length, seed + first)
+
+    def sample_steps(self) -> NDArray[np.int_]:
+        return np.bincount(self._sample_of(np.arange(self.episodes))) * self.length
+
+    def steps_before(self, batch: Batch) -> int:
+        return 0
 
     def add(self, sums: Array, batch: Batch, values: Array) -> None:
-        """Add a batch's values, of shape (steps, episodes), to the sums of their samples."""
-        if self.problem.replay is None:
-            # Strictly in order, so that rounding does not depend on the batch size.
-            totals = values.cumsum(axis=0)[-1]
-            np.add.at(sums, self._sample_of(batch.first + np.arange(batch.count)), totals)
-        else:
-            np.add.at(
-                sums, (batch.first + np.arange(batch.steps)) // HOURS_IN_A_SAMPLE, values[:, 0]
-            )
+        # Strictly in order, so that rounding does not depend on the batch size.
+        totals = values.cumsum(axis=0)[-1]
+        np.add.at(sums, self._sample_of(batch.first + np.arange(batch.count)), totals)
 
     def _sample_of(self, episodes: NDArray[np.int_]) -> NDArray[np.int_]:
         return episodes * min(self.episodes, MAX_SAMPLES) // self.episodes
+
+
+class _OnePass:
+    """Every step once. Days and episodes are counted in steps run, whatever gaps lie between."""
+
+    def __init__(self, stretches: list[range], steps_in_a_day: int) -> None:
+        self._stretches, self._day = stretches, steps_in_a_day
+        self.episodes, self.length = len(stretches), sum(map(len, stretches))
+
+    def batches(self, seed: int) -> Iterator[Batch]:
+        done = 0
+        for starts in self._stretches:
+            yield Batch(done, 1, len(starts), seed + done, starts.start)
+            done += len(starts)
+
+    def sample_steps(self) -> NDArray[np.int_]:
+        return np.bincount(np.arange(self.length) // self._day)
+
+    def steps_before(self, batch: Batch) -> int:
+        return batch.first
+
+    def add(self, sums: Array, batch: Batch, values: Array) -> None:
+        np.add.at(sums, (batch.first + np.arange(batch.steps)) // self._day, values[:, 0])

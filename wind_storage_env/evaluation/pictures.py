@@ -38,7 +38,7 @@ def summarise(
 ) -> dict[str, Any]:
     """One week, the level's distribution, where regret arises, and the policy's commitments."""
     first_batch = next(paths.batches())
-    week = slice(min(first_batch.steps, EPISODE_STEPS))
+    week = slice(min(first_batch.steps, max(EPISODE_STEPS, 7 * paths.problem.model.steps_in_a_day)))
     pictures: dict[str, Any] = {
         "week": {
             name: _short(steps[name][week]) for name in ("wind", "price", "commitment", "level")
@@ -79,10 +79,14 @@ def _regret_shares(steps: dict[str, Array], axes: dict[str, Any]) -> Any:
 
 
 def _commitment_map(actor: Actor, axes: dict[str, Any]) -> Any:
-    """Commitments by level and price, with the wind at its mean."""
-    problem = actor.problem
-    grid = np.full((_MAP_LEVELS, _MAP_PRICES, problem.model.lags + 2), problem.model.wind_mean)
-    grid[..., 0], grid[..., -1] = np.array(axes["levels"])[:, None], axes["prices"]
+    """Commitments by level and price, with the wind and a market's later prices as usual."""
+    problem, layout = actor.problem, actor.problem.layout
+    grid = np.full((_MAP_LEVELS, _MAP_PRICES, layout.size), problem.model.wind_mean)
+    grid[..., layout.level] = np.array(axes["levels"])[:, None]
+    grid[..., layout.price] = axes["prices"]
+    if layout.ahead:
+        grid[..., layout.hour], grid[..., layout.later_prices] = 0.0, problem.model.price_mean
+        grid[..., layout.prices_ahead.start] = axes["prices"]
     states = grid.reshape(-1, grid.shape[-1])
     actions = _actions_at(actor, states)
     if not (actor.batched or np.allclose(actions, _actions_at(actor, states[::-1])[::-1])):

@@ -63,6 +63,12 @@ class Comparison:
     caveats: list[str]
     axes: dict[str, Any]
     runs: list[Run]
+    basis: list[str] = field(default_factory=list)  # what the result rests on, in words
+
+    @property
+    def hours(self) -> float:
+        """The time that each policy ran."""
+        return sum(self.sample_steps) * float(self.scenario["step_hours"])
 
     def by_policy(self) -> dict[str, list[Run]]:
         """The runs, with the seeds of each policy together."""

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.envs.sources.base import Judge
 from wind_storage_env.evaluation.actor import Actor, run_batch
 from wind_storage_env.evaluation.paths import Batch, Paths
 from wind_storage_env.evaluation.trace import Trace
-from wind_storage_env.model.dynamics import shortfall_price
+from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import Array
-from wind_storage_env.solver.cache import why_unsolvable
 from wind_storage_env.solver.planning import hindsight_plans
-from wind_storage_env.solver.solution import Solution
 
 # The episodes kept whole for the report's pictures hold about this many steps.
 _TRACED_STEPS = 32_768
+# Of a market's solutions. Beyond these, each policy solves its episodes again.
+_MOST_WEEKS_KEPT = 1024
 
 
 @dataclass(frozen=True)
@@ -32,15 +36,21 @@ class Rollout:
 
 def why_no_regret(problem: Problem) -> str | None:
     """The reason that regret cannot be measured on a problem, or None if it can."""
-    if problem.replay is not None:
-        return "No optimum is known for a replayed history."
-    return why_unsolvable(problem.scenario)
+    return problem.source.why_no_regret()
+
+
+def judge_for(paths: Paths, **solving: Any) -> Judge | None:
+    """The yardstick for running policies over these paths, if there is one."""
+    if why_no_regret(paths.problem):
+        return None
+    weeks = paths.episodes * math.ceil(paths.steps / EPISODE_STEPS)
+    return paths.problem.source.judge(min(weeks, _MOST_WEEKS_KEPT), **solving)
 
 
 def roll_out(
     paths: Paths,
     actor: Actor,
-    solution: Solution | None,
+    judge: Judge | None,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Rollout:
     """Run a policy over all the paths. Memory is that of one batch, however many there are."""
@@ -50,24 +60,26 @@ def roll_out(
     done = 0
     for batch in (paths if actor.batched else dataclasses.replace(paths, batch_size=1)).batches():
         trace = actor.run(batch)
-        quantities = _quantities(paths, batch, trace, solution)
+        quantities = _quantities(paths, batch, trace, judge)
         for name, values in quantities.items():
             paths.add(sums.setdefault(name, np.zeros(len(sizes))), batch, values)
         if (episodes := -((done - _TRACED_STEPS) // batch.steps)) > 0:
-            for name, values in _details(trace, quantities).items():
+            for name, values in _details(paths, trace, quantities).items():
                 kept.setdefault(name, []).append(values[:, :episodes].T.flatten())
         done += batch.steps * batch.count
         advance(done / sizes.sum())
     return Rollout(sums, {name: np.concatenate(parts) for name, parts in kept.items()})
 
 
-def _quantities(
-    paths: Paths, batch: Batch, trace: Trace, solution: Solution | None
-) -> dict[str, Array]:
+def _quantities(paths: Paths, batch: Batch, trace: Trace, judge: Judge | None) -> dict[str, Array]:
     """What is averaged per step."""
     sales = trace.price * trace.commitment
     delivered = trace.commitment - trace.shortfall
-    loss = trace.wind - delivered - trace.spill - np.diff(trace.states[:, :, 0], axis=0)
+    stored = np.diff(trace.states[:, :, LEVEL], axis=0)
+    loss = trace.wind - delivered - trace.spill - trace.surplus - stored
+    wear = paths.problem.model.wear_cost * np.maximum(delivered - trace.wind, 0.0)
+    # A step that sells a surplus has no other cost or income.
+    surplus_sales = np.where(trace.surplus > 0, trace.revenue - sales, 0.0)
     discounts = paths.discounts(batch)
     quantities = {
         "revenue": trace.revenue,
@@ -76,24 +88,29 @@ def _quantities(
         "spill": trace.spill,
         "conversion_loss": loss,
         "sales": sales,
-        "penalties": sales - trace.revenue,
+        "penalties": sales + surplus_sales - wear - trace.revenue,
+        "surplus": trace.surplus,
+        "surplus_sales": surplus_sales,
+        "wear": wear,
         "spill_value": trace.price * trace.spill,
         "conversion_loss_value": trace.price * loss,
     }
-    if solution is not None:
-        regret = solution.regret(trace.states[:-1], trace.commitment)
+    if judge is not None:
+        steps = np.arange(batch.steps)[:, None]
+        regret = judge.regret(batch.keys, steps, trace.states[:-1], trace.commitment)
         quantities |= {"regret": regret, "discounted_regret": discounts * regret}
     return quantities
 
 
-def _details(trace: Trace, quantities: dict[str, Array]) -> dict[str, Array]:
+def _details(paths: Paths, trace: Trace, quantities: dict[str, Array]) -> dict[str, Array]:
     details = {
         "wind": trace.wind,
         "price": trace.price,
         "commitment": trace.commitment,
         "level": trace.level,
-        "level_before": trace.states[:-1, :, 0],
-        "price_before": trace.states[:-1, :, -1],
+        "level_before": trace.states[:-1, :, LEVEL],
+        # In a market the step's own price is known before it.
+        "price_before": trace.price if paths.problem.layout.ahead else trace.prices[:-1],
     }
     return details | ({"regret": quantities["regret"]} if "regret" in quantities else {})
 
@@ -112,13 +129,13 @@ def hindsight_revenue(paths: Paths) -> Array:
 
 
 def _hours_of(problem: Problem, batch: Batch) -> Array:
-    """The wind, price and shortfall price of a batch, by episode and step."""
-    if problem.replay is not None:
-        first = problem.replay.row_of(batch.start)
-        return problem.replay.series[None, first : first + batch.steps].copy()
-    trace = run_batch(problem, batch, lambda observations: np.zeros(len(observations)))
-    hours = np.array([trace.wind, trace.price, shortfall_price(problem.model, trace.price)])
-    return np.ascontiguousarray(hours.T)
+    """What settles each step of a batch, by episode and step."""
+    envs, _ = batch.open(problem)
+    hours, nothing = np.empty((batch.steps, 4, batch.count)), np.zeros((batch.count, 1), np.float32)
+    for step in hours:
+        info = envs.step(nothing)[-1]
+        step[0], step[1], step[2:] = info["wind"], info["price"], envs.imbalance_prices
+    return np.ascontiguousarray(hours.transpose(2, 0, 1))
 
 
 def _replay_plans(problem: Problem, batch: Batch, plans: Array) -> Array:

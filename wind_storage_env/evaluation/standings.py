@@ -33,7 +33,12 @@ MEANS = (
     "penalties",
     "spill_value",
     "conversion_loss_value",
+    "surplus",
+    "surplus_sales",
+    "wear",
 )
+# A file that lacks these was written when they could only be zero.
+_ZERO_IF_ABSENT = dict.fromkeys(("surplus", "surplus_sales", "wear"), 0.0)
 # A forecast rule this close to the optimum, relative to revenue, leaves no scale for a score.
 _NEGLIGIBLE_REGRET = 1e-9
 _SOLVER_NOISE_IN_POINTS = 0.005
@@ -177,5 +182,8 @@ class Standings:
             for figure in self._ratios
             if (found := self._estimate(self._apply(figure, good)))
         }
-        means = {figure: float(np.mean([run.means[figure] for run in good])) for figure in MEANS}
+        means = {
+            figure: float(np.mean([(_ZERO_IF_ABSENT | run.means)[figure] for run in good]))
+            for figure in MEANS
+        }
         return Standing(name, good, error, notes, estimates, means, how)

@@ -59,9 +59,7 @@ def ranking_table(standings: Standings) -> Table:
     rows += [[row.policy, "failed", *[""] * (len(header) - 2)] for row in standings.failed]
     title = comparison.env
     if comparison.history:
-        title += (
-            f", {comparison.history['split']} split of {sum(comparison.sample_steps):,.0f} hours"
-        )
+        title += f", {comparison.history['split']} split of {comparison.hours:,.0f} hours"
     return Table(title, header, rows, standings.verdict(), _notes(standings))
 
 
@@ -76,12 +74,16 @@ def _notes(standings: Standings) -> list[str]:
             f"{comparison.no_optimum} The gap runs from the forecast rule to the hindsight bound, "
             f"{standings.hindsight.describe()} per step, which needs the future to be known."
         )
-    if comparison.history and comparison.history["imbalance"]:
+    if (
+        comparison.history
+        and comparison.history["imbalance"]
+        and "outlook" not in comparison.scenario
+    ):
         notes.append(
             "Shortfalls cost the imbalance price, while the baselines plan with m p + b. Hindsight "
             "falls short on purpose whenever that price is below the spot price."
         )
-    notes += comparison.caveats
+    notes += comparison.caveats + comparison.basis
     return notes + (comparison.history["notes"] if comparison.history else [])
 
 

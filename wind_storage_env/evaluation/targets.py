@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wind_storage_env.envs.problem import Problem, make_problem, problem_of
-from wind_storage_env.envs.registry import EPISODE_STEPS, PRESET_BY_ID, REPLAY_ID
+from wind_storage_env.envs.registry import EPISODE_STEPS, PRESET_BY_ID, REPLAY_IDS
 from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.evaluation.wrappers import Wrapping, first_line, is_sb3_vector, wrapping_of
 from wind_storage_env.scenario import Scenario
@@ -30,7 +30,7 @@ class Target:
 
 
 def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]:
-    """One target for each of `envs`. A history goes to the replay id and to scenario files."""
+    """One target for each of `envs`. A history goes to the replay ids and to scenario files."""
     listed = list(envs) if isinstance(envs, list | tuple) else [envs]
     if not listed:
         raise InputError("No environment was given; name one, such as 'WindStorage-v0'.")
@@ -40,7 +40,7 @@ def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]
     if unused and all(target.problem.replay is None for target in targets):
         raise InputError(
             f"{unused[0]} is for replayed history, but {targets[0].name} is modelled. Give --data "
-            f"with {REPLAY_ID} or with a scenario file."
+            f"with {', '.join(REPLAY_IDS)} or a scenario file."
         )
     if sum(target.name == _UNNAMED for target in targets) > 1:
         targets = [
@@ -72,9 +72,10 @@ def _find_target(env: Any, default_split: str, settings: dict[str, Any]) -> Targ
             f"{name!r} is neither an environment id nor a .toml scenario file. "
             + suggest(name, PRESET_BY_ID)
         )
-    replayed = "data" in settings if scenario else name == REPLAY_ID
+    replayed = "data" in settings if scenario else name in REPLAY_IDS
     if replayed:
-        problem = make_problem("replay", **{"split": default_split, **scenario, **settings})
+        preset = "replay" if scenario else PRESET_BY_ID[name]
+        problem = make_problem(preset, **{"split": default_split, **scenario, **settings})
     else:
         modelled = {key: value for key, value in settings.items() if key not in _REPLAY_SETTINGS}
         problem = make_problem("basic" if scenario else PRESET_BY_ID[name], **scenario | modelled)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env.model.layout import LEVEL, WIND
 from wind_storage_env.model.parameters import Array
 
-_OUTCOMES = ("commitment", "revenue", "shortfall", "spill")
+_OUTCOMES = ("commitment", "revenue", "shortfall", "spill", "surplus")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Trace:
     revenue: Array
     shortfall: Array
     spill: Array
+    surplus: Array
 
     @classmethod
     def starting_at(cls, states: Array, steps: int) -> Trace:
@@ -36,19 +38,24 @@ class Trace:
         """Fill in a step from the base environment's `info`, and the states that it led to."""
         self.states[step + 1] = states
         for name in _OUTCOMES:
-            getattr(self, name)[step] = info[name]
+            getattr(self, name)[step] = info.get(name, 0.0)
 
     @property
     def wind(self) -> Array:
         """The wind of each step."""
-        return self.states[1:, :, 1]
+        return self.states[1:, :, WIND]
 
     @property
     def price(self) -> Array:
         """The price of each step."""
-        return self.states[1:, :, -1]
+        return self.prices[1:]
+
+    @property
+    def prices(self) -> Array:
+        """The price in each state, which is its last entry."""
+        return self.states[:, :, -1]
 
     @property
     def level(self) -> Array:
         """The level after each step."""
-        return self.states[1:, :, 0]
+        return self.states[1:, :, LEVEL]

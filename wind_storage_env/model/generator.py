@@ -112,7 +112,7 @@ def recipe_for(scenario: Scenario) -> Recipe:
 
 def first_ticks(steps_in_a_day: int, keys: NDArray[np.uint64]) -> NDArray[np.int64]:
     """The steps from midnight to each episode's first row."""
-    return (noise.mix(keys ^ _START_SALT) % np.uint64(steps_in_a_day)).astype(np.int64)
+    return np.asarray(noise.mix(keys ^ _START_SALT) % np.uint64(steps_in_a_day), np.int64)
 
 
 @compiled_without_allocation

@@ -19,7 +19,9 @@ _AXIS_LABELS = {
 }
 _MONEY = {
     "sales": "Sales",
+    "surplus_sales": "Surplus sales",
     "penalties": "Penalties",
+    "wear": "Wear",
     "conversion_loss_value": "Conversion loss",
     "spill_value": "Spill",
 }
@@ -59,10 +61,14 @@ def ranking(standings: Standings, styles: dict[str, Style]) -> Figure:
 
 
 def money(standings: Standings, styles: dict[str, Style]) -> Figure:
-    """Sales and the three ways to lose, for each policy."""
+    """Sales and the ways to lose, for each policy."""
     rows, far = standings.ranked, outliers(standings)
-    figure, grid = _row_panels(rows, len(_MONEY))
-    for axes, (name, title) in zip(grid, _MONEY.items(), strict=True):
+    absent = [
+        name for name in ("surplus_sales", "wear") if not any(row.means[name] for row in rows)
+    ]
+    shown_money = {name: title for name, title in _MONEY.items() if name not in absent}
+    figure, grid = _row_panels(rows, len(shown_money))
+    for axes, (name, title) in zip(grid, shown_money.items(), strict=True):
         values = np.array([row.means[name] for row in rows])
         usual = values[[row.policy not in far for row in rows]]
         low, high = min(usual.min(), 0.0), max(usual.max(), 1e-9)
@@ -72,7 +78,12 @@ def money(standings: Standings, styles: dict[str, Style]) -> Figure:
         for place, (value, end) in enumerate(zip(values, shown, strict=True)):
             words = f"{HARD_SPACE}{value:,.{0 if span >= 100 else 1 if span >= 10 else 2}f}"
             axes.text(max(end, 0), place, words + " ▸" * int(value != end), va="center", fontsize=8)
-        axes.set(title=title, xlim=(low, high + 0.65 * span), xticks=[], xlabel="currency per step")
+        axes.set(
+            title=title,
+            xlim=(low, high + 0.16 * len(grid) * span),
+            xticks=[],
+            xlabel="currency per step",
+        )
         axes.xaxis.set_label_coords(0.4, -0.03)
         axes.spines["bottom"].set_visible(False)
     return figure

@@ -35,15 +35,16 @@ _FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
         "money",
         outcome_figures.money,
         "Where the money goes",
-        "Revenue is sales less penalties. Conversion loss (with any self-discharge) and spill are "
-        "energy that was never sold, valued at that step's price, which may be negative. ▸ marks "
-        "a bar that is cut short.",
+        "Revenue is sales, less penalties and any wear. Conversion loss (with any self-discharge) "
+        "and spill are energy that was never sold, valued at that step's price, which may be "
+        "negative. ▸ marks a bar that is cut short.",
     ),
     (
         "commitments",
         behaviour_figures.commitments,
         "What each policy commits",
-        "By the latest price and the storage level, with recent wind at its mean.",
+        "By the latest price and the storage level, with recent wind at its mean. In a market it "
+        "is the coming price, at midnight, with later prices and the forecasts at their means.",
     ),
     (
         "regret",

@@ -9,17 +9,28 @@ from matplotlib.figure import Figure
 
 from wind_storage_env._files import PathLike, make_folder, write_together
 from wind_storage_env.report import canvas, formats
+from wind_storage_env.report.battery_figure import battery_surface
 from wind_storage_env.scenario.sites import SITES
+from wind_storage_env.studies.battery_results import BatterySizing
 from wind_storage_env.studies.reproduce import Reproduction
 from wind_storage_env.studies.size import Sizing
 
 _SHADE = "#EDEDED"
 
 
-def write_sizing(sizing: Sizing, out: PathLike, figure_format: str = "png") -> list[Path]:
-    """Write the table and the figure of revenue by capacity."""
-    tables = {"size.csv": formats.to_csv(sizing.flat_rows())}
-    return _write(out, tables, f"size.{figure_format}", lambda: _sizing_figure(sizing))
+def write_sizing(
+    sizing: Sizing | BatterySizing, out: PathLike, figure_format: str = "png"
+) -> list[Path]:
+    """Write the figures for each size, the tables with what they rest on, and the picture."""
+
+    def draw() -> Figure:
+        return _sizing_figure(sizing) if isinstance(sizing, Sizing) else battery_surface(sizing)
+
+    tables = {
+        "size.csv": formats.to_csv(sizing.flat_rows()),
+        "size.md": formats.to_markdown(sizing.tables()),
+    }
+    return _write(out, tables, f"size.{figure_format}", draw)
 
 
 def write_reproduction(

@@ -119,7 +119,11 @@ level_hours = 359.4
 wind_effect = -34.55
 negative_factor = 0.102
 """
-_MARKETS = {"dk1": _DK1, "gb": _GB}
+# Each with the hours that it was fitted to.
+_MARKETS = {
+    "dk1": (_DK1, "2023-01-01 00:00 to 2024-03-14 13:00"),
+    "gb": (_GB, "2023-01-01 00:00 to 2024-02-12 09:00"),
+}
 
 
 def market_scenario(market: str = DEFAULT_MARKET) -> Scenario:
@@ -133,4 +137,6 @@ def market_scenario(market: str = DEFAULT_MARKET) -> Scenario:
 def _parsed(market: str) -> Scenario:
     import tomllib
 
-    return Scenario.from_dict(tomllib.loads(_SHARED + _MARKETS[market]))
+    text, span = _MARKETS[market]
+    scenario = Scenario.from_dict(tomllib.loads(_SHARED + text))
+    return scenario.as_made(span, fitted=("penalty.intercept", "penalty.surplus_intercept"))

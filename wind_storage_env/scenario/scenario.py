@@ -5,12 +5,13 @@ from __future__ import annotations
 import dataclasses
 import math
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from wind_storage_env._files import PathLike, check_format, write_atomically
 from wind_storage_env.errors import InputError, suggest
+from wind_storage_env.scenario.origin import Origin, fitted_span
 from wind_storage_env.scenario.outlook import MARKET_STEP_HOURS, Outlook
 from wind_storage_env.scenario.sections import (
     Penalty,
@@ -20,7 +21,7 @@ from wind_storage_env.scenario.sections import (
     Wind,
     positive_field,
 )
-from wind_storage_env.scenario.toml_text import read_toml, to_toml
+from wind_storage_env.scenario.toml_text import parse_toml, read_text, to_toml
 
 if TYPE_CHECKING:
     from wind_storage_env.theory import Conditions
@@ -31,6 +32,7 @@ _TABLES: dict[str, type[Section]] = {
     "price": Price,
     "penalty": Penalty,
     "outlook": Outlook,
+    "origin": Origin,
 }
 _S = TypeVar("_S", bound=Section)
 
@@ -52,6 +54,7 @@ class Scenario(Section):
     price: Price = field(default_factory=Price)
     penalty: Penalty = field(default_factory=Penalty)
     outlook: Outlook | None = field(default=None, metadata={"optional": True})
+    origin: Origin | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,6 +108,14 @@ class Scenario(Section):
         capacity = relative_capacity * self.storage.charge_efficiency * self.wind_spread
         return self.replace(storage={"capacity": capacity})
 
+    def as_made(self, span: str = "", fitted: Collection[str] = ()) -> Scenario:
+        """A copy that records its origin: data over `span` gave the `fitted` keys, if any."""
+        return dataclasses.replace(self, origin=Origin.of(self, span, fitted))
+
+    def status(self, key: str) -> str:
+        """Whether a key such as "penalty.intercept" was "fitted", "given" or "assumed"."""
+        return (self.origin or Origin()).status(self, key)
+
     def conditions(self) -> Conditions:
         """Which conditions of Theorem 1 this scenario meets, and by what margin."""
         # Found by name, because the theory depends on scenarios and not the reverse.
@@ -112,7 +123,7 @@ class Scenario(Section):
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values in the layout of the TOML file."""
+        """Plain values in the layout of the TOML file, without the origin."""
         return {"format": self.format, **_plain(self)}
 
     @classmethod
@@ -122,7 +133,8 @@ class Scenario(Section):
 
     def to_toml(self, comment: str = "") -> str:
         """The text of a scenario file, with each key explained and `comment` on top."""
-        return to_toml(self, self.to_dict(), comment)
+        origin = {"origin": _plain(self.origin)} if self.origin else {}
+        return to_toml(self, self.to_dict() | origin, comment)
 
     def save(self, path: PathLike, comment: str = "") -> None:
         """Write a scenario file."""
@@ -131,11 +143,15 @@ class Scenario(Section):
     @classmethod
     def load(cls, path: PathLike, **overrides: Any) -> Scenario:
         """Read a scenario file, then apply any overrides."""
-        values = read_toml(path)
+        text = read_text(path)
+        values = parse_toml(text, path)
         try:
             scenario = cls.from_dict(values)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        if scenario.origin is None and (span := fitted_span(text)):
+            # The file names its period only in a comment. What is in it counts as given.
+            scenario = dataclasses.replace(scenario, origin=Origin.of(cls(), span))
         return scenario.replace(**overrides)
 
 
@@ -170,7 +186,7 @@ def _hint(key: object, names: list[str]) -> str:
 
 def _plain(section: Section) -> dict[str, Any]:
     values: dict[str, Any] = {}
-    for item in fields(section):
+    for item in (item for item in fields(section) if item.compare):
         value = getattr(section, item.name)
         if isinstance(value, Section):
             values[item.name] = _plain(value)

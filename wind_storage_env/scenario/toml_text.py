@@ -18,13 +18,17 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def read_toml(path: PathLike) -> dict[str, Any]:
-    """Parse a file in any usual encoding, line end and letter case."""
-    import tomllib
-
+def read_text(path: PathLike) -> str:
+    """A file in any usual encoding."""
     content = read_bytes(path, _MAX_BYTES)
     # Keys and values are ASCII, so an unknown code page can only garble comments.
-    text = content.decode(marked_encoding(content) or "utf-8", errors="replace")
+    return content.decode(marked_encoding(content) or "utf-8", errors="replace")
+
+
+def parse_toml(text: str, path: PathLike) -> dict[str, Any]:
+    """Parse a file's text, with any line end and letter case."""
+    import tomllib
+
     lines = re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY).rstrip("\x1a"))
     try:
         values = tomllib.loads("\n".join(lines).lower())

@@ -9,7 +9,7 @@ difference. The commitment itself is then chosen exactly, on the plan's first sh
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,24 +87,25 @@ class Planner:
         """The commitment in MWh for each row of raw observations."""
         if len(self._plans.lengths) < min(len(state), _MOST_PLANS):
             self._plans = self._blank_plans(min(len(state), _MOST_PLANS))
-        return self._decide(self._plans, state, np.empty((0, 4)))
+        return np.asarray(self._decide(self._plans, state, np.empty((0, 4)))[0])
 
-    def follow(self, observations: Array, hours: Array) -> Array:
-        """The commitments for steps that follow one another, from the first one's level.
+    def follow(self, observations: NDArray[Any], hours: Array) -> Array:
+        """Rows of commitments, revenues, shortfalls and excesses, for steps in a row.
 
         `hours` has what settles each step. This equals calling `commitment` step by step.
         """
-        return self._decide(self._blank_plans(1), observations, np.ascontiguousarray(hours))
+        raw = observations.astype(np.float64)
+        return self._decide(self._blank_plans(1), raw, np.ascontiguousarray(hours))
 
     def _decide(self, plans: _Plans, observations: Array, hours: Array) -> Array:
-        layout, commitments = self._model.layout, np.empty(len(observations))
+        layout, outcomes = self._model.layout, np.empty((4, len(observations)))
         prospects = np.column_stack(prospects_at(self._scenario, observations))
         shown = observations[:, layout.hour : layout.forecasts_ahead.stop].copy()
         # A scaled hour comes back a hair off, which must not move it across a publication.
         shown[:, 0] = shown[:, 0].round(3)
         tools = (self._mesh, self._lattice, self._publications)
-        _commit(*tools, plans, shown, prospects, hours, commitments)
-        return commitments
+        _commit(*tools, plans, shown, prospects, hours, outcomes)
+        return outcomes
 
     def _blank_plans(self, slots: int) -> _Plans:
         ahead = self._model.ahead
@@ -149,7 +150,7 @@ def _commit(
     shown: Array,
     prospects: Array,
     hours: Array,
-    commitments: Array,
+    outcomes: Array,
 ) -> None:
     """A row of `shown` is an hour, prices and forecasts. With `hours`, the level carries on."""
     model = mesh.records[0]
@@ -170,18 +171,14 @@ def _commit(
         if model.capacity and not holds:
             _plan(mesh, lattice, outlook[0, first:], outlook[1, first:], sheets, winds)
             plans.lengths[slot] = length
-        commitments[row] = best_action(model, sheets[0], winds[0], prospect_at(prospects, row))[0]
-        if row + 1 < len(hours):
-            wind, price, penalty, salvage = (
-                hours[row, 0],
-                hours[row, 1],
-                hours[row, 2],
-                hours[row, 3],
+        prospect = prospect_at(prospects, row)
+        outcomes[0, row] = commitment = best_action(model, sheets[0], winds[0], prospect)[0]
+        if len(hours):
+            step = hours[row]
+            level, outcomes[1, row], outcomes[2, row], outcomes[3, row] = settle(
+                model, prospect[0], commitment, step[0], step[1], step[2], step[3]
             )
-            after = settle(
-                model, prospects[row, 0], commitments[row], wind, price, penalty, salvage
-            )
-            prospects[row + 1, 0] = after[0]
+            prospects[min(row + 1, len(hours) - 1), 0] = level
 
 
 @compiled

@@ -150,7 +150,7 @@ def _simulate(scenario: Scenario, runs: int, seed: int) -> Array:
     records, revenues = envs.problem.model.as_record(), np.zeros(envs.num_envs)
     for _ in range(_HOURS_IN_A_MONTH):
         states = envs.states
-        states[:, -1] = np.maximum(states[:, -1], 0.0)
+        states[:, envs.layout.price] = np.maximum(states[:, envs.layout.price], 0.0)
         info = envs.step(theory.analytic_commitment(scenario, states, printed=True))[-1]
         _add_revenue(records, states, info["commitment"], info["wind"], info["price"], revenues)
     return np.asarray(revenues.reshape(runs, _MONTHS).sum(axis=1))

@@ -14,7 +14,9 @@ import numpy as np
 
 from wind_storage_env import theory
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.registry import MARKET_REPLAY_ID
 from wind_storage_env.errors import InputError, TheoremRangeWarning
+from wind_storage_env.evaluation import basis
 from wind_storage_env.evaluation.actor import Actor
 from wind_storage_env.evaluation.caveats import accuracy_caveat, shortfall_caveat
 from wind_storage_env.evaluation.lookup import baseline
@@ -26,8 +28,11 @@ from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.cache import solve, why_unsolvable
+from wind_storage_env.studies.battery import size_battery
+from wind_storage_env.studies.battery_results import BatterySizing
+from wind_storage_env.studies.battery_year import HOURS_IN_A_YEAR
 
-HOURS_IN_A_YEAR = 8760
+_EPISODES = 40
 _RELATIVE_CAPACITIES = (0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8)
 _LARGEST_RELATIVE_CAPACITY = 100
 # Long, so that starting empty costs a large store little.
@@ -57,6 +62,7 @@ class Sizing:
     sizes: list[Size]
     policy: str
     cost: float | None
+    basis: Sequence[str] = ()  # what the result rests on, and what is doubtful about that
 
     def yearly_value(self, size: Size) -> float:
         """What a store adds in a year, before its cost."""
@@ -124,6 +130,10 @@ class Sizing:
         title = f"{self.env}: revenue per step by capacity"
         return Table(title, header, rows, self._verdict(), self._notes())
 
+    def tables(self) -> list[Table]:
+        """`table`, in a list."""
+        return [self.table()]
+
     def _a_year(self, per_step: float) -> float:
         return per_step * HOURS_IN_A_YEAR / self.scenario.step_hours
 
@@ -161,7 +171,7 @@ class Sizing:
             notes.append("The store's power limits stay as they are at every capacity.")
         if coarse := next((size for size in self.sizes if size.inaccuracy), None):
             notes.append(f"At {coarse.capacity:,.4g} MWh: {coarse.inaccuracy}")
-        return notes + ([reason] if (reason := why_unsolvable(self.scenario)) else [])
+        return [*notes, *filter(None, [why_unsolvable(self.scenario)]), *self.basis]
 
 
 def size_storage(
@@ -169,21 +179,38 @@ def size_storage(
     *,
     cost: float | None = None,
     capacities: Sequence[float] | None = None,
-    episodes: int = 40,
+    power_cost: float | None = None,
+    powers: Sequence[float] | None = None,
+    hours: Sequence[float] | None = None,
+    episodes: int | None = None,
     seed: int = 0,
     progress: Callable[[str, float], None] = lambda activity, share: None,
     **settings: Any,
-) -> Sizing:
+) -> Sizing | BatterySizing:
     """Simulate the analytic and the optimal policy at each capacity, on the same paths.
 
     `cost` is per MWh of capacity and year. With it, and without `capacities`, the search goes on
     to larger stores while they pay, and then closes in on the best.
+
+    In a market it runs `optimal` alone, over `powers` in MW and `hours` of storage (or
+    `capacities`), and `power_cost` is per MW and year. A history is run whole, each three months
+    with a fit to the other hours, unless `split` or `split_sizes` is given.
     """
-    if cost is not None and not 0 <= cost < math.inf:
-        raise InputError(f"cost is {cost}; it must be 0 or more, per MWh of capacity and year.")
+    for name, value, each in (("cost", cost, "MWh of capacity"), ("power_cost", power_cost, "MW")):
+        if value is not None and not 0 <= value < math.inf:
+            raise InputError(f"{name} is {value}; it must be 0 or more, per {each} and year.")
     (target,) = find_targets(env, "test", **settings)
     scenario = target.problem.scenario
-    study = _Study(Paths(target.problem, episodes, _STEPS, seed))
+    if scenario.outlook is not None:
+        sizes_to_try = {"powers": powers, "hours": hours, "capacities": capacities}
+        costs = None if cost is None and power_cost is None else (power_cost or 0.0, cost or 0.0)
+        return size_battery(target, settings, costs, episodes, seed, progress, **sizes_to_try)
+    if power_cost is not None or powers or hours:
+        raise InputError(
+            f"Power and hours of storage are sized in a market, and {target.name} is the paper's "
+            f"model. Use {MARKET_REPLAY_ID} with --data, or give capacities and their cost alone."
+        )
+    study = _Study(Paths(target.problem, _EPISODES if episodes is None else episodes, _STEPS, seed))
     unit = scenario.with_relative_capacity(1).storage.capacity
     usual = [_rounded(unit * relative) for relative in _RELATIVE_CAPACITIES]
     planned = sorted({0.0, *(capacities or [*usual, scenario.storage.capacity])})
@@ -191,7 +218,10 @@ def size_storage(
         study.problem_with(capacity)
     sizes: list[Size] = []
     replayed = target.problem.replay is not None
-    sizing = Sizing(target.name, scenario, replayed, sizes, study.policies[-1], cost)
+    lines = [*basis.cautions([target.problem]), *basis.describe(target.problem, ["capacity"])]
+    if replayed:
+        lines.insert(0, "A year is these hours scaled up, whatever their season.")
+    sizing = Sizing(target.name, scenario, replayed, sizes, study.policies[-1], cost, lines)
 
     def add(capacity: float) -> None:
         if all(size.capacity != capacity for size in sizes):
@@ -246,7 +276,7 @@ class _Study:
 
 
 def _per_step(paths: Paths, sums: Array) -> Estimate:
-    found = estimate([(sums, paths.sample_steps())], correlated=paths.problem.replay is not None)
+    found = estimate([(sums, paths.sample_steps())], correlated=paths.correlated)
     assert found is not None
     return found
 

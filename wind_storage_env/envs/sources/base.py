@@ -79,12 +79,23 @@ class Source(ABC):
     def feed(self, count: int) -> Feed:
         """The same episodes for `count` environments side by side."""
 
-    @abstractmethod
+    def passes(self) -> list[range] | None:
+        """A finite source's steps, as runs of values of "start". None if seeds give new ones."""
+        return None
+
+    def why_unsolvable(self) -> str | None:
+        """The reason that there is no `optimal` policy, or None if there is."""
+        from wind_storage_env.solver import cache, market
+
+        check = market.why_unsolvable if self.model.ahead else cache.why_unsolvable
+        return check(self.scenario)
+
     def why_no_regret(self) -> str | None:
         """The reason that no optimum is known, or None if one is."""
+        return self.why_unsolvable()
 
-    def judge(self, episodes: int = 1) -> Judge:
-        """The yardstick, for use on this many episodes at a time."""
+    def judge(self, episodes: int = 1, **solving: Any) -> Judge:
+        """The yardstick, for this many episodes at a time. `solving` goes to `solve`."""
         raise InputError(
             f"regret=True needs an optimum, and none is known. {self.why_no_regret()} Without it, "
             "`benchmark` compares with the hindsight bound."

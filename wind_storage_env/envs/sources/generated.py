@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -51,12 +51,7 @@ class Generated(Taped):
 
         return GeneratedFeed(self, count)
 
-    def why_no_regret(self) -> str | None:
-        from wind_storage_env.solver.market import why_unsolvable
-
-        return why_unsolvable(self.scenario)
-
-    def judge(self, episodes: int = 1) -> Judge:
+    def judge(self, episodes: int = 1, **solving: Any) -> Judge:
         if self.why_no_regret():
             return super().judge(episodes)
         from wind_storage_env.envs.sources.outlook_judge import OutlookJudge

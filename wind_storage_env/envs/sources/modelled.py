@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,15 +47,10 @@ class Modelled(Source):
 
         return ModelledFeed(self, count)
 
-    def why_no_regret(self) -> str | None:
-        from wind_storage_env.solver.cache import why_unsolvable
-
-        return why_unsolvable(self.scenario)
-
-    def judge(self, episodes: int = 1) -> Judge:
+    def judge(self, episodes: int = 1, **solving: Any) -> Judge:
         from wind_storage_env.solver.cache import solve
 
-        return _StationaryJudge(solve(self.scenario))
+        return _StationaryJudge(solve(self.scenario, **solving))
 
     def _shocks(self, key: Keys, tick: int, count: int) -> tuple[list[float], list[float]]:
         winds, prices = noise.shocks(self.model, key, np.arange(tick, tick + count, dtype="u8"))

@@ -54,7 +54,8 @@ class OutlookJudge:
 
     def regret(self, keys: Keys, steps: Indices, states: Array, taken: Array) -> Array:
         """The regret of many commitments. The arguments broadcast against each other."""
-        keys, steps = (np.broadcast_to(part, taken.shape).ravel() for part in (keys, steps))
+        keys = np.broadcast_to(keys, taken.shape).ravel()
+        steps = np.broadcast_to(steps, taken.shape).ravel()
         rows, regrets = states.reshape(-1, states.shape[-1]), np.empty(taken.size)
         numbers, places = np.divmod(steps, EPISODE_STEPS)
         order = np.lexsort((keys, numbers))

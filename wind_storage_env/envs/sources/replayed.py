@@ -36,14 +36,13 @@ class Replayed(Taped):
 
     def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
         first = int(self.replay.first_rows(key)[0]) if row is None else row
-        return self.course_from(first, EPISODE_STEPS, state)
+        return self._course_from(first, state)
 
     def resume(self, course: Course) -> Course:
-        return self.course_from(course.bookmark, EPISODE_STEPS, course.states[-1])
+        return self._course_from(course.bookmark, course.states[-1])
 
-    def course_from(self, row: int, steps: int, state: Array | None = None) -> Course:
-        """That many steps from a row of the history, or fewer if a gap comes first."""
-        left = int(self.replay.steps_left[row])
+    def _course_from(self, row: int, state: Array | None) -> Course:
+        left, steps = int(self.replay.steps_left[row]), EPISODE_STEPS
         rows = range(self.lead + row, self.lead + row + min(left, steps))
         return self._read(self.tape, rows, state, row + steps if left > steps else None)
 
@@ -51,6 +50,10 @@ class Replayed(Taped):
         from wind_storage_env.envs.sources.feeds import ReplayedFeed
 
         return ReplayedFeed(self, count)
+
+    def passes(self) -> list[range]:
+        first = self.replay.rows.start
+        return [range(rows.start - first, rows.stop - first) for rows in self.replay.stretches()]
 
     def why_no_regret(self) -> str | None:
         return "No optimum is known for a replayed history."

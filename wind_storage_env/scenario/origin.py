@@ -1,0 +1,87 @@
+"""Where a scenario's numbers came from, so that a result can say what it rests on."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wind_storage_env.errors import InputError
+from wind_storage_env.scenario.sections import Penalty, Section, Storage, word_field
+
+# The keys that a result states, with their defaults.
+_STATED = {
+    table.prefix + item.name: item.default for table in (Storage, Penalty) for item in fields(table)
+}
+_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d"
+
+
+@dataclass(frozen=True)
+class Origin(Section):
+    """It changes no result. Values are recorded with their keys, so that an edit shows as given."""
+
+    prefix: ClassVar[str] = "origin."
+
+    first_step: str = word_field("", "of the data that was fitted, in UTC")
+    last_step: str = word_field("", "")
+    fitted: tuple[str, ...] = field(default=(), metadata={"meaning": "what the data gave"})
+    assumed: tuple[str, ...] = field(default=(), metadata={"meaning": "what nothing gave"})
+
+    def __post_init__(self) -> None:
+        for name in ("fitted", "assumed"):
+            entries = getattr(self, name)
+            if not (
+                isinstance(entries, list | tuple) and all(isinstance(one, str) for one in entries)
+            ):
+                raise InputError(f"origin.{name} is {entries!r}. Remove the [origin] table.")
+            object.__setattr__(self, name, tuple(entries))
+        try:
+            self.period  # noqa: B018 (raises unless both are times)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"origin has the steps {self.first_step!r} to {self.last_step!r}; each must be a "
+                "time such as '2024-01-31 13:00'."
+            ) from None
+
+    @property
+    def period(self) -> tuple[np.datetime64, np.datetime64] | None:
+        """The first and the last step that was fitted, if any was."""
+        if not (self.first_step or self.last_step):
+            return None
+        first, last = (
+            np.datetime64(time.upper(), "m") for time in (self.first_step, self.last_step)
+        )
+        return first, last
+
+    @classmethod
+    def of(cls, scenario: Any, span: str = "", fitted: Collection[str] = ()) -> Origin:
+        """For a scenario as it was made: from data over `span`, which gave the `fitted` keys."""
+        changed = [key for key in _STATED if operator.attrgetter(key)(scenario) != _STATED[key]]
+        first, last = re.findall(_TIME, span) or ("", "")
+        assumed = tuple(_entry(scenario, key) for key in changed if key not in fitted)
+        return cls(first, last, tuple(_entry(scenario, key) for key in fitted), assumed)
+
+    def status(self, scenario: Any, key: str) -> str:
+        """Whether a key of the store or the penalty was "fitted", "given" or "assumed"."""
+        entry = _entry(scenario, key)
+        if entry in self.fitted:
+            return "fitted"
+        recorded = any(one.startswith(f"{key} ") for one in (*self.fitted, *self.assumed))
+        is_default = not recorded and operator.attrgetter(key)(scenario) == _STATED[key]
+        return "assumed" if is_default or entry in self.assumed else "given"
+
+
+def fitted_span(text: str) -> str:
+    """The period that `fit` names in the comment that heads a file, or nothing."""
+    comment = " ".join(line.lstrip("# ") for line in text.splitlines() if line.startswith("#"))
+    found = re.search(rf"fitted by least squares .*?({_TIME} to {_TIME}) utc", comment.lower())
+    return found[1] if found else ""
+
+
+def _entry(scenario: Any, key: str) -> str:
+    value = operator.attrgetter(key)(scenario)
+    return f"{key} = {'none' if value is None else format(value, '.6g')}"

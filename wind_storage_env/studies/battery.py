@@ -1,0 +1,169 @@
+"""What a battery is worth in a market, by power and hours of storage."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import numbers
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.registry import MARKET_REPLAY_ID
+from wind_storage_env.errors import InputError
+from wind_storage_env.evaluation import basis
+from wind_storage_env.evaluation.caveats import shortfall_caveat
+from wind_storage_env.evaluation.paths import Paths
+from wind_storage_env.evaluation.targets import Target
+from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+from wind_storage_env.solver.threads import map_on_all_cores
+from wind_storage_env.studies.battery_results import Battery, BatterySizing
+from wind_storage_env.studies.battery_runs import Period, seasons_of
+from wind_storage_env.studies.battery_year import Calendar
+
+_POWER_SHARES = (0.05, 0.1, 0.25, 0.5)  # of the rated power
+_HOURS = (1.0, 2.0, 4.0, 6.0)
+# The search does not leave these.
+_POWER_SHARE_LIMITS, _HOUR_LIMITS = (0.005, 2.0), (0.25, 12.0)
+_REFINEMENTS = 3
+_EPISODES = 10
+# Long, so that starting empty costs little.
+_EPISODE_HOURS = 2000
+
+Size = tuple[float, float]  # MW and MWh
+
+
+def size_battery(
+    target: Target,
+    settings: Mapping[str, Any],
+    costs: tuple[float, float] | None,
+    episodes: int | None,
+    seed: int,
+    progress: Callable[[str, float], None],
+    *,
+    powers: Sequence[float] | None,
+    hours: Sequence[float] | None,
+    capacities: Sequence[float] | None,
+) -> BatterySizing:
+    """Run `optimal` with each battery and with none. `size_storage` describes the arguments."""
+    if hours and capacities:
+        raise InputError("Give the battery's energy as hours or as capacities, not as both.")
+    for name, values in (("power", powers), ("hours", hours), ("capacity", capacities)):
+        _check_sizes(name, values or ())
+    progress("fitting", 0.0)
+    problems, lines, cautions = _problems(target, settings)
+    steps = round(_EPISODE_HOURS / target.problem.scenario.step_hours)
+    count = _EPISODES if episodes is None else episodes
+    periods = [Period.along(Paths(problem, count, steps, seed)) for problem in problems]
+    prices = np.concatenate([part[:, 1] for period in periods for part in period.hours])
+    exploits = filter(None, (shortfall_caveat(one.model, prices) for one in problems))
+
+    rated = max(problem.scenario.wind.rated_power or 0.0 for problem in problems)
+    grid = [
+        (power, capacity)
+        for power in sorted(set(powers or [_rounded(rated * share) for share in _POWER_SHARES]))
+        for capacity in sorted(set(capacities or [power * time for time in hours or _HOURS]))
+    ]
+    priced = costs is not None
+    searched = (priced and not powers, priced and not (hours or capacities))
+    study = _Study(periods, progress, 1 + len(grid) + 2 * _REFINEMENTS * sum(searched))
+    sizing = BatterySizing(
+        env=target.name,
+        calendar=study.calendar,
+        without=study.measure([(0.0, 0.0)])[0].sums,
+        sizes=study.measure(grid),
+        costs=costs,
+        exploit=next(exploits, None),
+        basis=lines,
+        cautions=cautions,
+    )
+    for _ in range(_REFINEMENTS if priced and not sizing.exploit else 0):
+        more = study.measure(list(_neighbours(sizing, rated, *searched)))
+        ordered = sorted([*sizing.sizes, *more], key=lambda one: (one.power, one.capacity))
+        sizing = dataclasses.replace(sizing, sizes=ordered)
+    return sizing
+
+
+def _check_sizes(name: str, values: Sequence[float]) -> None:
+    for value in values:
+        if not (isinstance(value, numbers.Real) and 1e-6 <= value <= math.sqrt(MAX_MAGNITUDE)):
+            raise InputError(
+                f"{name} is {value!r}; it must be a number above 0, and at most 30,000. Having no "
+                "battery is always tried."
+            )
+
+
+def _problems(
+    target: Target, settings: Mapping[str, Any]
+) -> tuple[list[Problem], list[str], list[str]]:
+    """The periods to run, what they rest on, and what is doubtful about them."""
+    problem, given = target.problem, {key for key, value in settings.items() if value is not None}
+    varied = ["capacity", "charge_power", "discharge_power"]
+    if problem.replay is None or "data" not in given or given & {"split", "split_sizes"}:
+        return [problem], basis.describe(problem, varied), basis.cautions([problem])
+    refitted = target.name == MARKET_REPLAY_ID and "scenario" not in given
+    keys = given & {item.name for item in dataclasses.fields(Scenario)} - {"step_hours"}
+    problems = seasons_of(problem, {key: settings[key] for key in keys} if refitted else None)
+    fits = "each with a fit to the other hours" if refitted else "all with the given scenario"
+    replays = [one.replay for one in problems if one.replay]
+    lines = [
+        basis.dates(replays, f"{len(problems)} periods, {fits}"),
+        basis.store([one.scenario for one in problems], varied),
+        *basis.settlement(problems),
+        basis.LIMITS,
+    ]
+    return problems, lines, basis.cautions(problems, fitted_apart=refitted)
+
+
+class _Study:
+    """Measures sizes on all the cores, and reports progress against the number expected."""
+
+    def __init__(
+        self, periods: list[Period], progress: Callable[[str, float], None], expected: int
+    ) -> None:
+        self._periods, self._progress, self._expected = periods, progress, expected
+        self.calendar, self._done = Calendar.of(periods), 0
+
+    def measure(self, sizes: list[Size]) -> list[Battery]:
+        tasks = list(itertools.product(sizes, self._periods))
+        runs, batteries = map_on_all_cores(lambda task: task[1].run(*task[0]), tasks), []
+        for power, capacity in sizes:
+            activity = f"{power:,.4g} MW, {capacity:,.4g} MWh" if power else "no battery"
+            self._progress(activity, min(self._done / self._expected, 1.0))
+            steps = np.hstack(list(itertools.islice(runs, len(self._periods))))
+            batteries.append(Battery(power, capacity, self.calendar.sums(steps)))
+            self._done += 1
+        return batteries
+
+
+def _neighbours(
+    sizing: BatterySizing, rated: float, by_power: bool, by_hours: bool
+) -> Iterator[Size]:
+    """Sizes between the most promising one and those beside it, or beyond it at an edge."""
+    centre = sizing.best or max(sizing.sizes, key=sizing.return_on_cost)
+    if by_power:
+        tried = [one.power for one in sizing.sizes if math.isclose(one.hours, centre.hours)]
+        limits = (rated * _POWER_SHARE_LIMITS[0], rated * _POWER_SHARE_LIMITS[1])
+        for power in _beside(centre.power, tried, limits):
+            yield power, power * centre.hours
+    if by_hours:
+        tried = [one.hours for one in sizing.sizes if one.power == centre.power]
+        for time in _beside(centre.hours, tried, _HOUR_LIMITS):
+            yield centre.power, centre.power * time
+
+
+def _beside(value: float, tried: list[float], limits: tuple[float, float]) -> Iterator[float]:
+    below = max((one for one in tried if one < value), default=value / 4)
+    above = min((one for one in tried if one > value), default=value * 4)
+    for other in (below, above):
+        between = _rounded(min(max(math.sqrt(value * other), limits[0]), limits[1]))
+        if all(abs(between / one - 1) > 0.08 for one in tried):
+            yield between
+
+
+def _rounded(size: float) -> float:
+    return float(np.format_float_positional(size, precision=2, fractional=False))
