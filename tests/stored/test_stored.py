@@ -22,6 +22,9 @@ def trajectory(env_id, scaled):
         hours = np.arange(600)
         columns = {"wind_mw": hours**2 % 17 + hours % 29, "price": hours**3 % 83 - 5.0}
         index = pd.date_range("2024-01-01", periods=600, freq="h", tz="UTC")
+        if "Market" in env_id:
+            columns["wind_forecast_mw"] = hours % 29 + 3.0
+            columns["imbalance_price"] = hours**2 % 97 - 9.0
         settings = {"data": pd.DataFrame(columns, index)}
     env, ends = gym.make(env_id, scaled=scaled, **settings), []
     for seed in (7, None):
@@ -37,7 +40,8 @@ def trajectory(env_id, scaled):
 
 @pytest.mark.parametrize("scaled", [False, True])
 def test_seeded_behaviour_is_as_released(any_env, scaled):
-    released = json.loads((HERE / "trajectories.json").read_text())
+    name = "trajectories-market.json" if "Market" in any_env[0] else "trajectories.json"
+    released = json.loads((HERE / name).read_text())
     expected = released[any_env[0]]["scaled" if scaled else "raw"]
     assert trajectory(any_env[0], scaled) == pytest.approx(expected, rel=1e-6, abs=1e-9)
 

@@ -169,6 +169,7 @@ def _formula(scenarios: Sequence[Scenario], slope: str, intercept: str) -> str:
     values = [operator.attrgetter(intercept)(scenario) for scenario in scenarios]
     sign = -1 if max(values) < 0 else 1
     term = _range([sign * value for value in values])
+    term = f"({term})" if " to " in term else term
     return f"{_value(scenarios, slope)} × price {'+' if sign > 0 else '−'} {term} ({status})"
 
 

@@ -89,6 +89,7 @@ def benchmark(
         def solving(activity: str, share: float, name: str = target.name) -> None:
             progress(f"{name}: {activity}", share)
 
+        solving("preparing", 0.0)
         judges.append(judge_for(paths, bound=bound, progress=solving))
         all_entries.append(find_entries(policies, target, deterministic=not stochastic))
     requested = [entry for entries in all_entries for entry in entries if entry.requested]

@@ -33,12 +33,12 @@ noise = "gaussian"
 rated_power = 100.0
 [price]
 mean = 83.4
-volatility = 8.066
+volatility = 7.633
 reversion = 0.1306
 spike_up_rate = 0.00152
-spike_up_size = 28.6
+spike_up_size = 27.07
 spike_down_rate = 0.001805
-spike_down_size = 29.12
+spike_down_size = 27.55
 [penalty]
 slope = 1.0
 intercept = 12.45
@@ -66,10 +66,10 @@ seasonal_shape = [
 price_smoothing_hours = 0.6724
 swing_spread = 0.4843
 swing_wind_effect = -0.3628
-level_std = 28.43
+level_std = 28.96
 level_hours = 121.8
 wind_effect = -94.28
-negative_factor = 0.3239
+negative_factor = 0.3792
 """
 # Hornsea 1, in GBP: Elexon and LCCC, as collected for HEFTCom 2024.
 _GB = """
@@ -81,12 +81,12 @@ noise = "gaussian"
 rated_power = 100.0
 [price]
 mean = 91.49
-volatility = 4.487
+volatility = 4.242
 reversion = 0.2145
 spike_up_rate = 0.0009205
-spike_up_size = 15.31
+spike_up_size = 14.47
 spike_down_rate = 0.001023
-spike_down_size = 14.4
+spike_down_size = 13.61
 [penalty]
 slope = 1.0
 intercept = 16.76
@@ -114,10 +114,10 @@ seasonal_shape = [
 price_smoothing_hours = 0.6079
 swing_spread = 0.4054
 swing_wind_effect = 0.5897
-level_std = 27.88
+level_std = 27.99
 level_hours = 359.4
 wind_effect = -34.55
-negative_factor = 0.102
+negative_factor = 0.1432
 """
 # Each with the hours that it was fitted to.
 _MARKETS = {

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from wind_storage_env.errors import InputError
 from wind_storage_env.model import noise
-from wind_storage_env.model.compiled import compiled, inlined
+from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import (
     absorbable,
     cut_wind,
@@ -129,16 +129,30 @@ def _lattice_for(model: Model, mesh: Mesh) -> _Lattice:
     reach = math.ceil(shocks[-1] * widest / cell) + 1
     zero, above = (math.ceil(most / cell) + 2 * reach for most in (most_out, most_in))
     outcomes = np.empty((5, zero + above + 1, mesh.level_cells + 1))
-    for row, place in np.ndindex(outcomes.shape[1:]):
-        surplus, level = (row - zero) * cell, model.capacity * place / mesh.level_cells
-        # At no price, revenue is the wear alone. It is linear in each price.
-        after, worn, shortfall, excess = settle(model, level, -surplus, 0.0, 0.0, 0.0, 0.0)
-        position = min(after / (model.capacity or 1.0), 1 - 1e-12) * mesh.level_cells
-        outcomes[:, row, place] = worn, -surplus, -shortfall, excess, position
+    _tabulate(mesh.records, (np.arange(zero + above + 1) - zero) * cell, outcomes)
     places, outcomes[4] = np.divmod(outcomes[4], 1.0)
     return _Lattice(
         cell, zero, reach, shocks, outcomes.reshape(5, -1), places.ravel().astype(np.uint32)
     )
+
+
+@compiled_without_allocation
+def _tabulate(records: NDArray[Any], surpluses: Array, outcomes: Array) -> None:
+    """At no price, revenue is the wear alone, and it is linear in each price."""
+    model, cells = records[0], outcomes.shape[2] - 1
+    for row in range(len(surpluses)):
+        for place in range(cells + 1):
+            level, outcome = model.capacity * place / cells, outcomes[:, row, place]
+            after, worn, shortfall, excess = settle(
+                model, level, -surpluses[row], 0.0, 0.0, 0.0, 0.0
+            )
+            outcome[0], outcome[1], outcome[2], outcome[3] = (
+                worn,
+                -surpluses[row],
+                -shortfall,
+                excess,
+            )
+            outcome[4] = min(after / max(model.capacity, 1e-300), 1 - 1e-12) * cells
 
 
 @compiled

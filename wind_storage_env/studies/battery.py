@@ -29,7 +29,8 @@ _POWER_SHARES = (0.05, 0.1, 0.25, 0.5)  # of the rated power
 _HOURS = (1.0, 2.0, 4.0, 6.0)
 # The search does not leave these.
 _POWER_SHARE_LIMITS, _HOUR_LIMITS = (0.005, 2.0), (0.25, 12.0)
-_REFINEMENTS = 3
+# Of closing in on the best size. It goes on for longer while that lies at an edge.
+_ROUNDS, _MOST_ROUNDS = 2, 4
 _EPISODES = 10
 # Long, so that starting empty costs little.
 _EPISODE_HOURS = 2000
@@ -70,7 +71,7 @@ def size_battery(
     ]
     priced = costs is not None
     searched = (priced and not powers, priced and not (hours or capacities))
-    study = _Study(periods, progress, 1 + len(grid) + 2 * _REFINEMENTS * sum(searched))
+    study = _Study(periods, progress, 1 + len(grid) + 2 * _ROUNDS * sum(searched))
     sizing = BatterySizing(
         env=target.name,
         calendar=study.calendar,
@@ -81,10 +82,14 @@ def size_battery(
         basis=lines,
         cautions=cautions,
     )
-    for _ in range(_REFINEMENTS if priced and not sizing.exploit else 0):
-        more = study.measure(list(_neighbours(sizing, rated, *searched)))
+    rounds = 0
+    while any(searched) and not sizing.exploit and rounds < _MOST_ROUNDS:
+        centre = sizing.best or max(sizing.sizes, key=sizing.return_on_cost)
+        if rounds >= _ROUNDS and not (sizing.best and sizing.edges_at(centre)):
+            break
+        more = study.measure(list(_neighbours(centre, sizing.sizes, rated, *searched)))
         ordered = sorted([*sizing.sizes, *more], key=lambda one: (one.power, one.capacity))
-        sizing = dataclasses.replace(sizing, sizes=ordered)
+        sizing, rounds = dataclasses.replace(sizing, sizes=ordered), rounds + 1
     return sizing
 
 
@@ -141,24 +146,22 @@ class _Study:
 
 
 def _neighbours(
-    sizing: BatterySizing, rated: float, by_power: bool, by_hours: bool
+    centre: Battery, tried: list[Battery], rated: float, by_power: bool, by_hours: bool
 ) -> Iterator[Size]:
     """Sizes between the most promising one and those beside it, or beyond it at an edge."""
-    centre = sizing.best or max(sizing.sizes, key=sizing.return_on_cost)
     if by_power:
-        tried = [one.power for one in sizing.sizes if math.isclose(one.hours, centre.hours)]
         limits = (rated * _POWER_SHARE_LIMITS[0], rated * _POWER_SHARE_LIMITS[1])
-        for power in _beside(centre.power, tried, limits):
+        for power in _beside(centre.power, [one.power for one in tried], limits):
             yield power, power * centre.hours
     if by_hours:
-        tried = [one.hours for one in sizing.sizes if one.power == centre.power]
-        for time in _beside(centre.hours, tried, _HOUR_LIMITS):
+        for time in _beside(centre.hours, [one.hours for one in tried], _HOUR_LIMITS):
             yield centre.power, centre.power * time
 
 
 def _beside(value: float, tried: list[float], limits: tuple[float, float]) -> Iterator[float]:
-    below = max((one for one in tried if one < value), default=value / 4)
-    above = min((one for one in tried if one > value), default=value * 4)
+    others = [one for one in tried if not math.isclose(one, value)]
+    below = max((one for one in others if one < value), default=value / 4)
+    above = min((one for one in others if one > value), default=value * 4)
     for other in (below, above):
         between = _rounded(min(max(math.sqrt(value * other), limits[0]), limits[1]))
         if all(abs(between / one - 1) > 0.08 for one in tried):

@@ -112,6 +112,18 @@ class BatterySizing:
             if lead.margin is None or lead.value - self.cost(best) + self.cost(size) <= lead.margin
         ]
 
+    def edges_at(self, size: Battery) -> list[str]:
+        """The ways in which a size is the last that was tried, such as "the most power"."""
+        edges = []
+        for name in ("power", "hours"):
+            tried = [getattr(one, name) for one in self.sizes]
+            for end, value in (("least", min(tried)), ("most", max(tried))):
+                if math.isclose(getattr(size, name), value) and not math.isclose(
+                    min(tried), max(tried)
+                ):
+                    edges.append(f"the {end} {name}")
+        return edges
+
     def flat_rows(self) -> list[dict[str, Any]]:
         """A record for each size, over all the hours and then over each year."""
         rows = []
@@ -207,12 +219,8 @@ class BatterySizing:
             )
         elif len(self.sizes) > 1:
             words.append("Every other size tried is significantly worse.")
-        for name in ("power", "hours"):
-            tried = [getattr(size, name) for size in self.sizes]
-            ends = {"least": min(tried), "most": max(tried)}
-            for end, value in ends.items():
-                if math.isclose(getattr(best, name), value) and not math.isclose(*ends.values()):
-                    words.append(f"It has the {end} {name} tried, so the best may lie beyond.")
+        if edges := self.edges_at(best):
+            words.append(f"It has {' and '.join(edges)} tried, so the best may lie beyond.")
         return " ".join(words)
 
     def _notes(self) -> list[str]:

@@ -8,17 +8,18 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import gymnasium as gym
 
-from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.envs.registry import EPISODE_STEPS, MARKET_ID
 from wind_storage_env.errors import whole_number
 from wind_storage_env.evaluation.tables import Table
 
 _OURS = "wind_storage_env:WindStorage-v0"
-_VECTOR_TARGETS = {64: 5.0, 1024: 3.0, 4096: 2.0}
+_MARKET = f"wind_storage_env:{MARKET_ID}"
 _START_UP = "import gymnasium as gym; env = gym.make({!r}); env.reset(); env.step([0.0])"
 
 # Runs a fixed piece of work and returns the seconds that it took.
@@ -48,24 +49,46 @@ def measure_speed(
 ) -> list[Speed]:
     """Time stepping, with resets and `info`, and the start of a new process."""
     whole_number("rounds", rounds, 1, 1000)
-    single, batched = 50 * EPISODE_STEPS, 3 * (EPISODE_STEPS + 1)
-    cases: list[tuple[str, str, int | None, float, Callable[[str], Timer]]] = [
-        ("1 environment", "Pendulum-v1", single, 4.0, functools.partial(_single_timer, single))
-    ]
-    for count, target in _VECTOR_TARGETS.items():
-        timer = functools.partial(_vector_timer, count, batched)
-        cases.append((f"{count:,} environments", "CartPole-v1", count * batched, target, timer))
-    cases.append(("a new process", "Pendulum-v1", None, 1.3, _start_up_timer))
-    speeds = []
-    for place, (case, peer, steps, target, make_timer) in enumerate(cases):
+    cases, speeds = list(_cases()), []
+    for place, (case, peer, steps, target, make_timer, settings) in enumerate(cases):
         progress(case, place / len(cases))
-        ours, theirs = make_timer(_OURS), make_timer(peer)
+        ours, theirs = make_timer(**settings), make_timer(id=peer)
         # The first round compiles, and fills caches.
         times = [(ours(), theirs()) for _ in range(rounds + 1)][1:]
         ratio = statistics.median(other / own if steps else own / other for own, other in times)
         own, other = map(statistics.median, zip(*times, strict=True))
         speeds.append(Speed(case, peer, steps, own, other, ratio, target))
     return speeds
+
+
+def _cases() -> Iterator[tuple[str, str, int | None, float, Callable[..., Timer], dict[str, Any]]]:
+    """Each case's name, peer, steps, target, timer, and arguments for making our environment."""
+    single, batched = 50 * EPISODE_STEPS, 3 * (EPISODE_STEPS + 1)
+    raw: dict[str, Any] = {"id": _OURS}
+    market = {"id": _MARKET, "scaled": True}
+    for case, target, settings in (
+        ("1 environment, raw", 4.0, raw),
+        ("1 environment, scaled", 4.0, raw | {"scaled": True}),
+        ("1 environment, regret", 1.0, raw | {"regret": True}),
+        ("1 market, scaled", 2.0, market),
+    ):
+        yield (
+            case,
+            "Pendulum-v1",
+            single,
+            target,
+            functools.partial(_single_timer, single),
+            settings,
+        )
+    for case, count, target, settings in (
+        ("64 environments, raw", 64, 5.0, raw),
+        ("1,024 environments, raw", 1024, 3.0, raw),
+        ("4,096 environments, raw", 4096, 2.0, raw),
+        ("1,024 markets, scaled", 1024, 1.0, market),
+    ):
+        timer = functools.partial(_vector_timer, count, batched)
+        yield case, "CartPole-v1", count * batched, target, timer, settings
+    yield "a new process", "Pendulum-v1", None, 1.3, _start_up_timer, raw
 
 
 def speed_table(speeds: list[Speed]) -> Table:
@@ -86,12 +109,17 @@ def speed_table(speeds: list[Speed]) -> Table:
         ]
         for speed in speeds
     ]
-    header = ["WindStorage-v0", "Against", "Ours", "Theirs", "Ratio", "Target", ""]
-    return Table("Steps a second, and the time to import, make, reset and step", header, rows)
+    header = ["Case", "Against", "Ours", "Theirs", "Ratio", "Target", ""]
+    return Table(
+        "Steps a second, and the time to import, make, reset and step",
+        header,
+        rows,
+        notes=[f"The environment is WindStorage-v0, and the market {MARKET_ID}."],
+    )
 
 
-def _single_timer(steps: int, env_id: str) -> Timer:
-    env = gym.make(env_id)
+def _single_timer(steps: int, **settings: Any) -> Timer:
+    env = gym.make(**settings)
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(steps)]
@@ -107,8 +135,8 @@ def _single_timer(steps: int, env_id: str) -> Timer:
     return run
 
 
-def _vector_timer(count: int, steps: int, env_id: str) -> Timer:
-    envs = gym.make_vec(env_id, count, vectorization_mode="vector_entry_point")
+def _vector_timer(count: int, steps: int, **settings: Any) -> Timer:
+    envs = gym.make_vec(num_envs=count, vectorization_mode="vector_entry_point", **settings)
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(32)]
@@ -122,10 +150,10 @@ def _vector_timer(count: int, steps: int, env_id: str) -> Timer:
     return run
 
 
-def _start_up_timer(env_id: str) -> Timer:
+def _start_up_timer(id: str) -> Timer:
     def run() -> float:
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", _START_UP.format(env_id)], check=True)
+        subprocess.run([sys.executable, "-c", _START_UP.format(id)], check=True)
         return time.perf_counter() - start
 
     return run

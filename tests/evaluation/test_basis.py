@@ -1,0 +1,84 @@
+"""Every result says what it rests on."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from wind_storage_env import Results, Scenario, benchmark, size_storage, write_report
+
+MARKET_REPLAY = "WindStorageMarketReplay-v0"
+UNSOLVED = {"ar": [0.5, 0.1, 0.1]}
+
+
+def test_fitted_given_and_assumed_reach_the_report(market_frame, tmp_path):
+    results = benchmark(MARKET_REPLAY, [], data=market_frame(), storage={"capacity": 7})
+    page = write_report(results, tmp_path).read_text("utf-8")
+    for words in (
+        "288 hours, from 2024-02-18 00:00 to 2024-02-29 23:00 UTC (the test split)",
+        "fitted to 2024-01-01 00:00 to 2024-02-05 23:00 UTC",
+        "7 MWh (given)",
+        "wear of 10 per MWh (assumed)",
+        "(slope assumed, intercept fitted)",
+        "charging from the grid",
+    ):
+        assert words in page
+        assert words in repr(Results.load(tmp_path / "results.json"))
+    assert "flatters" not in page
+
+
+def test_what_a_history_lacks_is_said(history_frame, market_frame):
+    text = repr(benchmark(MARKET_REPLAY, [], data=history_frame.drop(columns="imbalance_price")))
+    assert "No imbalance prices are used" in text
+    assert "No weather forecast" in text
+    assert "intercept fitted" not in text
+    frame = market_frame()
+    frame.loc[frame.index[-72:], ["imbalance_price", "wind_forecast_mw"]] = np.nan
+    text = repr(benchmark(MARKET_REPLAY, [], data=frame))
+    assert "In 25.0% of steps the forecast is missing" in text
+    assert "In 25.0% of steps an imbalance price is missing" in text
+
+
+def test_a_penalty_that_settles_nothing_is_warned_of(market_file):
+    with pytest.warns(UserWarning, match="only changes what policies expect"):
+        gym.make(MARKET_REPLAY, data=market_file, penalty={"intercept": 100})
+
+
+def test_the_paper_s_model_on_a_history_points_to_the_market(history_frame):
+    settings = {"data": history_frame, "wind": UNSOLVED}
+    sizing = size_storage("WindStorageReplay-v0", capacities=[1], **settings)
+    for text in (repr(benchmark(policies=[], **settings)), sizing.table().to_text()):
+        assert "surplus is unpaid" in text
+        assert MARKET_REPLAY in text
+        assert "from 2024-02-18 00:00 to 2024-02-29 23:00 UTC" in text
+        assert "1.6 × price + " in text
+        assert "Surplus is unpaid (assumed)" in text
+
+
+def test_an_edited_file_shows_what_was_edited_and_which_hours_it_saw(market_frame, tmp_path):
+    frame, path = market_frame(), tmp_path / "market.toml"
+    gym.make(MARKET_REPLAY, data=frame, split_sizes=(1200, 0)).unwrapped.scenario.save(path)
+    path.write_text(
+        path.read_text("utf-8").replace("\nwear_cost = 10.0", "\nwear_cost = 0"), "utf-8"
+    )
+    scenario = Scenario.load(path)
+    keys = ("storage.wear_cost", "storage.capacity", "penalty.intercept")
+    assert [scenario.status(key) for key in keys] == ["given", "assumed", "fitted"]
+    assert "48 of these hours lie in the period" in repr(benchmark(path, [], data=frame))
+    sizing = size_storage(path, data=frame, powers=[1], hours=[1])
+    assert "1,199 of these hours lie in the period" in sizing.table().to_text()
+
+
+def test_a_file_that_names_its_hours_only_in_a_comment(history_frame, tmp_path):
+    comment = "Fitted by least squares to a.csv: 1,440 hours, 2024-01-01 00:00 to\n"
+    comment += "    2024-02-29 23:00 UTC."
+    Scenario(wind=UNSOLVED).save(tmp_path / "farm.toml", comment)
+    results = benchmark(tmp_path / "farm.toml", [], data=history_frame)
+    assert "288 of these hours lie in the period" in repr(results)
+
+
+def test_a_day_of_quarter_hours_is_one_sample(market_frame):
+    results = benchmark(
+        MARKET_REPLAY, [], data=market_frame(days=15, step_hours=0.25), step_hours=0.25
+    )
+    assert results.comparisons[0].sample_steps == [96] * 3
+    assert "test split of 72 hours" in repr(results)

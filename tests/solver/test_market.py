@@ -1,0 +1,170 @@
+"""The market's yardstick, against the old solver, the theorem, simulation and real data."""
+
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+
+from wind_storage_env import Scenario, benchmark, fit_market, load_history, solve, theory
+from wind_storage_env.baselines import OptimalPolicy
+from wind_storage_env.evaluation.lookup import BASELINES
+from wind_storage_env.scenario.markets import market_scenario
+from wind_storage_env.studies.market_report import GAIN, compare_with_history
+
+MARKET, REPLAY = "WindStorageMarket-v0", "WindStorageMarketReplay-v0"
+STEADY = Scenario(wind={"ar": [0.6], "rated_power": 200}, price={"volatility": 0})
+BATTERY = STEADY.replace(
+    storage={"capacity": 30, "charge_power": 10, "discharge_power": 12, "wear_cost": 6},
+    wind={"mean": 15, "std": 6, "ar": [0.8], "noise": "gaussian", "rated_power": 40},
+    penalty={"slope": 1, "intercept": 40, "surplus_slope": 1, "surplus_intercept": -30},
+)
+
+
+def real_history(shared_data, market):
+    """Scaled to a peak of 100 MW."""
+    name = {"dk1": "dk1_onshore.csv", "gb": "gb_hornsea1.csv"}[market]
+    history = load_history(shared_data / "markets" / name)
+    share = 100 / np.nanmax(history.wind)
+    return dataclasses.replace(
+        history, wind=share * history.wind, wind_forecast=share * history.wind_forecast
+    )
+
+
+def decisions(scenario):
+    """On a constant outlook: states, `optimal`'s commitments, others, and those others' regrets."""
+    envs = gym.make_vec(MARKET, 3, scenario=scenario.replace(outlook={}), regret=True)
+    policy, (observations, _), rows = OptimalPolicy(envs), envs.reset(seed=0), []
+    for shifts in np.random.default_rng(0).normal(0, 5, (60, 3)):
+        states, best = envs.states, policy(observations)[:, 0]
+        observations, _, _, _, info = envs.step(best + shifts)
+        rows.append((states, best, info["commitment"], info["regret"]))
+    return map(np.concatenate, zip(*rows, strict=True))
+
+
+def test_a_constant_outlook_gives_theorem_one():
+    states, best, taken, regret = decisions(STEADY)
+    formula = theory.analytic_commitment(STEADY, states)
+    assert np.abs(best - formula).max() < 0.002 * STEADY.wind_spread
+    # Within the theorem's range Q is a parabola of curvature (m p + b) / β.
+    near = np.abs(taken - formula) < 4
+    parabola = 147.34 / 31.176915 * (taken - formula) ** 2 / 2
+    assert regret[near] == pytest.approx(parabola[near], rel=2e-3, abs=1e-2)
+
+
+def test_a_constant_outlook_gives_the_stationary_solver_s_answers():
+    states, best, taken, regret = decisions(BATTERY)
+    solution = solve(BATTERY)
+    expected = solution.regret(states, taken)
+    assert regret.mean() == pytest.approx(expected.mean(), rel=0.005)
+    assert np.abs(regret - expected).max() < 0.1 * expected.mean()
+    assert solution.regret(states, best).mean() < 0.002 * expected.mean()
+
+
+@pytest.fixture(scope="module")
+def long_runs():
+    """So long that what is left in the store at the end hardly counts."""
+    return benchmark(MARKET, list(BASELINES), episodes=12, steps=672)
+
+
+def test_optimal_is_all_but_as_good_as_knowing_the_whole_outlook(long_runs):
+    assert 99.5 <= long_runs["optimal"]["score"] < 100
+    assert [row["policy"] for row in long_runs.rows[:2]] == ["optimal", "mpc"]
+    assert not long_runs.comparisons[0].caveats
+
+
+@pytest.mark.parametrize("name", sorted(set(BASELINES) - {"optimal"}))
+def test_regret_is_the_revenue_that_is_lost(long_runs, name):
+    runs = {run.policy: run.arrays() for run in long_runs.comparisons[0].runs}
+    lost = (runs["optimal"]["revenue"] - runs[name]["revenue"]) / 672
+    regret = (runs[name]["regret"] - runs["optimal"]["regret"]) / 672
+    # A full store at the end is worth about 50 · 80 / 672 a step, and only regret counts it.
+    left = 0 if name == "mpc" else 5
+    assert regret.mean() == pytest.approx(lost.mean(), abs=(regret - lost).std() + left)
+    assert (runs[name]["revenue"] <= long_runs.comparisons[0].hindsight).all()
+
+
+def test_the_money_adds_up(long_runs):
+    for row in long_runs:
+        income = row["sales"] + row["surplus_sales"] - row["penalties"] - row["wear"]
+        assert income == pytest.approx(row["revenue"])
+    analytic, mpc = long_runs["analytic"], long_runs["mpc"]
+    assert analytic["penalties"] < 1 < analytic["surplus"]
+    # Of what the store takes, 0.93² comes back and is charged 10 for wear; the rest is lost.
+    assert mpc["wear"] == pytest.approx(10 * mpc["conversion_loss"] * 0.8649 / 0.1351, rel=0.01)
+
+
+def test_a_loose_yardstick_is_pointed_out():
+    results = benchmark(MARKET, [], episodes=2, outlook={"price_hour": 23, "forecast_hour": 23})
+    assert results["optimal"]["score"] < 99.5
+    assert "yardstick is loose" in repr(results)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_optimal_acts_on_the_observation_alone(scaled):
+    env = gym.make(MARKET, scaled=scaled)
+    policy, (observation, _), seen, taken = OptimalPolicy(env), env.reset(seed=5), [], []
+    for _ in range(60):
+        seen.append(observation), taken.append(policy(observation))
+        observation = env.step(taken[-1])[0]
+    afresh = OptimalPolicy(env)(np.array(seen))
+    assert afresh == pytest.approx(np.array(taken), abs=1e-3 * scaled)
+
+
+def test_hindsight_on_four_danish_weeks_is_a_linear_program_s(shared_data):
+    history = real_history(shared_data, "dk1")
+    results = benchmark(REPLAY, [], data=history, split="validation", split_sizes=(13_000, 672))
+    wind, price, count = history.wind[13_000:13_672], history.price[13_000:13_672], 672
+    assert (price < 0).any()
+    # Sales, charging, discharging and the level. Wind may be spilled.
+    same, none = sparse.eye(count), sparse.csr_array((count, count))
+    plan = linprog(
+        np.concatenate([-price, np.zeros(count), np.full(count, 10), np.zeros(count)]),
+        A_ub=sparse.hstack([same, same, -same, none]),
+        b_ub=wind,
+        A_eq=sparse.hstack([none, -0.93 * same, same / 0.93, same - sparse.eye(count, k=-1)]),
+        b_eq=np.zeros(count),
+        bounds=[(0, most) for most in (125, 25, 25, 50) for _ in range(count)],
+    )
+    assert sum(results.comparisons[0].hindsight) == pytest.approx(-plan.fun, rel=1e-3)
+
+
+FIRM = {"intercept": 100, "surplus_slope": 0, "surplus_intercept": 0}
+
+
+@pytest.mark.parametrize(
+    ("settings", "forecast", "optimal"),
+    [({}, 1498.8, 1672.8), ({"penalty": FIRM, "shortfall_price": "penalty"}, 1487.4, 1658.5)],
+)
+def test_the_danish_revenue_table(shared_data, settings, forecast, optimal):
+    results = benchmark(REPLAY, [], data=real_history(shared_data, "dk1"), **settings)
+    assert results.comparisons[0].hours == 3509
+    assert results["forecast"]["revenue"] == pytest.approx(forecast, rel=0.01)
+    gain = results["optimal"]["revenue"] - results["forecast"]["revenue"]
+    assert 0.97 * (optimal - forecast) <= gain < 1.03 * (optimal - forecast)
+    assert results.standings[0].hindsight.value == pytest.approx(1696.3, rel=0.005)
+
+
+@pytest.mark.parametrize("market", ["dk1", "gb"])
+def test_the_generator_resembles_the_hours_that_were_fitted(shared_data, market):
+    history, scenario = real_history(shared_data, market), market_scenario(market)
+    training = history.between(0, round(0.6 * len(history)))
+    assert [str(time) for time in scenario.origin.period] == [
+        f"{time}:00" for time in training.times[[0, -1]]
+    ]
+    found = compare_with_history(training, scenario)
+    assert found[GAIN][1] == pytest.approx(found[GAIN][0], rel=0.15)
+    for name, (real, generated) in found.items():
+        if name.startswith(("price", "wind mean", "the wind's")):
+            assert generated == pytest.approx(real, rel=0.1), name
+
+
+def test_the_shipped_market_is_the_fit(shared_data):
+    history = real_history(shared_data, "dk1")
+    fitted, shipped = fit_market(history.between(0, 10_526)).to_dict(), market_scenario().to_dict()
+    for table in ("storage", "wind", "price", "penalty", "outlook"):
+        for key, value in shipped[table].items():
+            close = value if isinstance(value, str) else pytest.approx(value, rel=0.02, abs=1e-3)
+            assert fitted[table][key] == close, key
