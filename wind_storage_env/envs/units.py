@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ class Units:
 
     scenario: Scenario
     scaled: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # What is cached can be large, and is quick to derive again.
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @functools.cached_property
     def model(self) -> Model:
