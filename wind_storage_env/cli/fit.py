@@ -11,14 +11,15 @@ from typing import Annotated, Any, Literal
 import typer
 
 from wind_storage_env.cli import import_options as shared
-from wind_storage_env.cli.console import print_table
+from wind_storage_env.cli.console import print_table, progress_bar
 from wind_storage_env.cli.fit_inputs import read_history
 from wind_storage_env.data.fit import fit_scenario
 from wind_storage_env.data.history import History
 from wind_storage_env.data.hourly_csv import write_history
 from wind_storage_env.data.periods import only_dates, only_month
 from wind_storage_env.errors import InputError, whole_number
-from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario import Outlook, Scenario
+from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 from wind_storage_env.scenario.sections import MAX_AR_ORDER
 
 _FIGURES = ("hours", "wind mean", "ar", "std", "price mean", "reversion", "volatility")
@@ -50,12 +51,21 @@ def fit(
         list[Path] | None,
         _path("The wind's forecast, for the history. --forecast-column alone reads --wind."),
     ] = None,
+    market: Annotated[
+        bool,
+        typer.Option("--market", help="Fit a market: published prices, forecasts, settlement."),
+    ] = False,
+    market_timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Of the market's days.", show_default=DEFAULT_ZONE),
+    ] = None,
     step_hours: Annotated[
         str, typer.Option(metavar="0.25|0.5|1|own", help="The length of a step; own is the wind's.")
     ] = "1",
     order: Annotated[
-        str, typer.Option(metavar="N|auto", help="How many past steps the wind forecast uses.")
-    ] = "2",
+        str | None,
+        typer.Option(metavar="N|auto", help="Past steps in the wind's forecast.", show_default="2"),
+    ] = None,
     by_month: Annotated[
         bool, typer.Option("--by-month", help="Also fit each calendar month, as farm-01.toml...")
     ] = False,
@@ -123,6 +133,9 @@ def fit(
 
     wind-storage fit --wind farm.csv --price spot.csv --price-where PriceArea=DK1
     --history-out history.csv --out farm.toml
+
+    wind-storage fit --market --wind farm.csv --forecast forecast.csv --price spot.csv
+    --imbalance imbalance.csv --history-out history.csv --out market.toml
     """
     month_files = {
         month: out.parent / f"{out.stem}-{month:02}{out.suffix}"
@@ -133,7 +146,14 @@ def fit(
     others = shared.files_named([*(imbalance or []), *(forecast or [])])
     inputs = [data, *files, *others, wind_power_curve, forecast_power_curve]
     shared.check_outputs([out, history_out, *month_files.values()], inputs)
-    lags = _order(order)
+    lags = _order("2" if order is None else order)
+    if market and (by_month or order not in (None, "1")):
+        raise InputError(
+            "--market fits all months together, at order 1. Leave out --by-month and --order."
+        )
+    if market_timezone is not None and not market:
+        raise InputError("--market-timezone is for --market; a file's zone is --wind-timezone.")
+    zone = Outlook(timezone=market_timezone or DEFAULT_ZONE).timezone
     with shared.with_command_to_paste(context):
         history, lines = read_history(context.params)
     source = data.name if data else " and ".join(dict.fromkeys(path.name for path in files))
@@ -141,7 +161,7 @@ def fit(
     # All is saved before anything is printed, so that a closed pipe loses nothing.
     try:
         history = only_dates(history, start, end)
-        fits = {"all": fit_scenario(history, order=lags)}
+        fits = {"all": _fit_market(history, zone) if market else fit_scenario(history, order=lags)}
     except InputError:
         # What was read may explain why it cannot be fitted.
         shared.say_all(lines)
@@ -158,7 +178,8 @@ def fit(
         _save(only_month(history, month), fits[name], f"{name} in {source}", path)
         written.append(path)
     shared.say_all(lines)
-    print_table("Fitted", _FIGURES, ([name, *_figures(fits[name])] for name in fits))
+    if not market:
+        print_table("Fitted", _FIGURES, ([name, *_figures(fits[name])] for name in fits))
     shared.say_all([f"Wrote {', '.join(map(str, written))}"])
 
 
@@ -169,11 +190,24 @@ def _order(text: str) -> int | Literal["auto"]:
     return whole_number("--order (or 'auto')", int(text) if is_number else text, 0, MAX_AR_ORDER)
 
 
+def _fit_market(history: History, zone: str) -> Scenario:
+    with progress_bar() as progress:
+        progress("fitting the market", 0.0)
+        from wind_storage_env.studies.market_fit import fit_market
+
+        return fit_market(history, timezone=zone)
+
+
 def _save(history: History, scenario: Scenario, source: str, path: Path) -> list[str]:
     """Write a scenario under its diagnostics, and return those."""
     from wind_storage_env.data.diagnostics import fit_report
 
-    lines = fit_report(history, scenario, source)
+    if scenario.outlook is None:
+        lines = fit_report(history, scenario, source)
+    else:
+        from wind_storage_env.studies.market_report import market_report
+
+        lines = market_report(history, scenario, source)
     wrapped = (textwrap.fill(line, 96, subsequent_indent="    ") for line in lines)
     scenario.save(path, "\n".join(wrapped))
     return lines

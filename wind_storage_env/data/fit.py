@@ -16,7 +16,7 @@ from wind_storage_env.data.autoregression import (
 )
 from wind_storage_env.data.history import History
 from wind_storage_env.data.loading import load_history
-from wind_storage_env.data.periods import only_month
+from wind_storage_env.data.periods import only_month, span
 from wind_storage_env.errors import InputError, whole_number
 from wind_storage_env.scenario import Penalty, Price, Scenario, Wind
 from wind_storage_env.scenario.presets import PAPER_RELATIVE_CAPACITY
@@ -71,7 +71,7 @@ def fit_scenario(
         price=Price(mean=price.mean, volatility=price_std, reversion=(1 - price.weights[0]) / step),
         penalty=Penalty(intercept=Penalty().intercept / Price().mean * price.mean),
     )
-    return scenario.with_relative_capacity(PAPER_RELATIVE_CAPACITY)
+    return scenario.with_relative_capacity(PAPER_RELATIVE_CAPACITY).as_made(span(hours))
 
 
 def _hours_needed(order: int) -> int:

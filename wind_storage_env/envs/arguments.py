@@ -76,7 +76,6 @@ def replayed(
     from wind_storage_env.data.loading import load_history
     from wind_storage_env.data.market_fit import estimate_market
     from wind_storage_env.data.market_prices import has_imbalance_prices
-    from wind_storage_env.data.periods import span
 
     step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
     history = load_history(data, step_hours=step)
@@ -85,11 +84,7 @@ def replayed(
         training = history.between(
             0, split_rows(len(history), "train", sizes, history.step_hours).stop
         )
-        scenario = (
-            fit_scenario(training).as_made(span(training))
-            if preset == "replay"
-            else estimate_market(training)
-        )
+        scenario = fit_scenario(training) if preset == "replay" else estimate_market(training)
     scenario = scenario.replace(**{**overrides, "step_hours": history.step_hours})
     if shortfall is None:
         settled = scenario.outlook is not None and has_imbalance_prices(history)

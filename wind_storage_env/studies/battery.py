@@ -35,6 +35,11 @@ _EPISODES = 10
 # Long, so that starting empty costs little.
 _EPISODE_HOURS = 2000
 
+_GENERATED = (
+    f"These days are generated. To size a real battery, replay its history: {MARKET_REPLAY_ID} "
+    "with --data."
+)
+
 Size = tuple[float, float]  # MW and MWh
 
 
@@ -80,7 +85,10 @@ def size_battery(
         costs=costs,
         exploit=next(exploits, None),
         basis=lines,
-        cautions=cautions,
+        cautions=[
+            *cautions,
+            *(target.problem.replay.history.notes if target.problem.replay else ()),
+        ],
     )
     rounds = 0
     while any(searched) and not sizing.exploit and rounds < _MOST_ROUNDS:
@@ -108,7 +116,9 @@ def _problems(
     """The periods to run, what they rest on, and what is doubtful about them."""
     problem, given = target.problem, {key for key, value in settings.items() if value is not None}
     varied = ["capacity", "charge_power", "discharge_power"]
-    if problem.replay is None or "data" not in given or given & {"split", "split_sizes"}:
+    if problem.replay is None:
+        return [problem], basis.describe(problem, varied), [_GENERATED]
+    if "data" not in given or given & {"split", "split_sizes"}:
         return [problem], basis.describe(problem, varied), basis.cautions([problem])
     refitted = target.name == MARKET_REPLAY_ID and "scenario" not in given
     keys = given & {item.name for item in dataclasses.fields(Scenario)} - {"step_hours"}

@@ -6,6 +6,7 @@ import numpy as np
 
 from wind_storage_env.data.history import History
 from wind_storage_env.data.market_outlook import corrected_forecast, local_clock
+from wind_storage_env.data.periods import span
 from wind_storage_env.envs.problem import Problem, make_problem
 from wind_storage_env.evaluation import basis
 from wind_storage_env.evaluation.actor import Actor
@@ -18,34 +19,40 @@ from wind_storage_env.scenario import Scenario
 from wind_storage_env.studies.market_fit import Series, generated_series
 
 GAIN = "optimal's gain over forecast, an hour"
-_EPISODES, _EPISODE_HOURS = 200, 336
+_EPISODES, _EPISODE_HOURS = 150, 336
 _TOLERATED_GAP = 0.15
 
 
-def market_report(history: History, scenario: Scenario) -> Table:
-    """Statistics of the history beside those of the generator, and whether to trust it."""
-    rows, gap = compare_with_history(history, scenario), 0.0
-    real, generated = rows[GAIN]
-    if real:
-        gap = generated / real - 1
-    verdict = (
-        f"A battery gains {abs(gap):.0%} {'more' if gap > 0 else 'less'} on generated days than on "
-        "these hours"
-    ) + (
-        "."
-        if abs(gap) <= _TOLERATED_GAP
-        else f", which is over {_TOLERATED_GAP:.0%}: do not size a battery on the generator. "
-        "Replay the history."
-    )
+def market_report(history: History, scenario: Scenario, source: str) -> list[str]:
+    """Lines on what was fitted, how the generator compares with the history, and the verdict."""
+    outlook, wind = scenario.outlook, scenario.wind
+    assert outlook is not None
+    rows = compare_with_history(history, scenario)
     cells = [[name, *map(_spell, values)] for name, values in rows.items()]
-    replayed = _replay(history, scenario)
-    lines = [
-        *basis.cautions([replayed], fitted_apart=True),
+    table = Table("", ["", "history", "generated"], cells, _verdict(*rows[GAIN]))
+    correction = (
+        f"It is corrected to {outlook.forecast_slope:.3g} × its value "
+        f"{outlook.forecast_intercept:+.3g} MW. "
+    )
+    return [
+        f"A market, fitted to {source}: {span(history)}, with days in {outlook.timezone}.",
+        f"Forecast: {correction * bool(outlook.forecast_slope)}Its error keeps {wind.ar[0]:.3f} "
+        f"of its size from step to step, with shocks of {wind.std:.3g} MW.",
         basis.store([scenario]),
         *basis.settlement([Problem(scenario)]),
+        *basis.cautions([_replay(history, scenario)], fitted_apart=True),
+        *table.to_text().splitlines(),
     ]
-    title = "The history and the generator"
-    return Table(title, ["Statistic", "History", "Generated"], cells, verdict, lines)
+
+
+def _verdict(real: float, generated: float) -> str:
+    if abs(generated - real) <= _TOLERATED_GAP * abs(real):
+        return f"The battery gains as much on generated days, within {_TOLERATED_GAP:.0%}."
+    return (
+        f"Warning: the battery gains over {_TOLERATED_GAP:.0%} "
+        f"{'more' if generated > real else 'less'} on generated days than on these hours. Take "
+        "its value from the history, with --data."
+    )
 
 
 def compare_with_history(history: History, scenario: Scenario) -> dict[str, tuple[float, float]]:
