@@ -6,13 +6,6 @@ import sys
 import tempfile
 import time
 
-SOLVE = """
-import time, gymnasium as gym, wind_storage_env as w
-w.solve(w.Scenario(wind={{"ar": []}}))
-start = time.perf_counter()
-solution = w.solve(gym.make({env_id!r}).unwrapped.scenario)
-print(f"{{time.perf_counter() - start:.1f}} s to solve.", solution.accuracy)
-"""
 AGAINST_THE_THEOREMS = """
 import gymnasium as gym, numpy as np, wind_storage_env as w
 from wind_storage_env import theory
@@ -47,8 +40,5 @@ if __name__ == "__main__":
         measure("benchmark, second run", *command, "benchmark")
         measure("reproduce", *command, "reproduce")
         measure("against the theorems", "-c", AGAINST_THE_THEOREMS)
-        os.environ["WIND_STORAGE_CACHE"] = "solved-again"
-        for name in ("", "Paper", "Large", "Spiky"):
-            measure(f"WindStorage{name}-v0", "-c", SOLVE.format(env_id=f"WindStorage{name}-v0"))
         many = ("WindStorage-v0", "--policy", "analytic", "--episodes", "100000")
         measure("100,000 episodes", *command, "benchmark", *many)

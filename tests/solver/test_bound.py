@@ -90,7 +90,8 @@ def test_the_levels_between_nodes_are_covered():
 
     levels = np.linspace(0, 10, 100_001)
     above = np.interp(levels, *bound._cover(curve, np.linspace(0, 10, 11), 0.01)) - curve(levels)
-    assert 0 <= above.min() < above.max() < 0.05
+    # A convex cell is not halved, and its chord lies up to 1/8 above the sine.
+    assert 0 <= above.min() < above.max() < 0.125 + 0.01
 
 
 def test_the_prices_expectation_is_that_of_the_environment():

@@ -8,7 +8,9 @@ from scipy import stats
 from wind_storage_env import InputError, Scenario, benchmark, solve, theory
 from wind_storage_env.envs.registry import MODELLED_IDS
 from wind_storage_env.evaluation.lookup import BASELINES
+from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
+from wind_storage_env.solver.grid import ghost_matrix
 
 BASIC = Scenario()
 WEAR_AND_SURPLUS = spiky_scenario().replace(
@@ -178,6 +180,23 @@ def test_a_slow_battery_without_discounting_converges():
     accuracy = solve(scenario, resolution=0.7).accuracy
     assert accuracy.converged
     assert accuracy.residual_mean < 1e-3
+
+
+def test_a_coarse_grid_that_diverges_does_not_spoil_the_fine_one():
+    scenario = Scenario(
+        step_hours=0.25,
+        storage={"capacity": 230, "charge_power": 29, "discharge_power": 29},
+        wind={"mean": 32, "std": 2.3, "ar": [], "noise": "gaussian", "rated_power": 100},
+        price={"mean": 70, "volatility": 10, "reversion": 0.01},
+    )
+    assert solve(scenario, resolution=0.5).accuracy.converged
+
+
+def test_values_are_not_extended_across_the_kink_of_a_power_limit():
+    model, levels = build_model(spiky_scenario()), np.linspace(0, 60, 7)
+    sold = np.minimum(0.93 * levels, 20)
+    assert (sold @ ghost_matrix(model, 7))[[0, -1]] == pytest.approx([-9.3, 20])
+    assert (np.arange(23) ** 3 @ ghost_matrix(model, 23))[[0, -1]] == pytest.approx([-1, 23**3])
 
 
 def test_two_peaks_of_nearly_the_same_height_do_not_stop_convergence():

@@ -46,9 +46,10 @@ _BLOCK_STEPS = 96
 # By this block, the level is taken to have forgotten that it started empty.
 _LAST_BLOCK = 20
 _KNOTS_PER_PRICE_CELL = 8
-# A cell of levels is halved while its middle lies this many score points above its chord.
-_LEVEL_TOLERANCE_IN_POINTS = 0.005
-_MOST_HALVINGS = 6
+# A cell of levels is halved while it may lie this many score points above its chord.
+_LEVEL_TOLERANCE_IN_POINTS = 0.015
+# Stopping early loosens the bound, and saves minutes where it is loose anyway.
+_MOST_ROUNDS, _MOST_LEVELS = 16, 500
 
 
 class _Blocks(NamedTuple):
@@ -73,12 +74,12 @@ def score_bound(
         return math.inf
     sample = _sample_blocks(function, blocks)
     states = sample.states[:, :-1].copy()
-    states[..., 0] = sample.levels[..., 1]
-    point = function.regret(states, sample.commitments[..., 1]).mean() / 100
+    states[..., 0] = sample.levels[..., 1]  # as the forecast rule meets them
+    one_point = function.regret(states, sample.commitments[..., 1]).mean() / 100
     nodes = function._axes[0][::DENSE_PRICES_PER_CELL]
     price_weights = _price_weights(model, nodes, states[..., -1])
     work = functools.partial(
-        _block_sums, function, sample, price_weights, _LEVEL_TOLERANCE_IN_POINTS * point
+        _block_sums, function, sample, price_weights, _LEVEL_TOLERANCE_IN_POINTS * one_point
     )
     sums = []
     for block in map_on_all_cores(work, range(blocks)):
@@ -153,14 +154,15 @@ def _block_sums(
     advantage = functools.partial(advantages, model.as_record(), function._axes[2])
     steps = _steps(function, sample.states[block], *(part[block] for part in price_weights))
     nothing = np.array([[0.0, model.capacity], [0.0, 0.0]])
-    first_levels = np.unique(np.linspace(0, model.capacity, 2 * function._values.shape[-1] - 5))
+    cells = function._values.shape[-1] - 3
+    first_levels = np.unique(np.linspace(0, model.capacity, 2 * cells + 1))
     gains, policies = nothing, np.zeros(2)
     for place, step in reversed(list(enumerate(steps))):
         levels, taken = sample.levels[block, place].copy(), sample.commitments[block, place].copy()
         policies = model.discount * policies + advantage(step, levels, taken, nothing)
 
         def best(levels: Array, step: Step = step, later: Array = gains) -> Array:
-            return advantage(step, levels.copy(), np.full(len(levels), np.nan), later)
+            return advantage(step, levels, np.full(len(levels), np.nan), later)
 
         gains = _cover(best, first_levels, tolerance)
     # A policy may reach a later block at any level, so the relaxed one may choose its own.
@@ -186,23 +188,19 @@ def _steps(function: ValueFunction, states: Array, now: Array, ahead: Array) -> 
 def _cover(curve: Callable[[Array], Array], levels: Array, tolerance: float) -> Array:
     """Rows of levels and of values, such that straight lines between them lie above `curve`.
 
-    In a cell where a curve is concave, it exceeds its chord by at most twice what it does in the
-    middle, and where it is convex, not at all. Every value is raised by the largest such excess.
+    Where a curve is concave over a cell and a neighbour, the neighbour's chord passes above it, so
+    it exceeds its own chord by at most the width times the fall in slope. Where it is convex, it
+    does not exceed it at all. Every value is raised by the largest such excess.
     """
-    found = [np.array([levels, curve(levels)])]
-    left, right, allowance = found[0][:, :-1], found[0][:, 1:], 0.0
-    for halvings_left in reversed(range(_MOST_HALVINGS)):
-        middle = (left + right) / 2
-        chord = middle[1].copy()
-        middle[1] = curve(middle[0])
-        found.append(middle)
-        excess = middle[1] - chord
-        halve = (excess > tolerance) & (halvings_left > 0)
-        allowance = max(allowance, 2 * excess[~halve].max(initial=0.0))
-        if not halve.any():
+    values = curve(levels)
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        widths = np.diff(levels)
+        falls = np.pad(-np.diff(np.diff(values) / widths), 1)
+        excess = widths * np.maximum(falls[:-1], falls[1:])
+        worst = excess.max(initial=0.0)
+        if worst <= tolerance or len(levels) > _MOST_LEVELS or not rounds_left:
             break
-        left = np.hstack([left[:, halve], middle[:, halve]])
-        right = np.hstack([middle[:, halve], right[:, halve]])
-    points = np.hstack(found)
-    points[1] += allowance
-    return np.ascontiguousarray(points[:, points[0].argsort()])
+        cells = np.flatnonzero(excess > max(tolerance, worst / 4)) + 1
+        added = (levels[cells - 1] + levels[cells]) / 2
+        levels, values = np.insert(levels, cells, added), np.insert(values, cells, curve(added))
+    return np.array([levels, values + worst])

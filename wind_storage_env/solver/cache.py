@@ -25,7 +25,7 @@ from wind_storage_env.solver.refinement import compute_solution
 from wind_storage_env.solver.solution import Accuracy, Solution
 
 # Part of every cache key: raise it with any change that moves a solution.
-SOLVER_VERSION = 2
+SOLVER_VERSION = 3
 MAX_SOLVED_ORDER = 2
 _AXES = ("prices", "older_winds", "newer_winds")
 

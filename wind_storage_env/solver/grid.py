@@ -51,12 +51,12 @@ def build_grid(scenario: Scenario, resolution: float) -> Grid:
     # So does one with a power limit, where the level at which the limit binds is a kink.
     limited = min(model.charge_limit, model.discharge_limit) < model.capacity
     level_cells = min(
-        max(16 if limited else 8, 2 * math.ceil(model.capacity / model.wind_std / 1.5)), 64
+        max(22 if limited else 8, 2 * math.ceil(model.capacity / model.wind_std / 1.5)), 64
     )
     # Likewise in price, on the scale of one shock, which is small beside a slow price's range.
-    span = np.ptp(_price_span(model)) * model.price_scale
-    shocks = span / (1.5 * model.price_volatility) if model.price_volatility else 0
-    price_cells = min(max(36, math.ceil(shocks)), 144)
+    span = np.ptp(_price_span(model))
+    shocks = span * model.price_scale / model.price_volatility if model.price_volatility else 0
+    price_cells = min(math.ceil(max(min(5 * span, 36), shocks / 1.5, 12)), 144)
     # The latest wind matters only by shifting the forecast after next.
     shift = abs(older_weight) * min(_usual_top(model), model.wind_ceiling) / model.wind_std
     latest_cells, forecast_cells = min(max(3, math.ceil(shift)), 5), 12
@@ -160,9 +160,14 @@ def wind_matrix(scenario: Scenario, grid: Grid, older_winds: Array) -> Array:
     return (by_latest[:, :, None] * by_forecast[:, None, :]).reshape(newer.size, -1)
 
 
-def ghost_matrix(levels: int) -> Array:
-    """The weights, by level and column, that extend values by a cubic to a ghost at each end."""
-    matrix, extension = np.eye(levels, levels + 2, 1), np.array([4.0, -6.0, 4.0, -1.0])
+def ghost_matrix(model: Model, levels: int) -> Array:
+    """The weights, by level and column, that extend values to a ghost level at each end."""
+    # A cubic through four levels with a kink among them overshoots. The search finds that false
+    # value and feeds it back, and the iteration diverges.
+    smooth_span = min(model.charge_limit, model.discharge_limit, 5 * model.wind_std)
+    is_smooth = 3 * model.capacity / (levels - 1) <= smooth_span
+    extension = np.array([4.0, -6.0, 4.0, -1.0] if is_smooth else [2.0, -1.0, 0.0, 0.0])
+    matrix = np.eye(levels, levels + 2, 1)
     matrix[:4, 0], matrix[-4:, -1] = extension, extension[::-1]
     return matrix
 

@@ -27,16 +27,21 @@ from wind_storage_env.solver.grid import (
 )
 from wind_storage_env.solver.threads import map_on_all_cores
 
-# This and the drift below are shares of the `money` at a node's price.
+# Changes in value are measured in the `money` at a node's price.
 _TOLERANCE = 1e-4
-_MAX_IMPROVEMENTS = 30
+# A change of policy may travel through the levels at one step's charge a round.
+_MAX_IMPROVEMENTS = 80
 # Until a price's values have moved this far, each of its commitments stays on its peak of Q.
 _DRIFT_BEFORE_FULL_SEARCH = 1e-2
+_DIVERGED = 1e3
+_STEPS_IN_PLAY = 32
 _LINEAR_TOLERANCE = 3e-3
 _MAX_LINEAR_STEPS = 150
-# Without discounting, a policy that never empties the store has no finite value. A correction
-# therefore looks only about this far ahead. That slows the approach, and does not move the goal.
-_FORESIGHT_IN_STEPS = 2000
+# Cubics have negative weights, so a full step towards a policy's value can overshoot and cycle.
+# A correction looks only some steps ahead: more as the residual falls, fewer after each setback.
+# That slows the approach, and does not move the goal.
+_BOLDNESS = 20.0
+_LEAST_FORESIGHT, _MOST_FORESIGHT = 10, 2000
 
 
 class Iterated(NamedTuple):
@@ -53,16 +58,24 @@ def iterate(
 ) -> Iterated:
     """Improve and evaluate until the values settle. `advance` hears the share that is done."""
     equation = _BellmanEquation(scenario, grid)
-    values = np.zeros(grid.shape) if start is None else _regrid(start, grid)
-    sweeps, change = 0, math.inf
+    # A grid that is too coarse for its battery can diverge, and is then a worse start than none.
+    values = _regrid(start, grid) if start and start.converged else np.zeros(grid.shape)
+    sweeps, change, boldness = 0, math.inf, _BOLDNESS
     while change > _TOLERANCE and sweeps < _MAX_IMPROVEMENTS:
         # The number of rounds is not known ahead, so each counts for a third of what is left.
         def report(share: float, left: float = (2 / 3) ** sweeps) -> None:
             advance(1 - left * (1 - share / 3))
 
         residual = equation.improve(values, report) - values
-        values = values + equation.correction(residual)
-        sweeps, change = sweeps + 1, np.abs(residual / equation.money).max()
+        previous, change = change, max(np.abs(residual / equation.money).max(), _TOLERANCE)
+        if change > _DIVERGED:
+            break
+        if change > previous:
+            boldness /= 2
+        foresight = min(max(boldness / change, _LEAST_FORESIGHT), _MOST_FORESIGHT)
+        if change <= _TOLERANCE:
+            foresight = _MOST_FORESIGHT
+        values, sweeps = values + equation.correction(residual, foresight), sweeps + 1
     return Iterated(grid, values, sweeps, bool(change <= _TOLERANCE))
 
 
@@ -83,14 +96,16 @@ class _BellmanEquation:
         self._to_sheets = (
             price_transition(model, grid.prices, grid.prices),
             wind_matrix(scenario, grid, grid.latest_winds),
-            ghost_matrix(len(grid.levels)),
+            ghost_matrix(model, len(grid.levels)),
         )
         paid = expected_price(model, grid.prices), expected_surplus_price(model, grid.prices)
         self._paid = list(zip(*paid, strict=True))
         self._commitments = np.zeros(grid.shape)
         self._searched_with = np.full(grid.shape, np.inf)
         self._transitions: list[Any] = [None] * len(grid.prices)
-        size = max(model.capacity, model.wind_std)
+        # Against the whole worth of a vast store, any one step's change would look like none.
+        in_play = _STEPS_IN_PLAY * max(model.charge_limit, model.discharge_limit)
+        size = max(min(model.capacity, in_play), model.wind_std)
         self.money = size * (np.abs(grid.prices) + model.price_scale).reshape(-1, 1, 1, 1)
 
     def improve(self, values: Array, report: Callable[[float], None]) -> Array:
@@ -127,14 +142,14 @@ class _BellmanEquation:
             report(done / len(grid.prices))
         return earlier - earlier[..., :1]
 
-    def correction(self, residual: Array) -> Array:
+    def correction(self, residual: Array, foresight: float) -> Array:
         """The δ that solves δ = residual + γ P δ, where P is the latest policy's transition.
 
         Single precision is enough, since the next sweep measures what is left in double.
         """
         from scipy.sparse.linalg import LinearOperator, bicgstab
 
-        shape, discount = self._grid.shape, min(self._model.discount, 1 - 1 / _FORESIGHT_IN_STEPS)
+        shape, discount = self._grid.shape, min(self._model.discount, 1 - 1 / foresight)
         # In units of each price's own money, extreme prices do not drown the usual ones.
         money = self.money.ravel()
         by_price, by_wind, by_level = self._to_sheets

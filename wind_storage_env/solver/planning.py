@@ -31,7 +31,7 @@ _MOST_ROOM = 1 << 19
 def hindsight_plans(records: NDArray[Any], paths: Array) -> tuple[Array, Array]:
     """The commitments that earn most on each path from an empty store, and what each step earns.
 
-    `paths` has the shape (paths, steps, 4), with an `Hour` for each step. Without the last
+    `paths` has the shape (paths, steps, 4), with a `curves.Hour` for each step. Without the last
     column, a surplus earns the model's own price.
     """
     record = records[0]
@@ -79,8 +79,8 @@ def _plan_by_curves(model: Model, hours: Array, plan: Array) -> None:
 @compiled
 def first_step(model: Model, hours: Array, level: float) -> float:
     """The first commitment of the best discounted plan for these hours."""
-    steps, room = len(hours), _ROOM_PER_CURVE * len(hours)
-    starts = np.empty(steps + 1, np.int64)
+    steps, room = len(hours), _ROOM_PER_CURVE * (len(hours) + 1)
+    starts = np.empty(steps + 2, np.int64)
     starts[0], starts[1] = 0, 2
     while True:
         store = np.empty((3, room))

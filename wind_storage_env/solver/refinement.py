@@ -58,12 +58,12 @@ def compute_solution(
 
 def _tabulate(scenario: Scenario, result: Iterated) -> ValueFunction:
     """Tables by price, older wind, newer wind and level, which a decision reads quickly."""
-    grid, levels = result.grid, len(result.grid.levels)
-    by_wind = result.values.reshape(len(grid.prices), -1, levels) @ ghost_matrix(levels)
+    model, grid, levels = build_model(scenario), result.grid, len(result.grid.levels)
+    by_wind = result.values.reshape(len(grid.prices), -1, levels) @ ghost_matrix(model, levels)
     values = wind_matrix(scenario, grid, grid.older_winds) @ by_wind
     values = values.reshape(len(grid.prices), len(grid.older_winds), -1, levels + 2)
     prices = subdivide(grid.prices, DENSE_PRICES_PER_CELL)
-    ahead = np.tensordot(price_transition(build_model(scenario), grid.prices, prices), values, 1)
+    ahead = np.tensordot(price_transition(model, grid.prices, prices), values, 1)
     return ValueFunction(scenario, values, ahead, (prices, grid.older_winds, grid.newer_winds))
 
 

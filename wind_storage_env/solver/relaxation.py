@@ -113,18 +113,27 @@ def _climb(case: _Case, start: float, gap: float, first: float, last: float) -> 
 
 @inlined
 def _highest_worth(case: _Case) -> float:
-    """Scan once for each standard deviation of the wind, over which Q is smoothed."""
-    model, prospect = case[0], case[3]
+    """Scan once per standard deviation of the wind, which smooths Q, and climb every peak.
+
+    Where the commitment moves the level, the later gains ripple with the sheet's columns, so the
+    scan there is closer.
+    """
+    model, sheet, _, prospect, wind, _ = case
+    level, _, std, _, _ = prospect
     first, last = curved_range(model, prospect)
-    gaps = min(max(math.ceil((last - first) / prospect[2]), 4), _MOST_SCAN_GAPS)
-    gap = (last - first) / gaps
+    least = (last - first) / _MOST_SCAN_GAPS
+    wide = max(min(std, (last - first) / 4), least)
+    close = max(min(wide, model.capacity / (sheet.shape[1] - 3) / 2), wide / 8, least)
+    moves = wind - absorbable(model, level) - wide, wind + deliverable(model, level)
     highest = max(_worth(case, 0.0), _worth(case, model.max_commitment))
-    before, here = -math.inf, _rough_worth(case, first)
-    for point in range(gaps + 1):
-        after = _rough_worth(case, first + (point + 1) * gap) if point < gaps else -math.inf
+    point, before, here = first, -math.inf, _rough_worth(case, first)
+    while here > -math.inf:
+        gap = close if moves[0] < point < moves[1] else wide
+        following = min(point + gap, last)
+        after = _rough_worth(case, following) if following > point else -math.inf
         if before < here >= after:
-            highest = max(highest, _climb(case, min(first + point * gap, last), gap, first, last))
-        before, here = here, after
+            highest = max(highest, _climb(case, point, gap, first, last))
+        point, before, here = following, here, after
     return highest
 
 

@@ -29,6 +29,7 @@ class Accuracy:
 
     - `bound`: ε, such that no policy can score above 100 + ε, with 99% confidence. It is None
       until `solve(scenario, bound=True)` has computed it.
+    - `grid`: the numbers of levels, forecasts, latest winds and prices.
 
     The other figures are no bounds. They are measured at random states that lie off the grid.
 
