@@ -49,6 +49,12 @@ def test_a_mistyped_name_is_no_turbine(assert_hours):
     assert "'Tl'" in series.notes[0]
 
 
+@pytest.mark.parametrize(("third", "is_doubted"), [(1470, True), (1000, False)])
+def test_a_total_under_another_name_is_pointed_out(third, is_doubted):
+    farm = pd.concat([turbine("A", 1000), turbine("B", 500), turbine("Park", third)])
+    assert ("counted twice" in import_series(farm, sum="Turbine").summary()) == is_doubted
+
+
 def test_turbines_are_added_across_a_clock_change(assert_hours):
     times = pd.date_range("2024-10-27", periods=6, freq="h", tz="Europe/Berlin")
     farm = pd.DataFrame({"Zeit": times.tz_localize(None).repeat(2), "WEA": ["A", "B"] * 6})
@@ -79,6 +85,13 @@ def test_files_for_the_same_hours_are_added_only_when_asked(assert_hours):
     with pytest.raises(InputError, match=r"DataFrame 1 row 0.*DataFrame 2 row 0.*sum='file'"):
         import_series(frames)
     assert_hours(import_series(frames, sum="file"), FIRST, [1.5] * 3)
+    with pytest.raises(InputError, match=r"do not overlap\.$"):
+        import_series(frames, unit="EUR/MWh")
+
+
+def test_a_file_of_one_row_does_not_pass_for_an_hour_in_silence():
+    frames = [turbine("A", 1000), turbine("A", 500, "2024-01-31 03:00", periods=1)]
+    assert "DataFrame 2 has only one row" in import_series(frames).summary()
 
 
 def test_fifty_turbines_do_not_give_fifty_notes():
@@ -105,6 +118,7 @@ FORMATS = {
     "records": lambda: json.dumps(RECORDS, indent=1),
     "lines": lambda: "\n".join(map(json.dumps, RECORDS)),
     "reply": lambda: json.dumps({"n": 2, "fields": [{"id": "MW"}], "result": {"rows": RECORDS}}),
+    "wrapped": lambda: json.dumps([{"type": "wind", "attributes": {"values": RECORDS}}]),
     "zipped reply": lambda: zipped(reply=json.dumps({"records": RECORDS})),
     "nested": lambda: json.dumps(
         {

@@ -66,6 +66,14 @@ def test_a_title_may_state_the_unit(read, assert_hours, title, name, hourly):
             read(lines)
 
 
+@pytest.mark.parametrize(
+    "title", ["Energy (kWh)", "Wind (m/s)", "Energy unit: kWh", "Capacity unit: MW"]
+)
+def test_the_unit_of_something_else_is_not_taken(read, title):
+    with pytest.raises(InputError, match="does not say its unit"):
+        read([title, "", "time_utc;Energy;Power", "2024-01-31 00:00;10;60"], column="Power")
+
+
 def test_a_date_in_the_title_gets_advice_that_works(read, assert_hours):
     hours, values = (";".join(map(str, numbers)) for numbers in (range(1, 25), range(31, 55)))
     title = "Market;22/10/2020;Price (EUR/MWh)"

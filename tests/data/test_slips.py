@@ -93,6 +93,19 @@ def test_offsets_that_are_right_or_often_wrong_are_not_changed(read, assert_hour
         read(table(right | dict.fromkeys(range(50, 60), "{}Z,{value}"), header="time,MW"))
 
 
+def test_a_lone_missing_offset_beside_a_second_clock(read, assert_hours):
+    rows = (f"{t}{'Z' * (n != 50)},{t + HOUR} CET,{VALUES[n]}" for n, t in enumerate(HOURS))
+    series = read(["Start,Time CET,MW", *rows], time_column="Start")
+    assert_hours(series, HOURS[0], VALUES)
+    assert "disagree" not in series.summary()
+
+
+@pytest.mark.parametrize(("offset", "is_doubted"), [("Z", True), ("+01:00", False)])
+def test_offsets_are_held_against_the_zone_in_the_name(read, offset, is_doubted):
+    series = read(table({}, f"%Y-%m-%dT%H:%M{offset}", "Time (CET),MW"))
+    assert ("names another zone" in series.summary()) == is_doubted
+
+
 def spring(filler):
     """Three days in Paris, with a row for the hour that is skipped, unless `filler` is None."""
     times = pd.date_range("2024-03-30", periods=71, freq="h", tz="Europe/Paris")

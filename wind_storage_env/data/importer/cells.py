@@ -78,7 +78,7 @@ def plain_numbers(cells: Cells) -> Floats:
     """Cells such as 12 and 0,5 as numbers, and all others as NaN."""
     codes, texts = pd.factorize(cells)
     numbers = pd.to_numeric(as_cells([text.replace(",", ".") for text in texts]), errors="coerce")
-    return np.asarray(numbers, float)[codes]
+    return np.where(np.isfinite(numbers), numbers, np.nan)[codes]
 
 
 def cell_text(value: object) -> str:

@@ -62,6 +62,9 @@ def regular_series(
     longest = np.max(rows.length.to_numpy(), where=np.isfinite(rows.value.to_numpy()), initial=0)
     if not longest or any(part.empty for part in parts.values()):
         raise InputError("No row has both a time that exists and a value.")
+    for one in readings:
+        if len(one.rows) == 1 and rows.length.min() < HOUR:
+            user.warn(f"{one.file or one.turbine} has only one row: taken to last an hour.")
     step = _step(longest, step_hours, name, role, user)
     steps = {label: _to_steps(part, unit, step, user) for label, part in parts.items()}
     total = _added_up(pd.DataFrame(steps), step, user) if user.sum else steps[""]
@@ -101,7 +104,15 @@ def _added_up(parts: pd.DataFrame, step: int, user: Dialogue) -> pd.Series[float
             "Where one of the series is missing, the sum is a gap. Most often that is "
             f"{lacking.idxmax()!r}: in {counted(lacking.max(), step_name(step))}."
         )
-    return parts.sum(axis=1, skipna=False).reindex(range(parts.index.min(), parts.index.max() + 1))
+    total = parts.sum(axis=1, skipna=False)
+    # A farm's own meter shows a few per cent less than its turbines.
+    misfits = (2 * parts).sub(total, axis=0).abs().sum()
+    if len(misfits) > 2 and misfits.min() < 0.03 * total.abs().sum():
+        user.warn(
+            f"{misfits.idxmin()!r} is about the sum of the other series. If it is their total, "
+            "the farm is counted twice: read that series alone."
+        )
+    return total.reindex(range(parts.index.min(), parts.index.max() + 1))
 
 
 def _each_time_once(files: Sequence[Reading], user: Dialogue) -> pd.DataFrame:
@@ -120,11 +131,14 @@ def _each_time_once(files: Sequence[Reading], user: Dialogue) -> pd.DataFrame:
         )
         fix = f"Keep one row for each time, by {user.flag('where')} if a column tells them apart."
         if rows.reading.diff().iloc[clashes[0]]:
-            fix = f"Give files that do not overlap, or add them up with {user.flag('sum', 'file')}."
+            fix = "Give files that do not overlap."
+            if files[0].unit.quantity in ("power", "energy") and not user.sum:
+                fix += f" If each is another turbine, add them up with {user.flag('sum', 'file')}."
         elif are_few(len(clashes), max(len(rows), 24)):
             _refuse_clock_change(rows, clashes, fault, user)
         user.bad_rows(len(clashes), len(rows), fault, fix)
-        rows = rows.assign(value=rows.value.mask(rows.start.isin(rows.start[differs])))
+        if not user.questions:
+            rows = rows.assign(value=rows.value.mask(rows.start.isin(rows.start[differs])))
     if same := np.count_nonzero(is_repeat & ~differs):
         user.note(f"{counted(same, 'row')} repeating another's time: counted once.")
     return rows.iloc[np.flatnonzero(~is_repeat)]

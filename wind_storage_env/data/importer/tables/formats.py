@@ -41,6 +41,7 @@ _OTHER_FORMATS = {
 }
 _LONGEST_HEAD_LINE = 1 << 20
 _MOST_OPEN_QUOTES = 20
+_NESTED = (dict, list)
 
 
 @dataclass
@@ -158,18 +159,18 @@ def _text(value: object) -> str:
 def _json(text: str) -> Book:
     book = Book()
 
-    def visit(value: object, path: str) -> None:
+    def visit(value: object, path: str, is_in_record: bool = False) -> None:
         if isinstance(value, dict):
             for key, inner in value.items():
-                visit(inner, f"{path}.{key}".lstrip("."))
+                if not is_in_record or isinstance(inner, _NESTED):
+                    visit(inner, f"{path}.{key}".lstrip("."), is_in_record)
         elif not isinstance(value, list):
             book.remarks.append([path, cell_text(value)])
         elif value and all(isinstance(record, dict) for record in value):
             book.sheets[path or "records"] = _record_rows(value)
             # An API may wrap a list of rows in a record for each area.
-            for index, record in enumerate(value):
-                for key in (key for key, inner in record.items() if isinstance(inner, list)):
-                    visit(record[key], f"{path}.{index + 1}.{key}".lstrip("."))
+            for number, record in enumerate(value, start=1):
+                visit(record, f"{path}.{number}", is_in_record=True)
 
     # JSON Lines has a record on each line.
     if re.match(r"\s*\{.*\}\s*\n\s*\{", text):

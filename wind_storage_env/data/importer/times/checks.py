@@ -99,6 +99,8 @@ def checked_zoning(
 ) -> Zoning:
     """The zoning, held against other columns that tell the time of day, locally or in UTC."""
     some = rows.only(slice(None, None, len(rows.wall) // _CHECKED_ROWS + 1))
+    if not zoning.zones:
+        some = some.only(np.isfinite(some.offset))
     for zone in zoning.zones:
         # Publishers count the hours of a day when the clocks change in several ways.
         days = some.wall // DAY * DAY

@@ -10,6 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from wind_storage_env.data.importer.cells import (
     HOUR,
@@ -41,7 +42,7 @@ _REGIONS = (
     ("Pacific/Auckland", 12, "nzst", "nzdt", "nzt"),
 )
 _FIXED = {"z": 0, "utc": 0, "gmt": 0, "jst": 9, "kst": 9, "awst": 8, "sast": 2, "nem time": 10}
-_SEASONS = (datetime.datetime(2024, 1, 15), datetime.datetime(2024, 7, 15))
+_SEASONS = seconds_of(pd.DatetimeIndex(["2024-01-15", "2024-07-15"]))
 _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d)|[.,](\d+))?"
 # In a name these are more often an area, a language or a word than a zone.
 _DOUBTFUL_IN_NAMES = ("z", "et", "ct", "pt", "west", "wet")
@@ -130,12 +131,15 @@ def find_zoning(
     given, in_name = _given_zone(user), zones_in_name(label)
     offsets, in_cells = _offsets_in_cells(stated)
     if np.isfinite(offsets).any() and not in_cells:
+        named = [offsets_at(zone, _SEASONS) for zone in in_name]
+        if named and not np.isin(named, offsets).any():
+            user.warn(f"The offsets in the cells are used, although {label!r} names another zone.")
         return offsets, Zoning(given or in_name, "stated in the cells")
     if in_name == [datetime.UTC] and not in_cells:
         return np.zeros(len(stated)), Zoning(given or in_name, "UTC (from the column's name)")
     in_file = in_cells or in_name or zones_in_name(context) or _zones_above(table)
     if given:
-        ours, its = ({tuple(map(zone.utcoffset, _SEASONS)) for zone in z} for z in (given, in_file))
+        ours, its = ({tuple(offsets_at(zone, _SEASONS)) for zone in z} for z in (given, in_file))
         doubt = f", although the file says {in_file[0]}" if its and not ours & its else ""
         return offsets, Zoning(given, f"as given{doubt}")
     if not in_file and user.timezone is None:

@@ -10,7 +10,7 @@ import numpy as np
 from wind_storage_env.data.importer.cells import Floats, words
 from wind_storage_env.data.importer.dialogue import Dialogue, counted, listed
 from wind_storage_env.data.importer.tables.table import Column, Table
-from wind_storage_env.data.importer.values.selection import WIND_ROLES, Role
+from wind_storage_env.data.importer.values.selection import WIND_ROLES, Role, value_columns
 from wind_storage_env.data.importer.values.units import (
     PRICE_WORDS,
     Unit,
@@ -24,7 +24,7 @@ from wind_storage_env.errors import InputError
 
 _EXAMPLES = "MW, kW, MWh, kWh, EUR/MWh, ct/kWh or m/s"
 _UNIT_KEYS = r"units?|einheit|enhed|enhet|uom|unidad|unite"
-_VOLUME_WORDS = re.compile(r"(?i)vol|wind|power|generat|produ|energ|load|demand")
+_VOLUME_WORDS = re.compile(r"vol|power|generat|produ|energ|load|demand")
 # In a title, "50 MW" and "capacity (MW)" are the size of the plant and not the unit.
 _UNIT_IN_TITLE = re.compile(r"(?:[(\[]|\bin |^|, )([^\d()\[\],]{1,12})(?:[)\],.]|$)")
 _SIZE_WORDS = re.compile(r"(?i)capacit|rated|install|nominal|nenn|size|limit|cut.?(?:in|out)")
@@ -76,7 +76,11 @@ def _stated_unit(
 ) -> tuple[Unit | None, str]:
     keyed = [one for one in table.columns if re.search(rf"\b(?:{_UNIT_KEYS})$", words(one.name))]
     in_column = {text for other in keyed for text in set(table.cells(other))}
-    above = {text for _, text in table.stated(rf"{_UNIT_KEYS}|(?:values|figures)(?: are)? in")}
+    above = [
+        text
+        for key, text in table.stated(rf"{_UNIT_KEYS}|(?:values|figures)(?: are)? in")
+        if _may_describe(re.split("[,;]", key)[-1], column, table)
+    ]
     context, titles = column.context, _title_units(table, column)
     places: dict[str, Sequence[Unit | None]] = {
         "the cells": [parse_unit(text) for text in in_cells],
@@ -103,19 +107,31 @@ def _stated_unit(
     return vague
 
 
+def _may_describe(remark: str, column: Column, table: Table) -> bool:
+    """Whether a remark is neither about the plant's size nor about another column alone."""
+    said = f" {words(remark)} "
+    names = [words(other.name) for other in value_columns(table, [column])]
+    names_other = any(f" {name} " in said for name in names if not re.fullmatch(_UNIT_KEYS, name))
+    names_this = any(f" {word} " in said for word in words(column.name).split())
+    return not _SIZE_WORDS.search(remark) and (names_this or not names_other)
+
+
 def _title_units(table: Table, column: Column) -> list[Unit]:
     """The units in the rows above that could be this column's."""
     name, texts = words(column.name), []
     for row in table.preamble:
         texts += [cell for cell in row if "/" in cell and re.search("(?i)wh", cell)]
-        if not (_SIZE_WORDS.search(title := " ".join(row)) or is_scaled(title)):
-            texts += [t for cell in row for t in _UNIT_IN_TITLE.findall(cell) if is_only_unit(t)]
+        found = [t for cell in row for t in _UNIT_IN_TITLE.findall(cell) if is_only_unit(t)]
+        if found and not is_scaled(title := " ".join(row)) and _may_describe(title, column, table):
+            texts += found
     units = [unit for unit in map(parse_unit, texts) if unit and unit.per_energy]
     if re.search(r"speed|geschw|hastighed", name):
         return [unit for unit in units if unit.quantity == "speed"]
-    is_volume = _VOLUME_WORDS.search(name) and not PRICE_WORDS.search(name)
+    if _VOLUME_WORDS.search(name) and not PRICE_WORDS.search(name):
+        return [unit for unit in units if unit.quantity in ("power", "energy")]
     priced = [unit for unit in units if unit.quantity == "price"]
-    return [unit for unit in units if unit not in priced] if is_volume else priced or units
+    is_wind = "wind" in name and not PRICE_WORDS.search(name)
+    return [unit for unit in units if unit not in priced] if is_wind else priced or units
 
 
 def checked_values(values: Floats, unit: Unit, name: str, user: Dialogue) -> Floats:
