@@ -18,7 +18,6 @@ Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 
-MINUTE, HOUR, DAY = 60, 3600, 86400
 SUMMARY_WORDS = re.compile(
     r"\b(?:(?:sub)?total|sum|summe|gesamt|i alt|average|avg|mean|min|max|minimum|maximum)\b"
 )
@@ -33,6 +32,11 @@ _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|[\
 def tidy(text: str) -> str:
     """Text without typographic minus signs, no-break spaces, full-width digits and the like."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
+
+
+def one_line(text: str) -> str:
+    """A name made `tidy`, with single spaces between its words."""
+    return " ".join(tidy(text).replace("\0", "").split())
 
 
 @lru_cache(maxsize=4096)
@@ -92,22 +96,6 @@ def cell_text(value: object) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, datetime.timedelta):
-        minutes = round(value.total_seconds() / MINUTE)
+        minutes = round(value / datetime.timedelta(minutes=1))
         return f"{minutes // 60:02}:{minutes % 60:02}"
     return str(value)
-
-
-def seconds_of(times: pd.DatetimeIndex) -> Floats:
-    """Times as seconds since 1970, and NaT as NaN."""
-    plain = (times.tz_convert(None) if times.tz else times).to_numpy()
-    return np.asarray((plain - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
-
-
-def times_of(seconds: Floats | Rows) -> pd.DatetimeIndex:
-    """The reverse of `seconds_of`, without a zone."""
-    return pd.DatetimeIndex(seconds.astype(np.int64).astype("datetime64[s]"))
-
-
-def time_text(seconds: float) -> str:
-    """Seconds since 1970 as a date and time, for messages."""
-    return str(np.datetime64(int(seconds), "s"))[:-3].replace("T", " ")

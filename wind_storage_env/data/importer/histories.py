@@ -2,32 +2,41 @@
 
 from __future__ import annotations
 
+import io
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wind_storage_env.data.history import History
-from wind_storage_env.data.importer.cells import HOUR, words
-from wind_storage_env.data.importer.clean import read_clean
+from wind_storage_env.data.importer.cells import words
 from wind_storage_env.data.importer.dialogue import Dialogue, counted, listed, quoted
 from wind_storage_env.data.importer.pipeline import read_column, read_timeline
 from wind_storage_env.data.importer.regular import Reading, regular_series
-from wind_storage_env.data.importer.series import ImportedSeries, span_of, step_name
+from wind_storage_env.data.importer.series import ImportedSeries, span_of
 from wind_storage_env.data.importer.tables.sources import Source, name_of
 from wind_storage_env.data.importer.tables.table import Column, Table
+from wind_storage_env.data.importer.times.checks import STRAY
 from wind_storage_env.data.importer.times.columns import side_named
+from wind_storage_env.data.importer.times.intervals import value_lengths
+from wind_storage_env.data.importer.times.seconds import HOUR, MINUTE, seconds_of, step_name
 from wind_storage_env.data.importer.times.zones import zones_in_name
+from wind_storage_env.data.importer.unpacking import MAX_ROWS, read_content
+from wind_storage_env.data.importer.values.amounts import checked_values
 from wind_storage_env.data.importer.values.selection import (
     WIND_ROLES,
     Role,
     columns_for,
     value_columns,
 )
+from wind_storage_env.data.importer.values.units import unit_in_name
 from wind_storage_env.errors import InputError
+from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 
 _USUAL_NAMES: dict[Role, str] = {
     "wind": "wind_mw",
@@ -38,6 +47,7 @@ _USUAL_NAMES: dict[Role, str] = {
     "long": "imbalance_price_long",
 }
 _MARKET_ROLES: tuple[tuple[Role, ...], ...] = (("forecast",), ("short", "long"))
+_LAYOUTS = (["wind", "price"], ["wind", "price", "imbalance"], ["wind", "price", "short", "long"])
 Columns = dict[Role, ImportedSeries]
 
 
@@ -49,7 +59,7 @@ def read_history(source: Source, step_hours: float | None = 1.0) -> History:
     # Whatever is amiss in a history that looks clean, the full reading settles or explains it.
     with suppress(ValueError, TypeError):
         clean = Dialogue(notes=list(user.notes))
-        series = _in_steps(read_clean(source, clean), {}, step_hours, clean)
+        series = _in_steps(_read_clean(source, clean), step_hours, clean)
         clean.refuse_if_open()
         return _history(series, clean, whole=True)
     with user.about(name) as part:
@@ -63,7 +73,6 @@ def read_history(source: Source, step_hours: float | None = 1.0) -> History:
 
 def align(series: Columns) -> History:
     """The steps from the first to the last that has both wind and a price."""
-    _check_currencies(series)
     return _history(series, Dialogue(), whole=False)
 
 
@@ -93,26 +102,74 @@ def _with_named_index(frame: pd.DataFrame, user: Dialogue) -> pd.DataFrame:
     return frame.rename_axis("time_utc").drop(columns=[name], errors="ignore")
 
 
+def _read_clean(source: Source, user: Dialogue) -> dict[Role, list[Reading]]:
+    """Plain numbers under the usual names, by ascending ISO times; or else a `ValueError`.
+
+    This is the package's own form, which pandas reads without any guessing.
+    """
+    frame = source if isinstance(source, pd.DataFrame) else _read_csv(read_content(source))
+    frame = frame.set_index("time_utc") if "time_utc" in frame.columns else frame
+    names = {role: name for role in _USUAL_NAMES for name in frame if _is_usual(str(name), role)}
+    _require(len(names) == frame.shape[1] and [r for r in names if r != "forecast"] in _LAYOUTS)
+    _require(frame.index.name == "time_utc" and frame.index.dtype.kind in "MO")
+    starts = seconds_of(pd.to_datetime(frame.index, format="ISO8601"))
+    steps = np.diff(starts)
+    _require(0 < len(steps) < MAX_ROWS and steps.min() > 0 and steps.max() < STRAY)
+    _require(not (starts % MINUTE).any())
+    readings = {}
+    for role, name in names.items():
+        unit, column = unit_in_name(str(name)), frame[name]
+        _require(column.dtype.kind in "fi" and column.abs().max() <= MAX_MAGNITUDE)
+        assert unit is not None
+        values = checked_values(column.to_numpy(float, na_value=np.nan), unit, str(name), user)
+        lengths = value_lengths(starts, np.isfinite(values), False, user)
+        rows = pd.DataFrame({"start": starts, "length": lengths, "value": values})
+        readings[role] = [Reading(str(name), unit, rows)]
+    return readings
+
+
+def _is_usual(name: str, role: Role) -> bool:
+    unit = "" if role in WIND_ROLES else "(_(per|[a-z]{3})_mwh)?"
+    return bool(re.fullmatch(_USUAL_NAMES[role].removesuffix("_per_mwh") + unit, name))
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise ValueError("The history is not clean.")
+
+
+def _read_csv(content: bytes) -> pd.DataFrame:
+    _require(content.startswith(b"time_utc,") and content.count(b"\n") <= MAX_ROWS)
+    # Where every point stands before three digits, the points may part thousands.
+    _require(re.search(rb"\.(?!\d{3}\b)", content) or b"." not in content)
+    types = defaultdict(lambda: "float64", time_utc="object")
+    options: dict[str, Any] = {"dtype": types, "keep_default_na": False, "na_values": ""}
+    if pd.__version__.startswith(("2.", "3.0.")):
+        options["float_precision"] = "round_trip"  # later versions always read the last digit
+    return pd.DataFrame(pd.read_csv(io.BytesIO(content), **options))
+
+
 def _read_columns(source: Source, step_hours: float | None, user: Dialogue) -> Columns:
     timeline = read_timeline(source, user)
     candidates = value_columns(timeline.table, timeline.columns)
 
-    def read(roles: Sequence[Role], known: Columns, whole: Dialogue) -> Columns:
+    def read(roles: Sequence[Role], step: float | None, whole: Dialogue) -> Columns:
         readings = {}
         for role in roles:
             part = replace(whole, flag_prefix="--wind-" if role in WIND_ROLES else "--price-")
             if column := _column_for(role, candidates, timeline.table, part):
                 readings[role] = read_column(timeline, column, role, part)
-        return known if whole.questions else _in_steps(readings, known, step_hours, whole)
+        return {} if whole.questions else _in_steps(readings, step, whole)
 
-    series = read(("wind", "price", "imbalance"), {}, user)
+    series = read(("wind", "price", "imbalance"), step_hours, user)
     for roles in _MARKET_ROLES:
         if not user.questions and any(columns_for(role, candidates) for role in roles):
             # The paper's model does not read these columns, so they must not stop it.
-            aside, more = Dialogue(), series
+            aside = Dialogue()
             with aside.about(" and ".join(_USUAL_NAMES[role] for role in roles)) as part:
-                more = read(roles, series, part)
-            series = series if aside.questions else more
+                more = series | read(roles, series["wind"]._step_hours, part)
+                _check_currencies(more)
+                series = series if part.questions else more
             # A history takes no options, so advice to give one is cut.
             faults = [re.sub(r" [A-Z][^.]* --\w.*", "", text) for text in aside.questions]
             user.notes += [f"Warning: left out {fault}" for fault in faults] or aside.notes
@@ -145,19 +202,16 @@ def _column_for(
     return None
 
 
-def _in_steps(
-    readings: dict[Role, list[Reading]], known: Columns, step_hours: float | None, user: Dialogue
-) -> Columns:
-    """The series that are known and some more, all at the step of the wind, which comes first."""
-    series = dict(known)
+def _in_steps(readings: dict[Role, list[Reading]], step: float | None, user: Dialogue) -> Columns:
+    """The series, all at the step of the first."""
+    series = {}
     for role in readings:
-        step = series["wind"]._step_hours if series else step_hours
         series[role] = regular_series(readings[role], role, step, user)
-    _check_currencies(series)
+        step = series[role]._step_hours
     return series
 
 
-def _check_currencies(series: dict[Role, ImportedSeries]) -> None:
+def _check_currencies(series: Columns) -> None:
     # A sign such as $ may stand for several currencies, so only codes are compared.
     currencies = {one.unit for one in series.values() if re.match("[A-Z]{3}/", one.unit)}
     if len(currencies) > 1:
@@ -169,6 +223,7 @@ def _check_currencies(series: dict[Role, ImportedSeries]) -> None:
 
 def _history(series: Columns, user: Dialogue, whole: bool) -> History:
     """All steps of the wind and the prices, if `whole`; or else those within their overlap."""
+    _check_currencies(series)
     wind, price = series["wind"].values, series["price"].values
     windy, priced = wind.dropna().index, price.dropna().index
     if (shared := windy.intersection(priced)).empty:

@@ -10,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from wind_storage_env.data.history import STEP_HOURS
-from wind_storage_env.data.importer.cells import DAY, HOUR, MINUTE, Rows, time_text
+from wind_storage_env.data.importer.cells import Rows
 from wind_storage_env.data.importer.dialogue import Dialogue, are_few, counted, listed
-from wind_storage_env.data.importer.series import (
-    ImportedSeries,
-    describe,
+from wind_storage_env.data.importer.series import ImportedSeries, described, warn_of_lone_zeros
+from wind_storage_env.data.importer.times.seconds import (
+    DAY,
+    HOUR,
+    MINUTE,
+    duration_text,
     step_name,
-    warn_of_flat_runs,
-    warn_of_lone_zeros,
+    time_text,
 )
-from wind_storage_env.data.importer.times.lengths import duration_text
 from wind_storage_env.data.importer.times.zones import clocks_change_near
 from wind_storage_env.data.importer.unpacking import MAX_YEARS
 from wind_storage_env.data.importer.values.rates import to_rates
@@ -74,12 +75,9 @@ def regular_series(
     first = pd.Timestamp(total.index[0] * step, unit="s", tz="UTC")
     index = pd.date_range(first, periods=len(total), freq=pd.Timedelta(seconds=step))
     values = pd.Series(total.to_numpy(), index.rename("time_utc"), name=name)
-    warn_of_flat_runs(values, step / HOUR, user)
     if unit.quantity != "price" and role != "forecast":
         warn_of_lone_zeros(rows, name, user)
-    result_unit = f"{unit.currency or 'currency'}/MWh" if unit.quantity == "price" else "MWh"
-    facts = describe(rows, unit, values, result_unit, step, user)
-    return ImportedSeries(values, result_unit, user.brief_notes(), facts, step / HOUR)
+    return described(values, step, rows, unit, user)
 
 
 def _step(longest: float, hours: float | None, name: str, role: Role | None, user: Dialogue) -> int:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from wind_storage_env._files import PathLike
 from wind_storage_env.data.hourly_csv import write_hours
-from wind_storage_env.data.importer.cells import HOUR, Mask, Rows, time_text
+from wind_storage_env.data.importer.cells import Mask, Rows
 from wind_storage_env.data.importer.dialogue import Dialogue, counted
-from wind_storage_env.data.importer.times.lengths import duration_text
+from wind_storage_env.data.importer.times.seconds import HOUR, duration_text, step_name, time_text
 from wind_storage_env.data.importer.values.units import Unit
 
 _TOPICS = "Format Layout Filter Time Dates Zone Stamps Column Unit Sum Output"
@@ -46,21 +46,18 @@ class ImportedSeries:
         return write_hours(path, hours, {"value": np.asarray(self.values, np.float64)})
 
 
-def step_name(seconds: float) -> str:
-    """What messages call a step."""
-    return "hour" if seconds == HOUR else "step"
-
-
 def _runs(flags: Mask) -> tuple[Rows, Rows]:
     """Where each run of true values starts, and how long it is."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2] - edges[::2]
 
 
-def describe(
-    rows: pd.DataFrame, unit: Unit, values: pd.Series[float], result: str, step: int, user: Dialogue
-) -> dict[str, str]:
-    """The facts of a summary, for rows in a `unit` that have become values in that of `result`."""
+def described(
+    values: pd.Series[float], step: int, rows: pd.DataFrame, unit: Unit, user: Dialogue
+) -> ImportedSeries:
+    """The values with their summary. They were made from `rows`, which are in `unit`."""
+    _warn_of_flat_runs(values, step / HOUR, user)
+    result = f"{unit.currency or 'currency'}/MWh" if unit.quantity == "price" else "MWh"
     noun, times, (gaps, sizes) = step_name(step), values.index, _runs(values.isna().to_numpy())
     lengths = " and ".join(map(duration_text, np.sort(rows.length.unique())))
     if rows.length.min() < step:
@@ -74,9 +71,9 @@ def describe(
             f"{counted(sizes.sum(), noun)} in {counted(len(gaps), 'gap')}, left empty; the longest "
             f"is {counted(sizes.max(), noun)} from {times[gaps[sizes.argmax()]]:{_SHOWN}} UTC"
         )
-    if step == HOUR:
-        return facts | {"Hourly": _spread(values, result)}
-    return facts | {"Steps": _spread(values, "MW" if result == "MWh" else result)}
+    shown = "MW" if result == "MWh" and step < HOUR else result
+    facts["Hourly" if step == HOUR else "Steps"] = _spread(values, shown)
+    return ImportedSeries(values, result, user.brief_notes(), facts, step / HOUR)
 
 
 def _spread(values: pd.Series[float], unit: str) -> str:
@@ -88,7 +85,7 @@ def span_of(times: pd.Index[pd.Timestamp]) -> str:
     return f"{times[0]:{_SHOWN}} to {times[-1]:{_SHOWN}} UTC"
 
 
-def warn_of_flat_runs(series: pd.Series[float], step_hours: float, user: Dialogue) -> None:
+def _warn_of_flat_runs(series: pd.Series[float], step_hours: float, user: Dialogue) -> None:
     """Point out stretches that look like unsettled data or a stuck meter."""
     values, name, times = series.to_numpy(), series.name, series.index
     known = np.flatnonzero(np.isfinite(values))

@@ -8,6 +8,8 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pandas as pd
 
@@ -37,18 +39,22 @@ def check_limit(what: str, count: int, limit: int) -> None:
         )
 
 
-def damaged(error: Exception) -> InputError:
-    """The refusal of a file that its library cannot open."""
-    return InputError(
-        f"It cannot be opened as a workbook, an archive or Parquet ({error}). It may be cut short "
-        "or have a password; download it again, or save it as CSV."
-    )
+@contextmanager
+def refusing_damage(*signs: type[Exception]) -> Iterator[None]:
+    """Refuse a file for which its library raises one of some errors."""
+    try:
+        yield
+    except signs as error:
+        raise InputError(
+            f"It cannot be opened as a workbook, an archive or Parquet ({error}). It may be cut "
+            "short or have a password; download it again, or save it as CSV."
+        ) from None
 
 
 def read_content(path: PathLike) -> bytes:
     """A file, or the one table in it. Formats go by content, since extensions are often wrong."""
     content = read_bytes(path, MAX_BYTES)
-    try:
+    with refusing_damage(*_DAMAGE):
         for _ in range(3):
             packed = io.BytesIO(content)
             if content.startswith(_GZIP):
@@ -58,8 +64,6 @@ def read_content(path: PathLike) -> bytes:
             else:
                 return content
             check_limit("bytes or more when unpacked", len(content), MAX_BYTES)
-    except _DAMAGE as error:
-        raise damaged(error) from None
     raise InputError("It holds archives within archives. Unpack it first.")
 
 
@@ -100,7 +104,7 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
     require_extra("parquet", "pyarrow", "Reading Parquet")
     import pyarrow.parquet
 
-    try:
+    with refusing_damage(pyarrow.ArrowException, OSError):
         meta = pyarrow.parquet.read_metadata(io.BytesIO(content))
         stored = sum(meta.row_group(group).total_byte_size for group in range(meta.num_row_groups))
         check_limit("rows", meta.num_rows, MAX_ROWS)
@@ -109,8 +113,6 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
         check_limit("bytes when unpacked", unpacked, MAX_BYTES)
         texts = [column.path for column in meta.schema if column.physical_type == "BYTE_ARRAY"]
         return pd.read_parquet(io.BytesIO(content), read_dictionary=texts)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise damaged(error) from None
 
 
 def find_encoding(content: bytes) -> str:

@@ -26,8 +26,8 @@ from wind_storage_env.data.importer.unpacking import (
     OLD_EXCEL,
     ZIP,
     check_limit,
-    damaged,
     find_encoding,
+    refusing_damage,
 )
 from wind_storage_env.errors import InputError
 
@@ -131,20 +131,16 @@ def _text_rows(
 
 
 def _workbook(content: bytes) -> Book:
-    try:
+    with refusing_damage(CalamineError):
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except CalamineError as error:
-        raise damaged(error) from None
     found = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     hidden = [sheet.name for sheet in found if sheet.visible != SheetVisibleEnum.Visible]
     return Book({sheet.name: _sheet_rows(workbook, sheet.name) for sheet in found}, hidden)
 
 
 def _sheet_rows(workbook: CalamineWorkbook, name: str) -> Iterator[NumberedRow]:
-    try:
+    with refusing_damage(CalamineError):
         sheet = workbook.get_sheet_by_name(name)
-    except CalamineError as error:
-        raise damaged(error) from None
     if sheet.start is not None:
         yield from enumerate((list(map(_text, row)) for row in sheet.iter_rows()), start=1)
 

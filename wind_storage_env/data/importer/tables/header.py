@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from wind_storage_env.data.importer.cells import folded, shape_of, tidy
+from wind_storage_env.data.importer.cells import folded, one_line, shape_of, tidy
 from wind_storage_env.data.importer.times.stamps import match_clock, match_stamp
 from wind_storage_env.data.importer.unpacking import MAX_COLUMNS, check_limit
 from wind_storage_env.data.importer.values.numbers import number_shape
@@ -63,7 +63,7 @@ def data_likeness(rows: list[list[str]]) -> float:
 def open_sheet(source: Iterator[NumberedRow]) -> Sheet | None:
     """The table that starts within the first rows, or None if there is none."""
     head = list(itertools.islice(source, HEAD_ROWS))
-    rows = [[" ".join(tidy(cell).replace("\0", "").split()) for cell in row] for _, row in head]
+    rows = [[one_line(cell) for cell in row] for _, row in head]
     width = max(map(len, rows), default=0)
     check_limit("columns", width, MAX_COLUMNS)
     kinds = [_kinds(row).ljust(width, _BLANK) for row in rows]
@@ -158,9 +158,7 @@ def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
 def _spread(row: list[str], width: int) -> list[str]:
     """A row of group names, each carried over the blank cells that were merged with it."""
     cells = [*row, *[""] * width][:width]
-    for index in range(1, width):
-        cells[index] = cells[index] or cells[index - 1]
-    return cells
+    return list(itertools.accumulate(cells, lambda left, cell: cell or left))
 
 
 def _distinct(names: list[str]) -> list[str]:

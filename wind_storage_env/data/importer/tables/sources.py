@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from wind_storage_env._files import PathLike
-from wind_storage_env.data.importer.cells import Cells, Rows, as_cells, cell_text, folded, tidy
+from wind_storage_env.data.importer.cells import (
+    Cells,
+    Rows,
+    as_cells,
+    cell_text,
+    folded,
+    one_line,
+    tidy,
+)
 from wind_storage_env.data.importer.dialogue import Dialogue, counted, listed
 from wind_storage_env.data.importer.tables.formats import Book, open_book
 from wind_storage_env.data.importer.tables.header import HEAD_ROWS, Sheet, data_likeness, open_sheet
@@ -137,16 +145,11 @@ def _frame_table(frame: pd.DataFrame) -> Table:
         if index.names[level] not in frame.columns.tolist()
         and (index.names[level] or index.get_level_values(level).dtype.kind != "i")
     ]
-    columns = [
-        Column(_frame_name(name), partial(_frame_cells, values))
-        for name, values in [*named, *frame.items()]
-    ]
+    columns = []
+    for name, values in [*named, *frame.items()]:
+        levels = name if isinstance(name, tuple) else (name,)
+        columns.append(Column(one_line(" ".join(map(str, levels))), partial(_frame_cells, values)))
     return Table(columns, np.arange(len(frame)), lambda row: f"row {row}")
-
-
-def _frame_name(name: object) -> str:
-    parts = name if isinstance(name, tuple) else (name,)
-    return " ".join(tidy(" ".join(map(str, parts))).split())
 
 
 def _frame_cells(column: pd.Series[Any], rows: Rows) -> Cells:

@@ -16,6 +16,7 @@ from wind_storage_env.data.importer.cells import (
     Rows,
     as_cells,
     folded,
+    one_line,
     shape_of,
     tidy,
     words,
@@ -133,7 +134,7 @@ class Table:
 
 def matching(name: object, columns: Sequence[Column]) -> list[Column]:
     """The columns that fit a name best."""
-    text = " ".join(tidy(str(name)).split())
+    text = one_line(str(name))
     plain = folded(text)
     tests: list[Callable[[Column], bool]] = [
         lambda column: column.name == text,

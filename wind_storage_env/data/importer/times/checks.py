@@ -8,16 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import (
-    DAY,
-    HOUR,
-    MINUTE,
-    Cells,
-    Floats,
-    Mask,
-    plain_numbers,
-    words,
-)
+from wind_storage_env.data.importer.cells import Cells, Floats, Mask, plain_numbers, words
 from wind_storage_env.data.importer.dialogue import Dialogue, are_few, counted
 from wind_storage_env.data.importer.tables.table import Column, Table
 from wind_storage_env.data.importer.times.columns import (
@@ -26,14 +17,14 @@ from wind_storage_env.data.importer.times.columns import (
     side_named,
     whole_numbers,
 )
-from wind_storage_env.data.importer.times.lengths import row_lengths
+from wind_storage_env.data.importer.times.intervals import Stamped, row_lengths
+from wind_storage_env.data.importer.times.seconds import DAY, HOUR, MINUTE
 from wind_storage_env.data.importer.times.stamps import (
     Fields,
     holds_dates,
     match_clock,
     match_stamp,
 )
-from wind_storage_env.data.importer.times.utc import Stamped
 from wind_storage_env.data.importer.times.zones import (
     Zoning,
     clocks_change_near,

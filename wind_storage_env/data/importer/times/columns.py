@@ -10,17 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import (
-    DAY,
-    HOUR,
-    Cells,
-    Floats,
-    as_cells,
-    plain_numbers,
-    words,
-)
+from wind_storage_env.data.importer.cells import Cells, Floats, as_cells, plain_numbers, words
 from wind_storage_env.data.importer.dialogue import Dialogue, are_few, listed
 from wind_storage_env.data.importer.tables.table import SHEET, Column, Table
+from wind_storage_env.data.importer.times.seconds import DAY, HOUR
 from wind_storage_env.data.importer.times.stamps import Fields, holds_dates, match_clock
 from wind_storage_env.data.importer.times.zones import is_utc_name, parse_zone, zones_in_name
 from wind_storage_env.data.importer.values.units import unit_in_name

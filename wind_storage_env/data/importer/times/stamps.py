@@ -10,9 +10,6 @@ import numpy as np
 import pandas as pd
 
 from wind_storage_env.data.importer.cells import (
-    DAY,
-    HOUR,
-    MINUTE,
     Cells,
     Floats,
     Mask,
@@ -20,10 +17,9 @@ from wind_storage_env.data.importer.cells import (
     as_cells,
     by_shape,
     folded,
-    seconds_of,
-    time_text,
 )
 from wind_storage_env.data.importer.dialogue import Dialogue
+from wind_storage_env.data.importer.times.seconds import DAY, HOUR, MINUTE, seconds_of, time_text
 from wind_storage_env.errors import InputError
 
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -7,14 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import (
-    SUMMARY_WORDS,
-    Floats,
-    Mask,
-    shape_of,
-    time_text,
-    words,
-)
+from wind_storage_env.data.importer.cells import SUMMARY_WORDS, Floats, Mask, shape_of, words
 from wind_storage_env.data.importer.dialogue import Dialogue, counted
 from wind_storage_env.data.importer.tables.table import Column, Table
 from wind_storage_env.data.importer.times.checks import (
@@ -25,8 +18,8 @@ from wind_storage_env.data.importer.times.checks import (
     settled_times,
 )
 from wind_storage_env.data.importer.times.columns import find_time_columns
-from wind_storage_env.data.importer.times.lengths import value_lengths
-from wind_storage_env.data.importer.times.utc import Stamped, utc_starts
+from wind_storage_env.data.importer.times.intervals import Stamped, utc_starts, value_lengths
+from wind_storage_env.data.importer.times.seconds import time_text
 from wind_storage_env.data.importer.times.wall import WallTimes
 from wind_storage_env.data.importer.times.zones import find_zoning
 from wind_storage_env.data.importer.values.numbers import number_shape

@@ -8,16 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import (
-    DAY,
-    HOUR,
-    MINUTE,
-    Cells,
-    Floats,
-    as_cells,
-    plain_numbers,
-    time_text,
-)
+from wind_storage_env.data.importer.cells import Cells, Floats, as_cells, plain_numbers
 from wind_storage_env.data.importer.dialogue import Dialogue, are_few
 from wind_storage_env.data.importer.tables.table import Column, Table
 from wind_storage_env.data.importer.times.columns import (
@@ -28,7 +19,8 @@ from wind_storage_env.data.importer.times.columns import (
     parts_named,
     side_named,
 )
-from wind_storage_env.data.importer.times.lengths import row_lengths
+from wind_storage_env.data.importer.times.intervals import row_lengths
+from wind_storage_env.data.importer.times.seconds import DAY, HOUR, MINUTE, time_text
 from wind_storage_env.data.importer.times.stamps import Fields, holds_dates, match_clock, read_days
 from wind_storage_env.data.importer.times.zones import is_utc_name, parse_zone
 from wind_storage_env.errors import InputError

@@ -1,27 +1,31 @@
-"""From wall-clock stamps to the start of each interval in UTC, across clock changes."""
+"""The interval that each row covers: how long it lasts, and when it starts in UTC."""
 
 from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from wind_storage_env.data.importer.cells import (
+from wind_storage_env.data.importer.cells import Floats, Mask, Rows
+from wind_storage_env.data.importer.dialogue import Dialogue, counted
+from wind_storage_env.data.importer.times.seconds import (
     DAY,
     HOUR,
-    Floats,
-    Mask,
-    Rows,
+    MINUTE,
+    duration_text,
     seconds_of,
     time_text,
     times_of,
 )
-from wind_storage_env.data.importer.dialogue import Dialogue, counted
 from wind_storage_env.data.importer.times.zones import Zone, Zoning, offsets_at, regions
 from wind_storage_env.errors import InputError
+
+# So many equal steps in a row show a change of resolution; fewer may be missing rows.
+_SETTLED_RUN = 12
 
 
 class Stamped(NamedTuple):
@@ -42,14 +46,60 @@ class Stamped(NamedTuple):
         return Stamped(*parts)
 
 
-class _Reading(NamedTuple):
-    """One way to read the stamps. `starts` is NaN for rows that cannot be placed."""
+class _Placing(NamedTuple):
+    """One way to place the rows in UTC. `starts` is NaN for rows that cannot be placed."""
 
     zone: Zone
     starts: Floats
     skipped: Mask
     notes: Sequence[str] = ()
     shows_change: bool = False
+
+
+def row_lengths(stamps: Floats, evidence: Floats, ending: bool) -> Floats:
+    """The seconds that each stamp stands for, from the spacing of those in `evidence`.
+
+    Markets change resolution, from 60 to 15 minutes for one, so it may vary along the file.
+    """
+    sign = -1 if ending else 1
+    times = np.unique(sign * evidence)
+    if len(times) < 2:
+        return np.full(len(stamps), float(HOUR))
+    steps = np.diff(times)
+    steps = np.where(steps > 50, np.round(steps / MINUTE) * MINUTE, steps)
+    starts = np.flatnonzero(np.diff(steps, prepend=0))
+    runs = np.diff(starts, append=len(steps))
+    needed = np.full(len(runs), _SETTLED_RUN)
+    needed[[0, -1]] = 3
+    settled = np.repeat(runs >= needed, runs) & (HOUR % steps == 0)
+    values, counts = np.unique(steps, return_counts=True)
+    usual = values[counts.argmax()]
+    if HOUR % usual and not settled.any():
+        raise InputError(
+            f"Its rows are {duration_text(usual)} apart. They must be an hour apart, or a part of "
+            "an hour such as 5, 10, 15 or 30 minutes. Export the data at such a resolution."
+        )
+    known = pd.Series(np.where(settled, steps, np.nan))
+    # Between two resolutions the finer is assumed, which leaves gaps and invents nothing.
+    lengths = np.fmin(known.ffill().to_numpy(), known.bfill().to_numpy())
+    lengths = np.nan_to_num(lengths, nan=usual)
+    nearest = np.searchsorted(times, sign * stamps, side="right") - 1
+    found: Floats = lengths[np.clip(nearest, 0, len(lengths) - 1)]
+    return found
+
+
+def value_lengths(stamps: Floats, filled: Mask, ending: bool, user: Dialogue) -> Floats:
+    """`row_lengths`, but longer where a series fills only, say, the full hours of a finer table."""
+    lengths = coarser = row_lengths(stamps, stamps, ending)
+    if 2 < filled.sum() < len(filled):
+        with suppress(InputError):
+            coarser = row_lengths(stamps, stamps[filled], ending)
+    if (longer := filled & (coarser > lengths)).any():
+        user.note(
+            f"{counted(longer.sum(), 'value')} at even steps among empty rows: taken to cover "
+            "those rows too."
+        )
+    return np.where(longer, coarser, lengths)
 
 
 def utc_starts(
@@ -73,15 +123,15 @@ def utc_starts(
         user.ask(f"{question} Give its zone with {user.flag('timezone')}.", "timezone")
         return from_offsets
 
-    def flaws(reading: _Reading) -> int:
-        starts = np.where(stated, from_offsets, reading.starts)
+    def flaws(placing: _Placing) -> int:
+        starts = np.where(stated, from_offsets, placing.starts)
         steps = np.diff(np.sort(starts[filled & np.isfinite(starts)]))
         uneven = np.count_nonzero(steps == 0) + np.count_nonzero(np.diff(steps))
-        return int(uneven + 2 * np.count_nonzero(reading.skipped & filled & ~stated))
+        return int(uneven + 2 * np.count_nonzero(placing.skipped & filled & ~stated))
 
-    readings = [reading for zone in zoning.zones for reading in _readings(rows, lead, zone)]
-    counts = [flaws(reading) for reading in readings] if len(readings) > 1 else [0]
-    equals = [one for one, count in zip(readings, counts, strict=True) if count == min(counts)]
+    placings = [placing for zone in zoning.zones for placing in _placings(rows, lead, zone)]
+    counts = [flaws(placing) for placing in placings] if len(placings) > 1 else [0]
+    equals = [one for one, count in zip(placings, counts, strict=True) if count == min(counts)]
     best = equals[0]
     other = next((one for one in equals if one.zone != best.zone), best)
     if not np.array_equal(best.starts, other.starts, equal_nan=True):
@@ -144,11 +194,11 @@ def _warn_of_summer_time(values: pd.Series[float], offset: float, user: Dialogue
             )
 
 
-def _readings(rows: Stamped, lead: Floats, zone: Zone) -> Iterator[_Reading]:
+def _placings(rows: Stamped, lead: Floats, zone: Zone) -> Iterator[_Placing]:
     """The conventions that publishers follow on the days when the clocks change."""
     wall, day = rows.wall, rows.day
     if (offset := zone.utcoffset(None)) is not None:
-        yield _Reading(zone, wall - lead - offset.total_seconds(), np.zeros(len(wall), dtype=bool))
+        yield _Placing(zone, wall - lead - offset.total_seconds(), np.zeros(len(wall), dtype=bool))
         return
     # An end is written on the clock of its start: the hour from 01:00 always ends at 02:00.
     yield _localised(wall - lead, rows.repeated, zone, shift=0.0)
@@ -158,7 +208,7 @@ def _readings(rows: Stamped, lead: Floats, zone: Zone) -> Iterator[_Reading]:
     if lead.any() or (wall - day >= DAY).any():
         # Hours are counted from midnight, to 23 or 25.
         starts = _instants(day, zone)[0] + (wall - day) - lead
-        yield _Reading(zone, starts, np.isnan(starts))
+        yield _Placing(zone, starts, np.isnan(starts))
 
 
 def _instants(wall: Floats, zone: Zone) -> tuple[Floats, Floats]:
@@ -168,7 +218,7 @@ def _instants(wall: Floats, zone: Zone) -> tuple[Floats, Floats]:
     return np.minimum(one, other), np.maximum(one, other)
 
 
-def _localised(wall: Floats, flagged: Mask, zone: Zone, shift: Floats | float) -> _Reading:
+def _localised(wall: Floats, flagged: Mask, zone: Zone, shift: Floats | float) -> _Placing:
     instants, later = _instants(wall, zone)
     skipped, twice = np.isnan(instants), later > instants
     # A flag that is also set on other days means summer time, and not the repeated hour.
@@ -191,4 +241,4 @@ def _localised(wall: Floats, flagged: Mask, zone: Zone, shift: Floats | float) -
         elif len(back := np.flatnonzero(np.diff(wall[rows]) < 0)) == 1:
             second = np.arange(len(rows)) > back[0]
         instants[rows[second]] = later[rows[second]]
-    return _Reading(zone, instants + shift, skipped, notes, shows_change)
+    return _Placing(zone, instants + shift, skipped, notes, shows_change)
