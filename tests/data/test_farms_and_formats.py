@@ -66,6 +66,8 @@ def test_what_cannot_be_added_is_refused():
     farm = pd.concat([turbine("A", range(18)), turbine("B", range(18, 36))])
     with pytest.raises(InputError, match="adds up power or energy"):
         import_series(farm, sum="Turbine", unit="m/s")
+    with pytest.raises(InputError, match=r"as in where=\{'Turbine': 'A'\}\.$"):
+        import_series(farm.rename(columns={"kW": "m/s"}))
     with pytest.raises(InputError, match="names each row's turbine"):
         import_series(farm, sum="kW")
     with pytest.raises(InputError, match="in all of the series"):
@@ -142,6 +144,14 @@ def test_a_reply_with_a_list_for_each_area_needs_a_choice(read, assert_hours):
     with pytest.raises(InputError, match="'sheet' has 'DK1', 'DK2'"):
         read(reply)
     assert_hours(read(reply, where={"sheet": "DK2"}), FIRST, [9, 9])
+
+
+def test_a_unit_in_a_reply_holds_for_its_own_list_only(read, assert_hours):
+    rows = [{"time_utc": f"{FIRST} 00:00", "value": 500}]
+    reply = json.dumps({"A": {"unit": "kW", "rows": rows}, "B": {"rows": rows}})
+    assert_hours(read(reply, where={"sheet": "A.rows"}), FIRST, [0.5])
+    with pytest.raises(InputError, match="does not say its unit"):
+        read(reply, where={"sheet": "B.rows"})
 
 
 @pytest.mark.parametrize(

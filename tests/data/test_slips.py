@@ -60,6 +60,13 @@ def test_a_time_that_its_neighbours_leave_open_is_not_invented(read, assert_hour
     assert_hours(read(lines), HOURS[0], VALUES)
 
 
+def test_a_row_that_has_lost_a_cell_is_named(read):
+    rows = dict.fromkeys(range(120), "{},{value},270")
+    header = "time_utc,MW,Direction"
+    assert "line 52" in read(table(rows | {50: "{},270"}, header=header), column="MW").notes[0]
+    assert read(table(rows | {50: "{}"}, header=header), column="MW").notes == ()
+
+
 def test_one_bad_period_number_does_not_shorten_the_periods(read, assert_hours):
     lines = [f"{t:%F},{t.hour + 1},{value}" for t, value in zip(HOURS, VALUES, strict=True)]
     lines[50] = lines[50].replace(",3,", ",48,")

@@ -51,7 +51,7 @@ def regular_series(
     name, unit = readings[0].name, readings[0].unit
     if len({(one.unit.scale, one.unit.currency) for one in readings}) > 1:
         raise InputError(f"Their units differ: {user.facts['Unit']}. Import them one by one.")
-    if user.sum and unit.quantity not in ("power", "energy"):
+    if user.sum and not unit.is_output:
         raise InputError(f"{user.flag('sum')} adds up power or energy, and not {unit.label}.")
     if len(names := sorted({one.name for one in readings})) > 1:
         user.warn(f"The columns {listed(names)} are taken as one series.")
@@ -130,7 +130,7 @@ def _each_time_once(files: Sequence[Reading], user: Dialogue) -> pd.DataFrame:
         fix = f"Keep one row for each time, by {user.flag('where')} if a column tells them apart."
         if rows.reading.diff().iloc[clashes[0]]:
             fix = "Give files that do not overlap."
-            if files[0].unit.quantity in ("power", "energy") and not user.sum:
+            if files[0].unit.is_output and not user.sum:
                 fix += f" If each is another turbine, add them up with {user.flag('sum', 'file')}."
         elif are_few(len(clashes), max(len(rows), 24)):
             _refuse_clock_change(rows, clashes, fault, user)

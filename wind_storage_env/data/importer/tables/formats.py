@@ -57,6 +57,18 @@ class Book:
     bad_lines: list[str] = field(default_factory=list)
     separator: str | None = None
 
+    def remarks_on(self, names: Iterable[str]) -> list[list[str]]:
+        """The remarks for some sheets: "DK1.unit" is about "DK1.rows", and not "DK2.rows"."""
+
+        def is_beside(key: str, sheets: Iterable[str]) -> bool:
+            return any(sheet.startswith(key.rpartition(".")[0] + ".") for sheet in sheets)
+
+        return [
+            [key, text]
+            for key, text in self.remarks
+            if is_beside(key, names) or not is_beside(key, self.sheets)
+        ]
+
 
 def open_book(content: bytes, user: Dialogue) -> Book:
     """The sheets in a file's content."""

@@ -158,7 +158,9 @@ def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
 def _spread(row: list[str], width: int) -> list[str]:
     """A row of group names, each carried over the blank cells that were merged with it."""
     cells = [*row, *[""] * width][:width]
-    return list(itertools.accumulate(cells, lambda left, cell: cell or left))
+    for index in range(1, width):
+        cells[index] = cells[index] or cells[index - 1]
+    return cells
 
 
 def _distinct(names: list[str]) -> list[str]:

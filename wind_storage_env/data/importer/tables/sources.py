@@ -20,7 +20,7 @@ from wind_storage_env.data.importer.cells import (
     one_line,
     tidy,
 )
-from wind_storage_env.data.importer.dialogue import Dialogue, counted, listed
+from wind_storage_env.data.importer.dialogue import Dialogue, are_few, counted, listed
 from wind_storage_env.data.importer.tables.formats import Book, open_book
 from wind_storage_env.data.importer.tables.header import HEAD_ROWS, Sheet, data_likeness, open_sheet
 from wind_storage_env.data.importer.tables.table import SHEET, Column, PackedCells, Table, matching
@@ -96,9 +96,14 @@ def _joined(sheets: dict[str, Sheet], book: Book, user: Dialogue) -> Table:
     shared = set.intersection(*(set(sheet.keys) for sheet in sheets.values()))
     packed = {key: PackedCells() for key in first.keys if key in shared}
     sheet_names, line_blocks, count = PackedCells(), [], 0
+    short_rows: list[str] = []
     for name, sheet in sheets.items():
         while block := list(itertools.islice(sheet.rows, _BLOCK_ROWS)):
-            if max(len(row) for _, row in block) > len(sheet.keys):
+            sizes = sorted([len(row) for _, row in block])
+            if sizes[0] < (usual := sizes[len(sizes) // 2]):
+                short = ((line, row) for line, row in block if len(row) < usual)
+                short_rows += [f"line {line:,}" for line, row in short if data_likeness([row]) > 1]
+            if sizes[-1] > len(sheet.keys):
                 block = [(line, _fitted(row, line, len(sheet.keys), book)) for line, row in block]
             lines, rows = zip(*block, strict=True)
             cells = dict(zip(sheet.keys, itertools.zip_longest(*rows, fillvalue=""), strict=False))
@@ -110,6 +115,11 @@ def _joined(sheets: dict[str, Sheet], book: Book, user: Dialogue) -> Table:
     if book.bad_lines:
         fix = "Correct it. If numbers hold the separator, as in 12,5, use semicolons or quotes."
         user.bad_rows(len(book.bad_lines), count, book.bad_lines[0], fix)
+    if short_rows and are_few(len(short_rows), count):
+        user.warn(
+            f"{counted(len(short_rows), 'row')} with fewer cells than the rest, as "
+            f"{short_rows[0]}: kept, but values may have slipped into the wrong column."
+        )
     line_numbers = np.concatenate(line_blocks)
 
     def locate(row: int) -> str:
@@ -120,7 +130,8 @@ def _joined(sheets: dict[str, Sheet], book: Book, user: Dialogue) -> Table:
     found = [Column(first.names[index], packed[key], first.context(index)) for index, key in places]
     if book.separator is None and SHEET not in packed:
         found.append(Column(SHEET, sheet_names))
-    return Table(found, np.arange(count), locate, book.remarks + first.preamble, book.separator)
+    preamble = book.remarks_on(sheets) + first.preamble
+    return Table(found, np.arange(count), locate, preamble, book.separator)
 
 
 def _fitted(row: list[str], line: int, width: int, book: Book) -> list[str]:

@@ -128,7 +128,7 @@ def _title_units(table: Table, column: Column) -> list[Unit]:
     if re.search(r"speed|geschw|hastighed", name):
         return [unit for unit in units if unit.quantity == "speed"]
     if _VOLUME_WORDS.search(name) and not PRICE_WORDS.search(name):
-        return [unit for unit in units if unit.quantity in ("power", "energy")]
+        return [unit for unit in units if unit.is_output]
     priced = [unit for unit in units if unit.quantity == "price"]
     is_wind = "wind" in name and not PRICE_WORDS.search(name)
     return [unit for unit in units if unit not in priced] if is_wind else priced or units

@@ -20,7 +20,7 @@ from wind_storage_env.data.importer.cells import (
     words,
 )
 from wind_storage_env.data.importer.dialogue import Dialogue, are_few, listed
-from wind_storage_env.data.importer.tables.table import SHEET, Column, Table
+from wind_storage_env.data.importer.tables.table import SHEET, Column, Table, matching
 from wind_storage_env.data.importer.times.columns import parts_named
 from wind_storage_env.data.importer.times.stamps import holds_dates
 from wind_storage_env.data.importer.unpacking import MAX_COLUMNS
@@ -115,7 +115,7 @@ def columns_for(role: Role, candidates: Sequence[Column]) -> list[Column]:
         for column, unit in units.items()
         if not _NOT_OUTPUT.search(names[column])
         and bool(_FORECAST.search(names[column])) == (role == "forecast")
-        and (unit is None or unit.quantity in ("power", "energy"))
+        and (unit is None or unit.is_output)
     ]
     wind = [column for column in possible if _WIND.search(names[column])]
     output = wind or [column for column in possible if _OUTPUT.search(names[column])]
@@ -189,12 +189,19 @@ def choose_rows(
             f"It holds several series for the same times: {held}. Choose one, as in "
             f"{user.where_flag(column.name, choice)}"
         )
-        if _TURBINE.search(words(column.name)) and not user.sum:
+        if _TURBINE.search(words(column.name)) and _may_add_up(table, time_columns, user):
             user.ask(f"{question}, or add them up with {user.flag('sum')}.", "sum", column.name)
         else:
             user.ask(f"{question}.", "where", f"{column.name}={choice}")
         rows = rows[table.only(rows).cells(column) == choice]
     return (everything, turbines) if rows is first else (rows, {"": np.arange(len(rows))})
+
+
+def _may_add_up(table: Table, time_columns: Sequence[Column], user: Dialogue) -> bool:
+    """Whether `sum` is still free, and the values may be power or energy."""
+    named = matching(user.column, table.columns) if user.column else []
+    units = [unit_in_name(column.name) for column in named or value_columns(table, time_columns)]
+    return not user.sum and any(unit is None or unit.is_output for unit in units)
 
 
 def _labels(

@@ -68,6 +68,11 @@ class Unit:
     per_energy: bool = True
 
     @property
+    def is_output(self) -> bool:
+        """Whether it measures what a farm makes."""
+        return self.quantity in ("power", "energy")
+
+    @property
     def scale(self) -> tuple[Quantity, float]:
         """What the spellings of one unit have in common."""
         return self.quantity, self.factor
