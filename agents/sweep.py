@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wind_storage_env._files import PathLike, check_writable, make_folder
+from wind_storage_env.envs.registry import MARKET_ID
 from wind_storage_env.errors import InputError, require_extra, whole_number
 from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.scenario import Scenario
@@ -105,8 +106,9 @@ def _plan(
             )
         training = target.problem
         validation = validation_problem(training)
+        tuned_for = target.name if training.scenario.outlook is None else MARKET_ID
         for algorithm in algorithms:
-            hyperparameters = hyperparameters_for(algorithm, target.name, overrides)
+            hyperparameters = hyperparameters_for(algorithm, tuned_for, overrides)
             if "gamma" not in overrides:
                 hyperparameters["gamma"] = min(hyperparameters["gamma"], training.scenario.discount)
             for seed in seeds:
