@@ -36,6 +36,7 @@ def train(
     imbalance: options.Imbalance = None,
     market: options.Market = None,
     step_hours: options.StepHours = None,
+    market_timezone: options.MarketTimezone = None,
 ) -> None:
     """Train Stable-Baselines3 agents, and keep each run's best checkpoint.
 
@@ -62,7 +63,9 @@ def train(
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
-            **options.env_settings(data, imbalance, split_sizes, site, market, step_hours),
+            **options.env_settings(
+                data, imbalance, split_sizes, site, market, step_hours, market_timezone
+            ),
         )
     rows = []
     for folder in sorted([*result.kept, *result.trained]):

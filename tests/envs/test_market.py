@@ -47,7 +47,7 @@ def test_the_entries_have_names():
 @pytest.mark.parametrize("step_hours", [1, 0.25])
 def test_an_observation_shows_what_is_published_and_else_the_day_before(step_hours):
     day = round(24 / step_hours)
-    seen, layout = observations(3, 180 + 4 * day, step_hours=step_hours)
+    seen, layout = observations(3, 180 + 4 * day, step_hours=step_hours, wind={})
     for ahead, publication in ((layout.prices_ahead, 13), (layout.forecasts_ahead, 18)):
         truth = seen[:, :, ahead.start]
         for step, env in np.ndindex(180 + day, 3):

@@ -98,6 +98,8 @@ def test_settlement_by_hand(market_frame, columns, commitment):
         frame["imbalance_price_short"], frame["imbalance_price_long"] = short, long
     elif columns == "the same two":
         frame["imbalance_price_short"] = frame["imbalance_price_long"] = single
+        frame.loc[frame.index[700], "imbalance_price_long"] = np.nan
+        frame.loc[frame.index[-1], "imbalance_price_long"] += 5
     elif columns != "none":
         frame["imbalance_price"] = single.mask(frame.index.hour < 6 * (columns == "gappy"))
         settings |= {"shortfall_price": "penalty"} if columns == "unused" else {}
@@ -143,6 +145,15 @@ def test_shorter_steps_replay_the_history_s_own_rows(market_frame, env_id, step_
     expected = frame.iloc[4 * 144 :][["wind_mw", "price"]].to_numpy().reshape(-1, rows, 2).mean(1)
     assert info[["wind", "price"]].to_numpy() == pytest.approx(expected[:50] * [step_hours, 1])
     assert env.unwrapped.scenario.wind.mean == pytest.approx(frame.wind_mw[:480].mean(), rel=0.2)
+
+
+def test_a_fitted_scenario_keeps_its_step(market_frame):
+    frame = market_frame(days=10, step_hours=0.5)
+    assert make(frame, step_hours="own").unwrapped.scenario.step_hours == 0.5
+    with pytest.raises(InputError, match="fitted at step_hours = 1"):
+        make(frame, scenario=make(frame).unwrapped.scenario, step_hours=0.5)
+    with pytest.warns(UserWarning, match="count per step"):
+        gym.make("WindStorageMarket-v0", step_hours=0.5)
 
 
 def test_a_history_that_is_too_short_or_too_coarse(market_frame):

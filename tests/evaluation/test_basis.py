@@ -20,6 +20,7 @@ def test_fitted_given_and_assumed_reach_the_report(market_frame, tmp_path):
         "wear of 10 per MWh (assumed)",
         "(slope assumed, intercept fitted)",
         "charging from the grid",
+        "known after 13:00 and its forecast after 18:00, in Europe/Berlin (assumed",
     ):
         assert words in page
         assert words in repr(Results.load(tmp_path / "results.json"))
@@ -82,3 +83,9 @@ def test_a_day_of_quarter_hours_is_one_sample(market_frame):
     )
     assert results.comparisons[0].sample_steps == [96] * 3
     assert "test split of 72 hours" in repr(results)
+
+
+def test_another_farm_s_scenario_is_pointed_out(market_frame):
+    scenario = gym.make("WindStorageMarket-v0").unwrapped.scenario
+    small = market_frame("2025-01-01T00:00Z", days=5) * [0.1, 0.1, 1, 1]
+    assert "another farm" in repr(benchmark(scenario, [], data=small))

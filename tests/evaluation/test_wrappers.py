@@ -321,3 +321,16 @@ def test_wrappers_in_other_processes_are_refused():
     finally:
         envs.close()
         plain.close()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_vector_that_resets_itself_runs_to_the_end_of_a_history(market_file):
+    from stable_baselines3.common.vec_env import VecFrameStack
+
+    from wind_storage_env.agents import Sb3VecEnv
+
+    replay = {"data": market_file, "split": "test"}
+    stacked = VecFrameStack(Sb3VecEnv("WindStorageMarketReplay-v0", 2, **replay), 2)
+    wrapped = benchmark(stacked, {"mine": lambda frames: frames[77 + 1]})
+    plain = benchmark("WindStorageMarketReplay-v0", {"mine": lambda seen: seen[1]}, **replay)
+    assert wrapped["mine"]["revenue"] == pytest.approx(plain["mine"]["revenue"])

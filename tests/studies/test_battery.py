@@ -47,6 +47,16 @@ def test_the_search_leaves_its_grid_and_says_where_it_stopped():
     assert "the most power tried" in sizing.table().verdict
 
 
+def test_the_battery_keeps_its_charge_through_gaps():
+    data = peaky(24)
+    data.loc[(data.index.hour == 15) & (data.index.day % 2 == 0), "wind_mw"] = np.nan
+    data.iloc[:72] = np.nan
+    sizing = size_storage(REPLAY, data=data.iloc[:264], powers=[1], hours=[2], storage=LOSSLESS)
+    row = sizing.flat_rows()[0]
+    assert row["gain_per_hour_run"] * row["hours_run"] == pytest.approx(8 * 2 * 95, rel=0.02)
+    assert "loses its charge" in repr(benchmark(REPLAY, [], data=data))
+
+
 def test_no_battery_pays():
     sizing = size_storage(REPLAY, data=peaky(12), cost=35_000, powers=[2], storage=LOSSLESS)
     assert sizing.best is None
@@ -100,9 +110,8 @@ def gain_in_a_benchmark(data, power, **settings):
     return runs[0]["optimal"]["revenue"] - runs[1]["optimal"]["revenue"]
 
 
-def test_the_gain_is_the_benchmark_s_at_quarter_hours_with_gaps(market_frame):
-    frame = market_frame(days=15, step_hours=0.25)
-    frame, steps = frame.drop(frame.index[1300:1310]), {"step_hours": 0.25}
+def test_the_gain_is_the_benchmark_s_at_quarter_hours(market_frame):
+    frame, steps = market_frame(days=15, step_hours=0.25), {"step_hours": 0.25}
     sizing = size_storage(REPLAY, data=frame, powers=[8], hours=[2], split="test", **steps)
     expected = 4 * gain_in_a_benchmark(frame, 8, **steps)
     assert sizing.flat_rows()[0]["gain_per_hour_run"] == pytest.approx(expected, rel=1e-3)

@@ -49,6 +49,7 @@ def benchmark(
     imbalance: options.Imbalance = None,
     market: options.Market = None,
     step_hours: options.StepHours = None,
+    market_timezone: options.MarketTimezone = None,
     figure_format: options.FigureFormat = "svg",
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Sample models' actions, as --seed fixes them.")
@@ -71,7 +72,9 @@ def benchmark(
     from wind_storage_env.evaluation.benchmark import benchmark as run_benchmark
 
     _check_output(out, figure_format)
-    settings = options.env_settings(data, imbalance, split_sizes, site, market, step_hours)
+    settings = options.env_settings(
+        data, imbalance, split_sizes, site, market, step_hours, market_timezone
+    )
     with progress_bar() as progress:
         results = run_benchmark(
             envs or None,

@@ -13,6 +13,7 @@ import typer
 from wind_storage_env.cli import import_options as shared
 from wind_storage_env.cli.console import print_table, progress_bar
 from wind_storage_env.cli.fit_inputs import read_history
+from wind_storage_env.cli.options import MarketTimezone
 from wind_storage_env.data.fit import fit_scenario
 from wind_storage_env.data.history import History
 from wind_storage_env.data.hourly_csv import write_history
@@ -55,10 +56,7 @@ def fit(
         bool,
         typer.Option("--market", help="Fit a market: published prices, forecasts, settlement."),
     ] = False,
-    market_timezone: Annotated[
-        str | None,
-        typer.Option(metavar="ZONE", help="Of the market's days.", show_default=DEFAULT_ZONE),
-    ] = None,
+    market_timezone: MarketTimezone = None,
     step_hours: Annotated[
         str, typer.Option(metavar="0.25|0.5|1|own", help="The length of a step; own is the wind's.")
     ] = "1",

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wind_storage_env.cli.import_options import files_named, given_options
-from wind_storage_env.data.history import STEP_HOURS, History
+from wind_storage_env.cli.options import read_step_hours
+from wind_storage_env.data.history import History
 from wind_storage_env.data.loading import load_history
 from wind_storage_env.errors import InputError
 
@@ -41,7 +42,7 @@ _ABOUT_THE_TABLE = (
 
 def read_history(arguments: Mapping[str, Any]) -> tuple[History, list[str]]:
     """The history, and lines on what was understood of each export."""
-    step_hours = _step_hours(arguments["step_hours"])
+    step_hours = read_step_hours(arguments["step_hours"])
     if arguments["data"] is None and arguments["wind"] and arguments["price"]:
         return _aligned_exports(arguments, step_hours)
     per_file = [name for name in arguments if name.startswith(tuple(_OPTIONS)) and arguments[name]]
@@ -51,13 +52,6 @@ def read_history(arguments: Mapping[str, Any]) -> tuple[History, list[str]]:
             "The two may name the same file."
         )
     return load_history(arguments["data"], step_hours), []
-
-
-def _step_hours(text: str) -> float | None:
-    steps = {f"{step:g}": step for step in STEP_HOURS} | {"1.0": 1.0, "own": None}
-    if text.lower() not in steps:
-        raise InputError(f"--step-hours is {text!r}; it must be 0.25, 0.5, 1 or own.")
-    return steps[text.lower()]
 
 
 def _roles(arguments: Mapping[str, Any]) -> list[Role]:

@@ -8,7 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from wind_storage_env._files import check_writable, make_folder
+from wind_storage_env.data.history import STEP_HOURS
 from wind_storage_env.errors import InputError
+from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 
 Data = Annotated[
     Path | None,
@@ -24,7 +26,11 @@ Imbalance = Annotated[
 ]
 Market = Annotated[str | None, typer.Option(help="dk1 or gb, for WindStorageMarket-v0.")]
 StepHours = Annotated[
-    float | None, typer.Option(help="0.25, 0.5 or 1, for a history.", show_default="1")
+    str | None,
+    typer.Option(metavar="0.25|0.5|1|own", help="The step of a history.", show_default="1"),
+]
+MarketTimezone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="Of a market's days.", show_default=DEFAULT_ZONE)
 ]
 SplitSizes = Annotated[
     str | None,
@@ -47,13 +53,22 @@ def check_output(out: Path, figure_format: str, *names: str) -> None:
     check_writable(make_folder(out), *names)
 
 
+def read_step_hours(text: str) -> float | None:
+    """The option as `load_history` takes it."""
+    steps = {f"{step:g}": step for step in STEP_HOURS} | {"1.0": 1.0, "own": None}
+    if text.lower() not in steps:
+        raise InputError(f"--step-hours is {text!r}; it must be 0.25, 0.5, 1 or own.")
+    return steps[text.lower()]
+
+
 def env_settings(
     data: Path | None,
     imbalance: bool | None,
     split_sizes: str | None,
     site: int | None,
     market: str | None = None,
-    step_hours: float | None = None,
+    step_hours: str | None = None,
+    market_timezone: str | None = None,
 ) -> dict[str, Any]:
     """These options as arguments of `gym.make`. None stands for the default."""
     if step_hours is not None and data is None:
@@ -68,5 +83,6 @@ def env_settings(
         "split_sizes": sizes,
         "site": site,
         "market": market,
-        "step_hours": step_hours,
+        "step_hours": step_hours and (read_step_hours(step_hours) or "own"),
+        "outlook": None if market_timezone is None else {"timezone": market_timezone},
     }

@@ -56,6 +56,7 @@ def size(
     imbalance: options.Imbalance = None,
     market: options.Market = None,
     step_hours: options.StepHours = None,
+    market_timezone: options.MarketTimezone = None,
     figure_format: options.FigureFormat = "png",
 ) -> None:
     """Show what storage is worth: a real battery in a market, or the paper's store.
@@ -70,7 +71,9 @@ def size(
     from wind_storage_env.studies.size import size_storage
 
     options.check_output(out, figure_format, "size.csv", "size.md", f"size.{figure_format}")
-    settings = options.env_settings(data, imbalance, split_sizes, site, market, step_hours)
+    settings = options.env_settings(
+        data, imbalance, split_sizes, site, market, step_hours, market_timezone
+    )
     store = {"wear_cost": wear, "charge_efficiency": efficiency, "discharge_efficiency": efficiency}
     store = {key: value for key, value in store.items() if value is not None}
     with progress_bar() as progress:

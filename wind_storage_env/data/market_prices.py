@@ -7,25 +7,26 @@ import numpy as np
 from wind_storage_env.data.autoregression import Floats
 from wind_storage_env.data.history import History
 
+# Prices per MWh that are nearer than this are one price, rounded twice.
+_ROUNDING = 0.011
+
 
 def settlement_prices(history: History) -> tuple[Floats, Floats]:
     """What a shortfall paid and a surplus earned in each row; NaN where the history does not say.
 
-    A single imbalance price counts only where it is worse than the day-ahead price. If it counted
-    both ways, the best commitment would be all or nothing: a bet that needs no farm.
+    In a row without two different prices, a price counts only where it is worse than the day-ahead
+    one. If it counted both ways, the best commitment would be all or nothing: a bet that needs no
+    farm. Each row is judged alone, so that no later row changes it.
     """
     short, long = history.imbalance_price_short, history.imbalance_price_long
-    single = history.imbalance_price
     if short is None or long is None:
-        unknown = np.full(len(history), np.nan)
-        if short is not None or long is not None:
-            return unknown if short is None else short, unknown if long is None else long
-        single = unknown if single is None else single
-    elif np.allclose(short, long, equal_nan=True):
-        single = short
-    else:
-        return short, long
-    return np.maximum(history.price, single), np.minimum(history.price, single)
+        single = history.imbalance_price
+        short = long = np.full(len(history), np.nan) if single is None else single
+    two_prices = np.abs(short - long) > _ROUNDING
+    return (
+        np.where(two_prices, short, np.maximum(history.price, short)),
+        np.where(two_prices, long, np.minimum(history.price, long)),
+    )
 
 
 def has_imbalance_prices(history: History) -> bool:

@@ -78,9 +78,23 @@ def replayed(
     from wind_storage_env.data.market_prices import has_imbalance_prices
 
     step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
-    history = load_history(data, step_hours=step)
+    history = load_history(data, step_hours=None if step == "own" else step)
+    if (
+        scenario
+        and scenario.origin
+        and scenario.origin.period
+        and scenario.step_hours != history.step_hours
+    ):
+        raise InputError(
+            f"The scenario was fitted at step_hours = {scenario.step_hours:g}, and its values do "
+            f"not hold at {history.step_hours:g}. Fit it again with --step-hours, or leave it out."
+        )
     sizes = DEFAULT_SPLIT_SIZES if sizes is None else sizes
     if scenario is None:
+        if preset == "replay" and overrides.get("outlook") is not None:
+            raise InputError(
+                f"outlook and --market-timezone are for a market: use {MARKET_REPLAY_ID}."
+            )
         training = history.between(
             0, split_rows(len(history), "train", sizes, history.step_hours).stop
         )
@@ -99,6 +113,18 @@ def replayed(
     return scenario, build_replay(
         history, build_model(scenario), split or "train", sizes, shortfall
     )
+
+
+def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """A simulated scenario with some keys changed."""
+    changed = scenario.replace(**overrides)
+    if scenario.outlook and changed.step_hours != scenario.step_hours and "wind" not in overrides:
+        warnings.warn(
+            "wind.ar, wind.std and price.volatility count per step, so another step_hours alone "
+            "makes another market. Set them too, or fit a market at that step.",
+            stacklevel=2,
+        )
+    return changed
 
 
 def _as_scenario(scenario: object) -> Scenario:

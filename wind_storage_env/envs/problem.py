@@ -143,7 +143,7 @@ def make_problem(
             f"{MARKET_REPLAY_ID} only."
         )
     assert chosen is not None
-    return Problem(chosen.replace(**overrides), bool(scaled))
+    return Problem(arguments.overridden(chosen, overrides), bool(scaled))
 
 
 def problem_of(env: Any) -> Problem:

@@ -12,7 +12,8 @@ from wind_storage_env.data.market_prices import settlement_prices
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import MARKET_REPLAY_ID
 from wind_storage_env.envs.replay import Replay
-from wind_storage_env.scenario import Scenario
+from wind_storage_env.model.parameters import Array
+from wind_storage_env.scenario import Outlook, Scenario
 
 LIMITS = (
     "Not modelled: charging from the grid, reserve markets and a day-ahead position. The farm is "
@@ -23,6 +24,8 @@ _UNPAID_SURPLUS = (
     f"here for other reasons than a real one does. For a real market, use {MARKET_REPLAY_ID}."
 )
 _NOTABLE_SHARE = 0.01
+_OTHER_FARM = 2.0  # a ratio of mean outputs
+_HOURS_TO_A_HARMLESS_GAP = 1000
 
 
 def describe(problem: Problem, varied: Sequence[str] = ()) -> list[str]:
@@ -37,7 +40,13 @@ def describe(problem: Problem, varied: Sequence[str] = ()) -> list[str]:
         paths += (
             f" The scenario was fitted to {_spell_time(period[0])} to {_spell_time(period[1])} UTC."
         )
-    return [paths, store([scenario], varied), *settlement([problem]), LIMITS]
+    return [
+        paths,
+        store([scenario], varied),
+        *settlement([problem]),
+        *publication(scenario),
+        LIMITS,
+    ]
 
 
 def dates(replays: Sequence[Replay], part: str) -> str:
@@ -101,6 +110,33 @@ def settlement(problems: Sequence[Problem]) -> list[str]:
     ]
 
 
+def publication(scenario: Scenario) -> list[str]:
+    """When a market's outlook becomes known."""
+    if (outlook := scenario.outlook) is None:
+        return []
+    keys = operator.attrgetter("timezone", "price_hour", "forecast_hour")
+    status = "assumed; see --market-timezone" if keys(outlook) == keys(Outlook()) else "given"
+    prices, forecast = (f"{int(hour)}:{round(hour % 1 * 60):02}" for hour in keys(outlook)[1:])
+    return [
+        f"Tomorrow's prices are known after {prices} and its forecast after {forecast}, in "
+        f"{outlook.timezone} ({status})."
+    ]
+
+
+def gap_caution(replay: Replay | None) -> list[str]:
+    """Whether a store that starts empty after each gap loses enough to matter."""
+    gaps = len(replay.stretches()) - 1 if replay else 0
+    if (
+        not replay
+        or gaps * _HOURS_TO_A_HARMLESS_GAP <= len(replay.rows) * replay.history.step_hours
+    ):
+        return []
+    return [
+        f"Warning: the store loses its charge at each of {gaps:,} gap(s) in the data. That costs "
+        "the policies that store most, but not hindsight, which sees the gaps coming."
+    ]
+
+
 def cautions(problems: Sequence[Problem], *, fitted_apart: bool = False) -> list[str]:
     """What would mislead about replayed hours. With `fitted_apart`, no fit saw its own hours."""
     replays = [problem.replay for problem in problems if problem.replay is not None]
@@ -114,8 +150,8 @@ def cautions(problems: Sequence[Problem], *, fitted_apart: bool = False) -> list
         if seen:
             found.append(
                 f"Warning: {seen * scenario.step_hours:,.0f} of these hours lie in the period that "
-                "the scenario was fitted to, which flatters it. Fit on other hours (fit --end), or "
-                "give the replay's id without a scenario file."
+                "the scenario was fitted to, which flatters it. Fit on other hours (fit --end), "
+                "or let a replay's id make its own fit, and run its test split."
             )
     if scenario.outlook is not None:
         return found + _market_cautions(problems, replays)
@@ -123,22 +159,35 @@ def cautions(problems: Sequence[Problem], *, fitted_apart: bool = False) -> list
 
 
 def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> list[str]:
-    history, outlook = replays[0].history, problems[0].scenario.outlook
-    rows, found = np.any([replay.steps_left > 0 for replay in replays], axis=0), []
+    history, found = replays[0].history, []
+    rows = np.any([replay.steps_left > 0 for replay in replays], axis=0)
 
     def note(where: NDArray[np.bool_], words: str, least: float = 0.0) -> None:
         if (share := float(where[rows].mean())) > least:
-            found.append(f"In {share:.1%} of steps {words}")
+            found.append(f"In {f'{share:.1%}' if share >= 1e-3 else 'under 0.1%'} of steps {words}")
 
-    if history.wind_forecast is None or not (outlook and outlook.forecast_slope):
+    def by_row(key: str) -> Array:
+        """A scenario's key at each row, from the period that the row lies in."""
+        values = [operator.attrgetter(key)(problem.scenario) for problem in problems]
+        return np.asarray(np.select([replay.steps_left > 0 for replay in replays], values))
+
+    mean, usual = np.nanmean(history.wind) / history.step_hours, by_row("wind.mean")[rows].mean()
+    if not usual / _OTHER_FARM <= mean <= usual * _OTHER_FARM:
+        found.append(
+            f"Warning: the scenario's wind averages {usual:,.3g} MW and the history's {mean:,.3g}, "
+            "as if it was fitted to another farm."
+        )
+    unread = by_row("outlook.forecast_slope") == 0
+    missing = unread | (history.wind_forecast is None or np.isnan(history.wind_forecast))
+    if missing[rows].all():
         found.append(
             "No weather forecast is used, so the wind is predicted from its own past. A real farm "
             "would know more."
         )
     else:
         note(
-            np.isnan(history.wind_forecast),
-            "the forecast is missing: the last one fades to the mean.",
+            missing,
+            "the forecast is missing, or no other hours had one to fit: the mean stands in.",
         )
     if replays[0].imbalance:
         short, long = settlement_prices(history)
@@ -148,13 +197,7 @@ def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> 
             "the history's own prices reward an imbalance, which hindsight exploits in full.",
             _NOTABLE_SHARE,
         )
-    ceilings = np.sum(
-        [
-            one.model.wind_ceiling * (replay.steps_left > 0)
-            for one, replay in zip(problems, replays, strict=True)
-        ],
-        axis=0,
-    )
+    ceilings = by_row("wind.rated_power") * history.step_hours
     note(
         history.wind > ceilings,
         "the wind is above wind.rated_power, which limits commitments.",
@@ -164,7 +207,9 @@ def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> 
 
 
 def _formula(scenarios: Sequence[Scenario], slope: str, intercept: str) -> str:
-    first, second = (scenarios[0].status(key) for key in (slope, intercept))
+    first, second = (
+        " or ".join(sorted({one.status(key) for one in scenarios})) for key in (slope, intercept)
+    )
     status = first if first == second else f"slope {first}, intercept {second}"
     values = [operator.attrgetter(intercept)(scenario) for scenario in scenarios]
     sign = -1 if max(values) < 0 else 1

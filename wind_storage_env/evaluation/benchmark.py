@@ -139,7 +139,7 @@ def _compare(
         hindsight=hindsight_revenue(paths).tolist(),
         accuracy=None if accuracy is None else dataclasses.asdict(accuracy),
         no_optimum=why_no_regret(problem),
-        caveats=[*basis.cautions([problem]), *filter(None, caveats)],
+        caveats=[*basis.gap_caution(replay), *basis.cautions([problem]), *filter(None, caveats)],
         axes=axes,
         runs=runs,
         basis=basis.describe(problem),

@@ -67,12 +67,26 @@ class _Tap:
                 "Its wrappers change the base environment's state or scenario, so it left the "
                 "paths that the other policies met. Leave that wrapper out."
             )
-        observation, reward, terminated, truncated, info = type(self._env).step(self._env, action)
+        observation, reward, terminated, truncated, info = self._step_without_reset(action)
         first = {key: values[0] for key, values in info.items()} if self._vector else info
         self.trace.record(self.steps, self._state(), first)
         self.steps += 1
         self._latest = observation.copy(), dict(info)
+        if self.finished and self._vector and self._env.autoreset_mode is AutoresetMode.SAME_STEP:
+            every = np.ones(len(observation), np.bool_)
+            final = {"final_obs": list(observation.copy()), "final_info": dict(info)}
+            info |= final | {"_final_obs": every, "_final_info": every}
         return observation, reward, terminated, truncated | self.finished, info
+
+    def _step_without_reset(self, action: Any) -> Any:
+        """At the end of a history, a vector would start again and lose the last step."""
+        if not self._vector:
+            return type(self._env).step(self._env, action)
+        mode, self._env.autoreset_mode = self._env.autoreset_mode, AutoresetMode.NEXT_STEP
+        try:
+            return type(self._env).step(self._env, action)
+        finally:
+            self._env.autoreset_mode = mode
 
     def _is_on_its_path(self) -> bool:
         same_state = (self._state() == self.trace.states[self.steps]).all()

@@ -83,14 +83,15 @@ def place_winds(mesh: Mesh, forecast: float, winds: Array) -> None:
 
 @inlined
 def fill_last_sheet(model: Model, prices: Array, sheet: Array) -> None:
-    """The value after the last step: the store's content, sold at the latest prices."""
+    """The value after the last step: what the store can soon deliver, at the latest prices."""
     count, total = min(int(model.steps_in_a_day * _LAST_SHARE_OF_DAY), len(prices)), 0.0
     for step in range(len(prices) - count, len(prices)):
         total += prices[step]
     worth = model.discharge_efficiency * max(total / count - model.wear_cost, 0.0)
     for node in range(sheet.shape[0]):
         for column in range(sheet.shape[1]):
-            sheet[node, column] = worth * model.capacity * (column - 1) / (sheet.shape[1] - 3)
+            level = model.capacity * (column - 1) / (sheet.shape[1] - 3)
+            sheet[node, column] = worth * min(level, model.discharge_limit * model.ahead)
 
 
 @inlined

@@ -6,6 +6,7 @@ import dataclasses
 import itertools
 import math
 import numbers
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -65,8 +66,7 @@ def size_battery(
     steps = round(_EPISODE_HOURS / target.problem.scenario.step_hours)
     count = _EPISODES if episodes is None else episodes
     periods = [Period.along(Paths(problem, count, steps, seed)) for problem in problems]
-    prices = np.concatenate([part[:, 1] for period in periods for part in period.hours])
-    exploits = filter(None, (shortfall_caveat(one.model, prices) for one in problems))
+    exploits = filter(None, map(_exploit, periods))
 
     rated = max(problem.scenario.wind.rated_power or 0.0 for problem in problems)
     grid = [
@@ -101,6 +101,16 @@ def size_battery(
     return sizing
 
 
+def runs_whole_history(env: Any, settings: Mapping[str, Any]) -> bool:
+    """Whether these arguments ask for a market on a history, and for no split of it."""
+    given = {key for key, value in settings.items() if value is not None}
+    if "data" not in given or given & {"split", "split_sizes"}:
+        return False
+    name = os.fspath(env) if isinstance(env, str | os.PathLike) else ""
+    scenario = Scenario.load(name) if name.lower().endswith(".toml") else env
+    return name.endswith(MARKET_REPLAY_ID) or bool(getattr(scenario, "outlook", None))
+
+
 def _check_sizes(name: str, values: Sequence[float]) -> None:
     for value in values:
         if not (isinstance(value, numbers.Real) and 1e-6 <= value <= math.sqrt(MAX_MAGNITUDE)):
@@ -108,6 +118,14 @@ def _check_sizes(name: str, values: Sequence[float]) -> None:
                 f"{name} is {value!r}; it must be a number above 0, and at most 30,000. Having no "
                 "battery is always tried."
             )
+
+
+def _exploit(period: Period) -> str | None:
+    caveat = shortfall_caveat(period.problem.model, np.vstack(period.hours)[:, 1])
+    replay = period.problem.replay
+    if caveat is None or replay is None:
+        return caveat
+    return f"In the period from {basis.stepped_times(replay)[0].astype('datetime64[D]')}: {caveat}"
 
 
 def _problems(
@@ -118,7 +136,7 @@ def _problems(
     varied = ["capacity", "charge_power", "discharge_power"]
     if problem.replay is None:
         return [problem], basis.describe(problem, varied), [_GENERATED]
-    if "data" not in given or given & {"split", "split_sizes"}:
+    if not runs_whole_history(target.source, settings):
         return [problem], basis.describe(problem, varied), basis.cautions([problem])
     refitted = target.name == MARKET_REPLAY_ID and "scenario" not in given
     keys = given & {item.name for item in dataclasses.fields(Scenario)} - {"step_hours"}
@@ -129,6 +147,7 @@ def _problems(
         basis.dates(replays, f"{len(problems)} periods, {fits}"),
         basis.store([one.scenario for one in problems], varied),
         *basis.settlement(problems),
+        *basis.publication(problem.scenario),
         basis.LIMITS,
     ]
     return problems, lines, basis.cautions(problems, fitted_apart=refitted)

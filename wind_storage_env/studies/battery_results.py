@@ -210,14 +210,16 @@ class BatterySizing:
             f"{opening}, the best size is {best}, which adds {_with_margin(net)} a year "
             "after its cost."
         ]
-        if not net.is_significant:
+        if net.margin is None:
+            words.append("One sample gives no interval.")
+        elif not net.is_significant:
             words.append("That is not significantly more than nothing.")
-        if len(rivals) > 1:
+        if len(rivals) > 1 and net.margin is not None:
             powers, hours = ([getattr(one, name) for one in rivals] for name in ("power", "hours"))
             words.append(
                 f"Sizes of {_span(powers)} MW and {_span(hours)} h are not significantly worse."
             )
-        elif len(self.sizes) > 1:
+        elif len(rivals) == 1 < len(self.sizes):
             words.append("Every other size tried is significantly worse.")
         if edges := self.edges_at(best):
             words.append(f"It has {' and '.join(edges)} tried, so the best may lie beyond.")

@@ -30,7 +30,7 @@ _SHORTEST_PERIOD = np.timedelta64(14, "D")
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """Stretches of steps under one scenario. The store starts each one empty."""
+    """Runs of steps under one scenario: episodes, or a part of a history. Each starts empty."""
 
     problem: Problem
     observations: list[NDArray[np.float32]]
@@ -49,6 +49,9 @@ class Period:
                 np.vstack([one.observations[:-1] for one in courses])[: batch.steps]
             )
             hours.append(np.vstack([one.hours for one in courses])[: batch.steps])
+        if paths.correlated:
+            # A real battery keeps its charge through a gap in the data.
+            return cls(problem, [np.vstack(observations)], [np.vstack(hours)])
         return cls(problem, observations, hours)
 
     def run(self, power: float, capacity: float) -> Array:
@@ -105,7 +108,9 @@ def months_later(times: NDArray[np.datetime64], months: int) -> list[np.datetime
 
 
 def _period_edges(history: History) -> Sequence[int]:
-    edges = np.searchsorted(history.times, months_later(history.times, _MONTHS_IN_A_PERIOD))
-    if len(edges) < _FEWEST_PERIODS:
-        edges = np.arange(_FEWEST_PERIODS) * len(history) // _FEWEST_PERIODS
-    return [*edges.tolist(), len(history)]
+    rows = np.flatnonzero(np.isfinite(history.wind + history.price))
+    times = history.times[rows]
+    firsts = np.unique(np.searchsorted(times, months_later(times, _MONTHS_IN_A_PERIOD)))
+    if len(firsts) < _FEWEST_PERIODS:
+        firsts = np.arange(_FEWEST_PERIODS) * len(rows) // _FEWEST_PERIODS
+    return [0, *rows[firsts[1:]].tolist(), len(history)]

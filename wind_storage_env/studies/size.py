@@ -28,7 +28,7 @@ from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.cache import solve, why_unsolvable
-from wind_storage_env.studies.battery import size_battery
+from wind_storage_env.studies.battery import runs_whole_history, size_battery
 from wind_storage_env.studies.battery_results import BatterySizing
 from wind_storage_env.studies.battery_year import HOURS_IN_A_YEAR
 
@@ -199,7 +199,8 @@ def size_storage(
     for name, value, each in (("cost", cost, "MWh of capacity"), ("power_cost", power_cost, "MW")):
         if value is not None and not 0 <= value < math.inf:
             raise InputError(f"{name} is {value}; it must be 0 or more, per {each} and year.")
-    (target,) = find_targets(env, "test", **settings)
+    whole = {"split": "train", "split_sizes": (1, 0)} if runs_whole_history(env, settings) else {}
+    (target,) = find_targets(env, "test", **settings | whole)
     scenario = target.problem.scenario
     if scenario.outlook is not None:
         sizes_to_try = {"powers": powers, "hours": hours, "capacities": capacities}
@@ -218,7 +219,11 @@ def size_storage(
         study.problem_with(capacity)
     sizes: list[Size] = []
     replayed = target.problem.replay is not None
-    lines = [*basis.cautions([target.problem]), *basis.describe(target.problem, ["capacity"])]
+    lines = [
+        *basis.gap_caution(target.problem.replay),
+        *basis.cautions([target.problem]),
+        *basis.describe(target.problem, ["capacity"]),
+    ]
     if replayed:
         lines.insert(0, "A year is these hours scaled up, whatever their season.")
     sizing = Sizing(target.name, scenario, replayed, sizes, study.policies[-1], cost, lines)
