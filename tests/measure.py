@@ -1,4 +1,4 @@
-"""Measures the solver and the benchmark for docs/results.md: python tests/measure.py"""
+"""Measures the solver against the theorems, and the commands, for docs/results.md."""
 
 import os
 import subprocess

@@ -11,7 +11,7 @@ from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
 from wind_storage_env.solver import bound, cache
 from wind_storage_env.solver.action_value import read_sheet, settle_prospect
-from wind_storage_env.solver.relaxation import precise_action_value
+from wind_storage_env.solver.relaxation import advantages, precise_action_value
 from wind_storage_env.solver.solution import Accuracy
 
 SMALL = Scenario(
@@ -118,3 +118,14 @@ def test_the_winds_integral_is_precise(forecast):
         expected += chance * (revenue + 0.99 * read_sheet(model, sheet, winds, wind, level))
     found = precise_action_value(model.as_record()[0], sheet, winds, prospect, commitment)
     assert found == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_relaxed_search_finds_a_peak_narrower_than_its_scan():
+    model, solution = build_model(spiky_scenario()), solve(spiky_scenario())
+    sheet, grid = solution._ahead[50, 3], np.linspace(0, model.max_commitment, 3000)
+    step = (sheet, 40.0, sheet, 42.0, (45.0, 0.0), 40.0)
+    gains = np.array([[0, 33.0, 33.1, 33.2, 60], [0, 0, 500, 0, 0]])
+    worth = functools.partial(advantages, model.as_record(), solution._axes[2], step)
+    tried = worth(np.full(3000, 30.0), grid, gains)
+    found = worth(np.array([30.0]), np.array([np.nan]), gains)[0]
+    assert np.median(np.sort(tried)[-100:]) + 200 < tried.max() <= found < tried.max() + 100

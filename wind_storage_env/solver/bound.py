@@ -188,15 +188,11 @@ def _steps(function: ValueFunction, states: Array, now: Array, ahead: Array) -> 
 def _cover(curve: Callable[[Array], Array], levels: Array, tolerance: float) -> Array:
     """Rows of levels and of values, such that straight lines between them lie above `curve`.
 
-    Where a curve is concave over a cell and a neighbour, the neighbour's chord passes above it, so
-    it exceeds its own chord by at most the width times the fall in slope. Where it is convex, it
-    does not exceed it at all. Every value is raised by the largest such excess.
+    Every value is raised by the most that the curve can bulge above the chord of any cell.
     """
     values = curve(levels)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        widths = np.diff(levels)
-        falls = np.pad(-np.diff(np.diff(values) / widths), 1)
-        excess = widths * np.maximum(falls[:-1], falls[1:])
+        excess = np.maximum(_bulges(levels, values), _bulges(-levels[::-1], values[::-1])[::-1])
         worst = excess.max(initial=0.0)
         if worst <= tolerance or len(levels) > _MOST_LEVELS or not rounds_left:
             break
@@ -204,3 +200,14 @@ def _cover(curve: Callable[[Array], Array], levels: Array, tolerance: float) -> 
         added = (levels[cells - 1] + levels[cells]) / 2
         levels, values = np.insert(levels, cells, added), np.insert(values, cells, curve(added))
     return np.array([levels, values + worst])
+
+
+def _bulges(levels: Array, values: Array) -> Array:
+    """How far a curve can exceed each cell's chord, if it is concave there and one width before.
+
+    The chord of that stretch, carried on, passes above the cell. A convex curve does not bulge.
+    """
+    widths, slopes = np.diff(levels), np.diff(values) / np.diff(levels)
+    starts = np.maximum(levels[1:-1] - widths[1:], levels[0])
+    before = (values[1:-1] - np.interp(starts, levels, values)) / (levels[1:-1] - starts)
+    return np.asarray(widths * np.append(0.0, before - slopes[1:]))

@@ -96,7 +96,7 @@ def _precise_worth(case: _Case, commitment: float) -> float:
     return _worth(case, commitment)
 
 
-@inlined
+@out_of_line
 def _climb(case: _Case, start: float, gap: float, first: float, last: float) -> float:
     """The height of the peak that lies uphill from `start`."""
     low, best, high = max(start - gap, first), start, min(start + gap, last)
@@ -109,6 +109,29 @@ def _climb(case: _Case, start: float, gap: float, first: float, last: float) -> 
         left, peak, right = peak, right, _worth(case, high)
     tolerance = _TOLERANCE_IN_STDS * case[3][2]
     return polish(_precise_worth, case, (low, best, high), (left, peak, right), tolerance)[1]
+
+
+@inlined
+def _best_corner(case: _Case, first: float, last: float) -> float:
+    """The best commitment that leads to a concave corner of the later gains, or towards an end.
+
+    Before a price spike, such a corner can make a peak that is too narrow for any scan.
+    """
+    model, _, _, (level, _, _, _, _), wind, gains = case
+    stock, room, end = deliverable(model, level), absorbable(model, level), gains.shape[1] - 1
+    best, best_worth = first, -math.inf
+    for at in range(end + 1):
+        surplus = surplus_to_reach(model, level, gains[0, at])
+        if 0 < at < end:
+            before = (gains[1, at] - gains[1, at - 1]) / (gains[0, at] - gains[0, at - 1])
+            after = (gains[1, at + 1] - gains[1, at]) / (gains[0, at + 1] - gains[0, at])
+            if before <= after or not -stock < surplus < room:
+                continue
+        commitment = min(max(wind - min(max(surplus, -stock), room), first), last)
+        worth = _rough_worth(case, commitment)
+        if worth > best_worth:
+            best, best_worth = commitment, worth
+    return best
 
 
 @inlined
@@ -134,6 +157,9 @@ def _highest_worth(case: _Case) -> float:
         if before < here >= after:
             highest = max(highest, _climb(case, point, gap, first, last))
         point, before, here = following, here, after
+    corner = _best_corner(case, first, last)
+    if _worth(case, corner) > highest:
+        return _climb(case, corner, close / 8, first, last)
     return highest
 
 
