@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wind_storage_env import InputError, Scenario, theory
+from wind_storage_env import InputError, Scenario, benchmark, solve, theory
 from wind_storage_env.baselines import AnalyticPolicy, ForecastPolicy, NewsvendorPolicy
 
 MARKET = "WindStorageMarket-v0"
@@ -168,13 +168,20 @@ def test_rendering_shows_the_published_prices():
         ({"outlook": {"daily_shape": [1, 2]}}, "needs 24"),
         ({"outlook": {"error_shape": 1}}, "two or more"),
         ({"wind": {"rated_power": None}}, "needs wind.rated_power"),
-        ({"wind": {"ar": [0.5, 0.2]}, "regret": True}, "handles order 1"),
+        ({"wind": {"ar": [0.5, 0.2]}, "regret": True}, "orders up to 1"),
         ({"data": "history.csv"}, "WindStorageMarketReplay-v0"),
     ],
 )
 def test_bad_settings(settings, message):
     with pytest.raises(InputError, match=message):
         gym.make(MARKET, **settings)
+
+
+def test_the_stationary_solver_refuses_a_market():
+    with pytest.raises(InputError, match="each outlook has its own"):
+        solve(gym.make(MARKET).unwrapped.scenario)
+    with pytest.raises(InputError, match="stationary solver"):
+        benchmark(MARKET, bound=True)
 
 
 def test_an_unknown_argument_is_python_s_usual_error_too():

@@ -90,6 +90,11 @@ def benchmark(
             progress(f"{name}: {activity}", share)
 
         solving("preparing", 0.0)
+        if bound and (why_no_regret(target.problem) or target.problem.layout.ahead):
+            raise InputError(
+                f"bound is for the stationary solver, which does not score {target.name}. In a "
+                "simulated market, optimal's own score shows how tight the yardstick is."
+            )
         judges.append(judge_for(paths, bound=bound, progress=solving))
         all_entries.append(find_entries(policies, target, deterministic=not stochastic))
     requested = [entry for entries in all_entries for entry in entries if entry.requested]

@@ -24,6 +24,7 @@ from wind_storage_env.evaluation.lookup import (
 from wind_storage_env.evaluation.policies import marked
 from wind_storage_env.evaluation.records import Run
 from wind_storage_env.evaluation.targets import Target
+from wind_storage_env.solver.cache import why_unsolvable
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Entry:
 
 def find_entries(policies: Any, target: Target, deterministic: bool = True) -> list[Entry]:
     """The policies asked for (all that apply, if None), and any missing reference."""
-    solvable = target.problem.source.why_unsolvable() is None
+    solvable = why_unsolvable(target.problem.scenario) is None
     if policies is None:
         baselines = [name for name in BASELINES if solvable or name != "optimal"]
         policies = [*baselines, *shipped_names(target.problem)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from wind_storage_env.evaluation.standings import Standing, Standings
+from wind_storage_env.solver.solution import Accuracy
 
 _HEADINGS = {
     "score": "Score",
@@ -83,6 +84,8 @@ def _notes(standings: Standings) -> list[str]:
             "Shortfalls cost the imbalance price, while the baselines plan with m p + b. Hindsight "
             "falls short on purpose whenever that price is below the spot price."
         )
+    if comparison.accuracy and (promise := Accuracy(**comparison.accuracy).promise()):
+        notes.append(promise)
     notes += comparison.caveats + comparison.basis
     return notes + (comparison.history["notes"] if comparison.history else [])
 

@@ -46,7 +46,9 @@ class _TolerantCache(FunctionCache):  # type: ignore[misc]
 
 def compiled(function: _F, **options: bool) -> _F:
     """Compile a function on its first call, and keep the result on disk where possible."""
-    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    # Numba passes a caller's options on. Inlined into each helper that calls it, a large function
+    # would take several times as long to compile.
+    dispatcher = numba.njit(error_model="numpy", nogil=True, forceinline=False, **options)(function)
     # No folder may be writable, or Numba's private class may have changed or gone.
     with contextlib.suppress(Exception):
         dispatcher._cache = _TolerantCache(function)

@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from typing import TypeVar
 
-from wind_storage_env.model.compiled import inlined
+from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import (
     absorbable,
     cut_wind,
@@ -21,7 +21,6 @@ from wind_storage_env.model.dynamics import (
     shortfall_price,
 )
 from wind_storage_env.model.parameters import Array, Model
-from wind_storage_env.solver.compiling import out_of_line
 
 # What a decision depends on: the level, the wind's forecast and the standard deviation of its
 # error, the expected price, and the expected price of a surplus.
@@ -177,7 +176,7 @@ def integrate(
     return total
 
 
-@out_of_line
+@compiled_without_allocation
 def action_value(
     model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
 ) -> float:
@@ -259,7 +258,7 @@ def or_an_end(
     return best, best_value
 
 
-@out_of_line
+@compiled_without_allocation
 def best_action(
     model: Model, sheet: Array, winds: Array, prospect: Prospect
 ) -> tuple[float, float]:

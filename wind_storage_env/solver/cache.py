@@ -27,16 +27,18 @@ from wind_storage_env.solver.solution import Accuracy, Solution
 # Part of every cache key: raise it with any change that moves a solution.
 SOLVER_VERSION = 3
 MAX_SOLVED_ORDER = 2
+_MAX_ORDER_IN_A_MARKET = 1
 _AXES = ("prices", "older_winds", "newer_winds")
 
 
 def why_unsolvable(scenario: Scenario) -> str | None:
     """The reason that no optimum is known for a scenario, or None if it can be solved."""
-    if scenario.wind.order <= MAX_SOLVED_ORDER:
+    most = MAX_SOLVED_ORDER if scenario.outlook is None else _MAX_ORDER_IN_A_MARKET
+    if scenario.wind.order <= most:
         return None
     return (
         f"No optimum is known: wind.ar has order {scenario.wind.order}, and the solver handles "
-        f"orders up to {MAX_SOLVED_ORDER}. Use a shorter wind.ar for regret and scores."
+        f"orders up to {most} here. Use a shorter wind.ar for regret and scores."
     )
 
 
@@ -55,6 +57,11 @@ def solve(
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"{scenario!r} is not a Scenario; pass env.unwrapped.scenario.")
+    if scenario.outlook is not None:
+        raise InputError(
+            "A market has no one solution, since each outlook has its own. Use OptimalPolicy(env), "
+            "or regret=True."
+        )
     if not 0.5 <= resolution <= 3:
         raise InputError(f"resolution is {resolution!r}; it must be from 0.5 to 3.")
     if reason := why_unsolvable(scenario):

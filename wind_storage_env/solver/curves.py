@@ -15,11 +15,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_storage_env.model.compiled import inlined
+from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import absorbable, deliverable, settle, surplus_to_reach
 from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.solver.action_value import locate
-from wind_storage_env.solver.compiling import out_of_line
 
 Starts = NDArray[np.int64]
 # The wind, the price, and the prices of a shortfall and of a surplus, in one step.
@@ -68,7 +67,7 @@ def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[
     return commitment, float(revenue + values[low] + weight * (values[high] - values[low]))
 
 
-@out_of_line
+@compiled_without_allocation
 def _best_choice(model: Model, stage: Stage, level: float) -> tuple[int, float, float]:
     """The best choice at a level, its commitment and its worth."""
     best, best_commitment, best_worth = 0, 0.0, -math.inf
@@ -135,7 +134,7 @@ def _step_back(model: Model, stage: Stage, store: Array, start: int) -> int:
     return 0
 
 
-@out_of_line
+@compiled_without_allocation
 def fill_curves(model: Model, hours: Array, discount: float, store: Array, starts: Starts) -> int:
     """From curve 0, after the last hour, add that after each earlier hour while there is room.
 
@@ -153,7 +152,7 @@ def fill_curves(model: Model, hours: Array, discount: float, store: Array, start
     return len(hours)
 
 
-@out_of_line
+@compiled_without_allocation
 def follow_curves(
     model: Model, hours: Array, store: Array, starts: Starts, level: float, plan: Array
 ) -> float:

@@ -42,16 +42,6 @@ class Mesh(NamedTuple):
         return np.zeros((*winds.shape, self.level_cells + 3)), winds
 
 
-def why_unsolvable(scenario: Scenario) -> str | None:
-    """The reason that no optimum is known for a market, or None if it can be solved."""
-    if scenario.wind.order <= 1:
-        return None
-    return (
-        f"No optimum is known: wind.ar has order {scenario.wind.order}, and in a market the solver "
-        "handles order 1. Use a shorter wind.ar for regret and scores."
-    )
-
-
 def mesh_for(scenario: Scenario, resolution: float = 1.0) -> Mesh:
     """The value bends on the scale of a forecast error, and of a step at full power."""
     assert scenario.outlook is not None

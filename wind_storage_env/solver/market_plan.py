@@ -30,6 +30,7 @@ from wind_storage_env.model.outlook import steps_since_publication
 from wind_storage_env.model.parameters import Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import best_action, locate
+from wind_storage_env.solver.cache import why_unsolvable
 from wind_storage_env.solver.market import (
     Mesh,
     error_std,
@@ -38,7 +39,6 @@ from wind_storage_env.solver.market import (
     mesh_for,
     place_winds,
     prospect_at,
-    why_unsolvable,
 )
 
 _RESOLUTION = 0.7  # of the yardstick's, since a plan's errors hardly change its first step

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_storage_env.model.compiled import compiled, inlined
+from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import absorbable, deliverable, surplus_to_reach
 from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.solver.action_value import (
@@ -27,7 +27,6 @@ from wind_storage_env.solver.action_value import (
     settle_prospect,
     weigh_outcome,
 )
-from wind_storage_env.solver.compiling import out_of_line
 
 # The sheet of values at this step and the latest wind; the sheet that is expected one step on and
 # the wind that will come; and the expected prices of a commitment and a surplus, and the forecast.
@@ -61,7 +60,7 @@ def _split_at_every_node(decision: Decision, low: float) -> float:
     return float(max((end - forecast) / std, low + _SLIVER))
 
 
-@out_of_line
+@compiled_without_allocation
 def precise_action_value(
     model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
 ) -> float:
@@ -83,7 +82,7 @@ def _rough_worth(case: _Case, commitment: float) -> float:
     return action_value(model, sheet, winds, prospect, commitment) + _later_gain(case, commitment)
 
 
-@out_of_line
+@compiled_without_allocation
 def _worth(case: _Case, commitment: float) -> float:
     model, sheet, winds, prospect, _, _ = case
     now = precise_action_value(model, sheet, winds, prospect, commitment)
@@ -96,7 +95,7 @@ def _precise_worth(case: _Case, commitment: float) -> float:
     return _worth(case, commitment)
 
 
-@out_of_line
+@compiled_without_allocation
 def _climb(case: _Case, start: float, gap: float, first: float, last: float) -> float:
     """The height of the peak that lies uphill from `start`."""
     low, best, high = max(start - gap, first), start, min(start + gap, last)

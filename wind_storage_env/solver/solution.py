@@ -50,7 +50,7 @@ class Accuracy:
 
     def __str__(self) -> str:
         return (
-            self._promise()
+            (f"{self.promise()} " if self.bound is not None else "")
             + (
                 f"Doubling the grid's resolution to {' × '.join(map(str, self.grid))} moved "
                 f"commitments by {self.refinement_commitment:.1e} β and gained "
@@ -61,7 +61,8 @@ class Accuracy:
             + ("" if self.converged else " The iteration did NOT converge: distrust the regret.")
         )
 
-    def _promise(self) -> str:
+    def promise(self) -> str:
+        """The bound as a sentence, or nothing if it is not known."""
         if self.bound is None:
             return ""
         # Rounded up, since it is a bound.
@@ -69,7 +70,7 @@ class Accuracy:
         shown = math.ceil(round(max(self.bound, 1e-4) * 10**places, 9)) / 10**places
         return (
             f"No policy can score above 100 + {shown:,.{places}f}, with {BOUND_CONFIDENCE:.0%} "
-            "confidence. "
+            "confidence."
         )
 
 

@@ -83,16 +83,11 @@ class Source(ABC):
         """A finite source's steps, as runs of values of "start". None if seeds give new ones."""
         return None
 
-    def why_unsolvable(self) -> str | None:
-        """The reason that there is no `optimal` policy, or None if there is."""
-        from wind_storage_env.solver import cache, market
-
-        check = market.why_unsolvable if self.model.ahead else cache.why_unsolvable
-        return check(self.scenario)
-
     def why_no_regret(self) -> str | None:
         """The reason that no optimum is known, or None if one is."""
-        return self.why_unsolvable()
+        from wind_storage_env.solver.cache import why_unsolvable
+
+        return why_unsolvable(self.scenario)
 
     def judge(self, episodes: int = 1, **solving: Any) -> Judge:
         """The yardstick, for this many episodes at a time. `solving` goes to `solve`."""
