@@ -19,8 +19,8 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-install-check: .venv/.dev
-	bash .ci/check-install $(BIN)/python
+install-check:
+	bash .ci/check-install $(PYTHON)
 
 # Runs the recipes of docs/libraries.md. Their libraries are too heavy for CI, and hold others back.
 libraries: .venv-libraries/.installed

@@ -1,10 +1,14 @@
-"""Measures the solver against the theorems, and the commands, for docs/results.md."""
+"""Measures the solver against the theorems, and the commands, for docs/results.md.
+
+Usage: python tests/measure.py [HISTORY.csv]. With a history it also measures `size`.
+"""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 AGAINST_THE_THEOREMS = """
 import gymnasium as gym, numpy as np, wind_storage_env as w
@@ -32,12 +36,23 @@ def measure(title, *arguments):
 
 
 if __name__ == "__main__":
+    history = Path(sys.argv[1]).resolve() if sys.argv[1:] else None
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         os.environ |= {"NUMBA_CACHE_DIR": "compiled", "WIND_STORAGE_CACHE": "solved"}
         command = ("-m", "wind_storage_env")
         measure("benchmark, first run", *command, "benchmark")
         measure("benchmark, second run", *command, "benchmark")
+        os.environ["NUMBA_CACHE_DIR"] = "compiled-for-the-market"
+        for run in ("first", "second"):
+            measure(f"the market, {run} run", *command, "benchmark", "WindStorageMarket-v0")
+        if history:
+            os.environ["NUMBA_CACHE_DIR"] = "compiled-for-size"
+            size = ("size", "WindStorageMarketReplay-v0", "--data", history)
+            costs = ("--cost-per-mw", "10000", "--cost-per-mwh", "8000")
+            for run in ("first", "second"):
+                measure(f"size, {run} run", *command, *size, *costs)
+        os.environ["NUMBA_CACHE_DIR"] = "compiled"
         measure("reproduce", *command, "reproduce")
         measure("against the theorems", "-c", AGAINST_THE_THEOREMS)
         many = ("WindStorage-v0", "--policy", "analytic", "--episodes", "100000")

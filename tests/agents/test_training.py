@@ -131,6 +131,7 @@ def test_our_ppo_learns(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_unmodified_ppo_learns():
     torch.set_num_threads(1)
     model = sb3.PPO("MlpPolicy", gym.make(BASIC, scaled=True), seed=0).learn(100_000)

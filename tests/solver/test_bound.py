@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wind_storage_env import Scenario, solve
+from wind_storage_env import Scenario, benchmark, solve
 from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
 from wind_storage_env.solver import bound, cache
@@ -61,11 +61,13 @@ def test_only_who_asks_pays_and_only_once(tmp_path, monkeypatch):
     monkeypatch.setenv("WIND_STORAGE_CACHE", str(tmp_path))
     monkeypatch.setattr(cache, "score_bound", functools.partial(bound.score_bound, blocks=8))
     assert solve(SMALL).accuracy.bound is None
-    accuracy = solve(SMALL, bound=True).accuracy
+    assert "No policy can" in repr(benchmark(SMALL, [], episodes=2, bound=True))
+    accuracy = solve(SMALL).accuracy
     assert 0 < accuracy.bound < 0.1
     monkeypatch.setattr(cache, "score_bound", None)
     cache._cached.cache_clear()
     assert solve(SMALL).accuracy == solve(SMALL, bound=True).accuracy == accuracy
+    assert accuracy.promise() in repr(benchmark(SMALL, [], episodes=2))
 
 
 def test_no_bound_is_claimed_for_an_undiscounted_random_walk():
