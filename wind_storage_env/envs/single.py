@@ -20,6 +20,9 @@ from wind_storage_env.model.scaling import action_centre, commitment_around, sca
 
 Observation = NDArray[np.float32]
 
+# Making this many costs no more than making one.
+_KEYS_AT_ONCE = 32
+
 
 class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     """A wind farm with a lossy store commits energy one step before wind and price are known.
@@ -77,9 +80,11 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self._watched = self._judge is not None or self._trail is not None
         self._seed: int | None = None
         self._episode = self._key = 0
+        self._keys = np.zeros(0, np.uint64)
         self._level = 0.0
         self._course: Course | None = None
         self._steps: Iterator[Any] = iter(())  # what is left of the course
+        self._steps_left: Iterator[bool] = iter(())  # the part of that which can be counted
         self._steps_before = 0  # the episode's, before the course
 
     @property
@@ -101,12 +106,15 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             self._episode = 0
         else:
             self._episode += 1
-        key = noise.episode_key(*np.array([[self._seed % SEED_MODULUS], [self._episode]], "u8"))
+        place = self._episode % _KEYS_AT_ONCE
+        if place == 0:
+            episodes = np.arange(self._episode, self._episode + _KEYS_AT_ONCE, dtype=np.uint64)
+            self._keys = noise.episode_key(np.array([self._seed % SEED_MODULUS], "u8"), episodes)
+        key = self._keys[place : place + 1]
         course = self.problem.source.begin(key, row, None if states is None else states[0])
         self._key, self._steps_before = key.item(), 0
         self._follow(course)
-        layout, state = self.layout, course.states[0].tolist()
-        self._level, wind, price = state[layout.level], state[layout.wind], state[layout.price]
+        self._level, wind, *_, price = course.states[0].tolist()
         if self._trail is not None:
             self._trail.clear()
             self._trail.append((np.nan, wind, price, self._level))
@@ -122,7 +130,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         # The difference is NaN for NaN and for infinity.
         if commitment.__class__ is not float or commitment - commitment != 0.0:
             commitment = _read_action(action)
-        wind, price, penalty, salvage, centre, truncated, observation = (
+        truncated, wind, price, penalty, salvage, centre, observation = (
             next(self._steps, None) or self._resume()
         )
         model, before = self._model, self._level
@@ -170,17 +178,18 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         """The course, and how many of its steps have been taken."""
         if self._course is None:
             raise gym.error.ResetNeeded("Call reset() first.")
-        return self._course, len(self._course.hours) - length_hint(self._steps)
+        return self._course, len(self._course.hours) - length_hint(self._steps_left)
 
     def _follow(self, course: Course) -> None:
         """Turn a course into Python's own numbers, which are quicker one at a time."""
         ends = [False] * len(course.hours)
         centres = action_centre(self._model, course.forecasts).tolist() if self._scaled else ends
         ends[-1] = course.bookmark is None
+        self._course, self._steps_left = course, iter(ends)
         # The agent gets rows of a copy, and may do as it likes with them.
         observations = course.observations[1:].copy()
-        steps = zip(*course.hours.T.tolist(), centres, ends, observations, strict=True)
-        self._course, self._steps = course, iter(list(steps))
+        # Not strict, since an array's iterator would find its end by raising an error.
+        self._steps = zip(self._steps_left, *course.hours.T.tolist(), centres, observations, strict=False)
 
     def _resume(self) -> Any:
         """Fetch the next course, and return its first step."""

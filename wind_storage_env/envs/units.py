@@ -72,9 +72,9 @@ class Units:
 
     def observe_states(self, states: Array) -> NDArray[np.float32]:
         """Observations from rows `[R, Y_t, …, p]`, with a market's outlook still to fill in."""
-        (centre, unit), size = self.scaling, self.layout.state_size
-        seen = np.empty((len(states), self.layout.size), np.float32)
-        seen[:, :size] = (states - centre[:size]) / unit[:size]
+        (centre, unit), size = self.scaling, states.shape[1]
+        seen = np.empty((len(states), len(centre)), np.float32)
+        seen[:, :size] = (states - centre[:size]) / unit[:size] if self.scaled else states
         return seen
 
     def states_of(self, observations: Array) -> Array:

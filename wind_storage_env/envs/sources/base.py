@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from wind_storage_env.envs.units import Units
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.dynamics import wind_forecast
+from wind_storage_env.model.layout import WIND
 from wind_storage_env.model.parameters import Array, wind_weights
 
 if TYPE_CHECKING:
@@ -98,10 +98,10 @@ class Source(ABC):
 
     def _course(self, state: Any, hours: Array, shifts: Array | float, bookmark: Any) -> Course:
         """The course that leads from `state` through `hours`."""
-        layout = self.units.layout
-        states = np.zeros((len(hours) + 1, layout.state_size))
-        winds = np.concatenate([state[layout.winds][::-1], hours[:, 0]])
-        states[:, layout.winds] = sliding_window_view(winds, layout.lags)[:, ::-1]
-        states[0], states[1:, layout.price] = state, hours[:, 1]
-        forecasts = wind_forecast(self.model, self.weights, states[:-1].T) + shifts
-        return Course(states, self.units.observe_states(states), forecasts, hours, bookmark)
+        # Entry by entry, since NumPy is slow along rows as short as a state.
+        entries, price = np.zeros((len(state), len(hours) + 1)), len(state) - 1
+        entries[:, 0], entries[WIND, 1:], entries[price, 1:] = state, hours[:, 0], hours[:, 1]
+        for lag in range(WIND + 1, price):
+            entries[lag, 1:] = entries[lag - 1, :-1]
+        forecasts = wind_forecast(self.model, self.weights, entries)[:-1] + shifts
+        return Course(entries.T, self.units.observe_states(entries.T), forecasts, hours, bookmark)

@@ -14,6 +14,7 @@ from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
     cut_wind,
     next_price,
+    price_forecast,
     shortfall_price,
     surplus_price,
     wind_forecast,
@@ -61,12 +62,18 @@ class Modelled(Source):
     ) -> Course:
         model, weights, price = self.model, self.weights, state[-1]
         # The newest wind goes in at the front, so the list ends as the whole path, reversed.
-        past = state.copy()
+        past, ceiling = state.copy(), model.wind_ceiling
+        # Most of these loops' time is in calls, so a limit's function is called only beyond it.
         for shock in winds:
-            past.insert(WIND, cut_wind(model, wind_forecast(model, weights, past) + shock))
+            wind = wind_forecast(model, weights, past) + shock
+            past.insert(WIND, wind if 0.0 <= wind < ceiling else cut_wind(model, wind))
+        floor, cap = model.price_floor, model.price_cap
+        for step, shock in enumerate(prices):
+            free = price_forecast(model, price) + shock
+            prices[step] = price = free if floor <= free < cap else next_price(model, price, shock)
         hours = np.empty((4, len(winds)))
         hours[0] = past[len(winds) : 0 : -1]
-        hours[1] = [price := next_price(model, price, shock) for shock in prices]
+        hours[1] = prices
         hours[2], hours[3] = shortfall_price(model, hours[1]), surplus_price(model, hours[1])
         return self._course(state, hours.T, 0.0, (key, tick + len(winds)))
 
