@@ -43,7 +43,7 @@ WEIGHTS, CENTRE, UNIT = 0, 1, 2
 COMMITMENT, WIND, PRICE, REVENUE, SHORTFALL, SPILL, REWARD, SURPLUS = range(8)
 # What a step returns in place of a count.
 NOT_FINITE = -1
-_ENVS_FETCHED_AHEAD = 4
+_ENVS_FETCHED_AHEAD = 3
 _FLOATS_IN_A_LINE = 16
 
 
@@ -98,7 +98,7 @@ def step_taped(
     if not _forecast(model, constants, states, actions, outcomes[COMMITMENT], forecasts):
         return NOT_FINITE
     for env in range(len(states)):
-        row = steps[clocks[CURSOR, env]]
+        row = steps[np.uint64(clocks[CURSOR, env])]
         forecasts[env] += row[columns.SHIFT]
         outcomes[WIND, env], outcomes[PRICE, env] = row[columns.WIND], row[columns.PRICE]
         imbalance[0, env], imbalance[1, env] = row[columns.PENALTY], row[columns.SALVAGE]
@@ -132,9 +132,9 @@ def fill_outlooks(
         # Each environment reads its own part of the tape, so the processor cannot guess the next.
         soon = rows[min(env + _ENVS_FETCHED_AHEAD, len(rows) - 1)]
         prefetch(steps, soon * steps.shape[1] + columns.FORECASTS_KNOWN)
-        for offset in (-day, -_FLOATS_IN_A_LINE // 2, _FLOATS_IN_A_LINE // 2, day):
-            prefetch(prices, soon + offset)
-            prefetch(forecasts, soon + offset)
+        for line in range(4):
+            prefetch(prices, soon - day + line * _FLOATS_IN_A_LINE)
+            prefetch(forecasts, soon - day + line * _FLOATS_IN_A_LINE)
         seen, row = observations[env], rows[env]
         seen[hour] = (steps[row, columns.HOUR] - centre[hour]) * per_hour
         known = int(steps[row, columns.PRICES_KNOWN])

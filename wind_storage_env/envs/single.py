@@ -189,7 +189,9 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         # The agent gets rows of a copy, and may do as it likes with them.
         observations = course.observations[1:].copy()
         # Not strict, since an array's iterator would find its end by raising an error.
-        self._steps = zip(self._steps_left, *course.hours.T.tolist(), centres, observations, strict=False)
+        self._steps = zip(
+            self._steps_left, *course.hours.T.tolist(), centres, observations, strict=False
+        )
 
     def _resume(self) -> Any:
         """Fetch the next course, and return its first step."""

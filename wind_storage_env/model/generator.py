@@ -177,10 +177,20 @@ def _draw(model: Model, key: Any, tick: int, shocks: Array) -> None:
         winds[row], spikes[row] = noise.uniform_pair(key, np.uint64(tick + row))
     for row in range(len(winds)):
         winds[row] = noise.wind_shock(model, winds[row])
-    for row in range(len(winds)):
-        if not model.spike_up_chance <= spikes[row] <= 1.0 - model.spike_down_chance:
-            size = noise.uniform_pair(key ^ _SPIKE_SALT, np.uint64(tick + row))[0]
-            prices[row] += noise.mean_spike(model, spikes[row]) * noise.standard_exponential(size)
+    # A plain loop would be vectorised, and work out a size for every row.
+    row = _next_spike(model, spikes, 0)
+    while row < len(spikes):
+        size = noise.uniform_pair(key ^ _SPIKE_SALT, np.uint64(tick + row))[0]
+        prices[row] += noise.mean_spike(model, spikes[row]) * noise.standard_exponential(size)
+        row = _next_spike(model, spikes, row + 1)
+
+
+@inlined
+def _next_spike(model: Model, draws: Array, row: int) -> int:
+    low, high = model.spike_up_chance, 1.0 - model.spike_down_chance
+    while row < len(draws) and low <= draws[np.uint64(row)] <= high:
+        row += 1
+    return row
 
 
 @inlined
