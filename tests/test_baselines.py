@@ -46,6 +46,15 @@ def test_mpc_stores_when_the_price_is_low_and_sells_when_it_is_high():
     assert policy([5, 50, 50, -100]) == 0
 
 
+def test_mpc_counts_wear_and_paid_surplus():
+    # The expected price is 79, so no sale from the store covers this wear.
+    worn = MpcPolicy(gym.make("WindStorage-v0", storage={"wear_cost": 90}))
+    assert worn([5, 50, 50, 100]) == pytest.approx(50)
+    # With the store full, a surplus earns more than a commitment does.
+    paid = MpcPolicy(gym.make("WindStorage-v0", penalty={"surplus_intercept": 60}))
+    assert paid([13, 50, 50, 49.9]) == 0
+
+
 @pytest.mark.parametrize("scaled", [False, True])
 def test_every_policy_is_in_bounds_everywhere(any_env, scaled):
     env = gym.make(any_env[0], scaled=scaled, **any_env[1])

@@ -20,8 +20,8 @@ from wind_storage_env.model.scaling import action_centre, commitment_around, sca
 
 Observation = NDArray[np.float32]
 
-# Making this many costs no more than making one.
-_KEYS_AT_ONCE = 32
+# NumPy prepares this many episodes in little more time than one.
+_KEYS_AT_ONCE = 16
 
 
 class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
@@ -110,9 +110,10 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         if place == 0:
             episodes = np.arange(self._episode, self._episode + _KEYS_AT_ONCE, dtype=np.uint64)
             self._keys = noise.episode_key(np.array([self._seed % SEED_MODULUS], "u8"), episodes)
-        key = self._keys[place : place + 1]
-        course = self.problem.source.begin(key, row, None if states is None else states[0])
-        self._key, self._steps_before = key.item(), 0
+        # Whoever seeds every episode never asks for a second one.
+        keys = self._keys[place:] if self._episode else self._keys[:1]
+        course = self.problem.source.begin(keys, row, None if states is None else states[0])
+        self._key, self._steps_before = keys.item(0), 0
         self._follow(course)
         self._level, wind, *_, price = course.states[0].tolist()
         if self._trail is not None:

@@ -19,7 +19,7 @@ _ROOM_FOR_A_LABEL = 0.09
 
 def battery_surface(sizing: BatterySizing) -> Figure:
     """Each size tried, on a surface that is interpolated between them."""
-    figure, (axes,) = canvas.panels(1, 1, 6.0, right=1.3, top=1.5)
+    figure, (axes,) = canvas.panels(1, 1, 6.0, right=1.3, top=1.7)
     sizes = sorted(sizing.sizes, key=sizing.net_value, reverse=True)
     powers, hours = np.array([(size.power, size.hours) for size in sizes]).T
     values = np.array([sizing.net_value(size) for size in sizes]) / 1000
@@ -55,13 +55,14 @@ def battery_surface(sizing: BatterySizing) -> Figure:
     axes.set_ylim(y.min() - margins[1], y.max() + margins[1])
     axes.set(xlabel="power (MW)", ylabel="hours of storage")
     label = "gain" if sizing.costs is None else "gain less cost"
-    key = figure.add_axes((0.875, 0.1, 0.015, 0.62))
+    key = figure.add_axes((0.875, 0.1, 0.015, 0.6))
     bar = figure.colorbar(
         dots, cax=key, label=f"{label} (thousands a year)", format=StrMethodFormatter("{x:,.0f}")
     )
     bar.ax.set_ylim(min(values.min(), 0), max(values.max(), 1e-9))
     table = sizing.table()
-    lines = [table.verdict, sizing.basis[0], sizing.basis[-1]]
+    warnings = [note for note in table.notes if note.startswith("Warning")]
+    lines = [table.verdict, *warnings[:2], sizing.basis[0], sizing.basis[-1]]
     figure.text(0.02, 0.98, canvas.short(table.title, 90), va="top", fontsize=11, weight="bold")
     figure.text(
         0.02, 0.935, "\n".join(textwrap.fill(line, 135) for line in lines), va="top", fontsize=8.5

@@ -68,8 +68,11 @@ class Source(ABC):
         raise InputError("The option 'start' is for a replayed history; use 'state' here.")
 
     @abstractmethod
-    def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
-        """The first steps of an episode, from its own first state unless one is given."""
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
+        """The first steps of an episode, from its own first state unless one is given.
+
+        The first key is the episode's. Any others are those that are likely to be asked for next.
+        """
 
     @abstractmethod
     def resume(self, course: Course) -> Course:

@@ -36,9 +36,9 @@ class Generated(Taped):
 
         return Reels(self.units, self.recipe, count, tail)
 
-    def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
         reels = self.reels(1)
-        reels.start(_ONLY, key, None if state is None else state[None])
+        reels.start(_ONLY, keys[:1], None if state is None else state[None])
         return self._read(reels.tape, reels.block, state, reels)
 
     def resume(self, course: Course) -> Course:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.envs.sources.base import Course, Judge, Keys, Source
+from wind_storage_env.envs.units import Units
 from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
     cut_wind,
@@ -30,9 +31,16 @@ if TYPE_CHECKING:
 class Modelled(Source):
     """Simulates in plain Python, so that a single environment never waits for Numba."""
 
-    def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
-        burn = noise.burn_in_steps(self.model)
-        winds, prices = self._shocks(key, noise.FIRST_TICK - burn, burn + EPISODE_STEPS)
+    def __init__(self, units: Units) -> None:
+        super().__init__(units)
+        self._drawn: dict[int, Array] = {}  # by key: NumPy draws for many as quickly as for a few
+
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
+        burn, key = noise.burn_in_steps(self.model), keys[:1]
+        if (drawn := self._drawn.get(key.item())) is None:
+            shocks = self._shocks(keys, noise.FIRST_TICK - burn, burn + EPISODE_STEPS)
+            drawn, self._drawn = shocks[0], dict(zip(keys.tolist(), shocks, strict=True))
+        winds, prices = drawn.tolist()
         first = [0.0] * self.units.layout.state_size
         noise.burn_in(self.model, self.weights, first, winds, prices)
         first = first if state is None else state.tolist()
@@ -40,8 +48,8 @@ class Modelled(Source):
 
     def resume(self, course: Course) -> Course:
         key, tick = course.bookmark
-        shocks = self._shocks(key, tick, 4 * EPISODE_STEPS)
-        return self._simulate(course.states[-1].tolist(), *shocks, key, tick)
+        winds, prices = self._shocks(key, tick, 4 * EPISODE_STEPS)[0].tolist()
+        return self._simulate(course.states[-1].tolist(), winds, prices, key, tick)
 
     def feed(self, count: int) -> Feed:
         from wind_storage_env.envs.sources.feeds import ModelledFeed
@@ -53,9 +61,10 @@ class Modelled(Source):
 
         return _StationaryJudge(solve(self.scenario, **solving))
 
-    def _shocks(self, key: Keys, tick: int, count: int) -> tuple[list[float], list[float]]:
-        winds, prices = noise.shocks(self.model, key, np.arange(tick, tick + count, dtype="u8"))
-        return winds.tolist(), prices.tolist()
+    def _shocks(self, keys: Keys, tick: int, count: int) -> Array:
+        """For each key, rows of the wind's shocks and the price's."""
+        ticks = np.arange(tick, tick + count, dtype=np.uint64)
+        return np.stack(noise.shocks(self.model, keys[:, None], ticks), axis=1)
 
     def _simulate(
         self, state: list[float], winds: list[float], prices: list[float], key: Keys, tick: int

@@ -34,8 +34,8 @@ class Replayed(Taped):
     def row_of(self, start: object) -> int:
         return self.replay.row_of(start)
 
-    def begin(self, key: Keys, row: int | None, state: Array | None) -> Course:
-        first = int(self.replay.first_rows(key)[0]) if row is None else row
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
+        first = int(self.replay.first_rows(keys)[0]) if row is None else row
         return self._course_from(first, state)
 
     def resume(self, course: Course) -> Course:
