@@ -8,13 +8,22 @@ from typing import TYPE_CHECKING, Any
 from wind_storage_env.errors import require_extra
 
 if TYPE_CHECKING:
+    from .budget import score_on_budget
     from .callback import ScoreCallback
     from .loading import load_agent
     from .saved import TrainedAgent
     from .sweep import SweepResult, train
     from .vec_env import Sb3VecEnv
 
-__all__ = ["Sb3VecEnv", "ScoreCallback", "SweepResult", "TrainedAgent", "load_agent", "train"]
+__all__ = [
+    "Sb3VecEnv",
+    "ScoreCallback",
+    "SweepResult",
+    "TrainedAgent",
+    "load_agent",
+    "score_on_budget",
+    "train",
+]
 
 # Loaded on use, so that the command line starts without SciPy and runs without torch.
 _MODULES = {
@@ -23,6 +32,7 @@ _MODULES = {
     "SweepResult": "sweep",
     "TrainedAgent": "saved",
     "load_agent": "loading",
+    "score_on_budget": "budget",
     "train": "sweep",
 }
 

@@ -6,19 +6,31 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.utils import LinearSchedule
 
 from wind_storage_env.model.noise import spaced_seed
 
 from .job import Job
 from .network import Network
-from .vec_env import Sb3VecEnv
+from .training_env import CreditingEnv, TrainingEnv
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 _READ_BY_THE_TRAINER = ("steps", "evaluations", "validation_episodes", "final_ent_coef")
+
+
+class _NoiseInOneDraw(VectorizedActionNoise):
+    """SB3 draws for each environment in turn, which takes a quarter of TD3's time."""
+
+    def __init__(self, std: float, count: int) -> None:
+        super().__init__(NormalActionNoise(np.zeros(1), np.full(1, std)), count)
+        self._for_all = NormalActionNoise(np.zeros((count, 1)), np.full((count, 1), std))
+
+    def __call__(self) -> NDArray[Any]:
+        return self._for_all()
 
 
 def build_model(job: Job) -> BaseAlgorithm:
@@ -26,7 +38,8 @@ def build_model(job: Job) -> BaseAlgorithm:
     values = {
         key: value for key, value in job.hyperparameters.items() if key not in _READ_BY_THE_TRAINER
     }
-    env = Sb3VecEnv(num_envs=values.pop("n_envs"), problem=job.training.in_units(scaled=True))
+    credit = [values.pop(key) for key in ("credit_hours", "reward_scale") if key in values]
+    env = (CreditingEnv if credit else TrainingEnv)(job.training, values.pop("n_envs"), *credit)
     critic = "vf" if job.algorithm == "ppo" else "qf"
     policy: dict[str, Any] = {
         "net_arch": {"pi": values.pop("actor_layers"), critic: values.pop("critic_layers")},
@@ -34,6 +47,8 @@ def build_model(job: Job) -> BaseAlgorithm:
         # One kernel for all the weights: with networks this small, call overhead is the cost.
         "optimizer_kwargs": {"fused": True},
     }
+    if "adam_eps" in values:
+        policy["optimizer_kwargs"]["eps"] = values.pop("adam_eps")
     values["learning_rate"] = LinearSchedule(
         values["learning_rate"], values.pop("final_learning_rate"), values.pop("decay_share")
     )
@@ -46,7 +61,7 @@ def build_model(job: Job) -> BaseAlgorithm:
     elif job.algorithm == "sac":
         values["ent_coef"] = f"auto_{values.pop('initial_ent_coef')}"
     else:
-        values["action_noise"] = NormalActionNoise(np.zeros(1), np.full(1, values["action_noise"]))
+        values["action_noise"] = _NoiseInOneDraw(values["action_noise"], env.num_envs)
     algorithm = {"ppo": PPO, "sac": SAC, "td3": TD3}[job.algorithm]
     model: BaseAlgorithm = algorithm(
         "MlpPolicy", env, policy_kwargs=policy, seed=job.seed, device="cpu", **values

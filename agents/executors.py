@@ -1,48 +1,60 @@
 """Where jobs run: in this process, in local processes, or on a Dask cluster.
 
 Each executor yields every job once, as it ends, with its files or the error that stopped it.
+Checkpoints come back to this process, which alone reads and writes files.
 """
 
 from __future__ import annotations
 
+import functools
 import multiprocessing
 import os
 import signal
 import threading
+import uuid
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from wind_storage_env.errors import InputError, require_extra
 
+from .checkpoints import Checkpoint, Keeper
 from .job import Job
 
 Outcome = tuple[Job, dict[str, bytes] | str]
 Advance = Callable[[Job, float], None]
 
+_NOWHERE = Keeper()
 _CONNECT_SECONDS = 10
 _ONE_JOB_AT_A_TIME = threading.Lock()
 
 
 def attempt(
-    job: Job, advance: Callable[[float], None] = lambda share: None
+    job: Job,
+    advance: Callable[[float], None] = lambda share: None,
+    keep: Callable[[Checkpoint], None] | None = None,
+    start: Checkpoint | None = None,
 ) -> dict[str, bytes] | str:
     """A job's files, or why it failed."""
     try:
         from .trainer import run_job
 
-        return run_job(job, advance)
+        return run_job(job, advance, keep, start)
     except Exception as error:
         return f"{type(error).__name__}: {str(error).strip():.300}"
 
 
-def run_here(jobs: Sequence[Job], advance: Advance) -> Iterator[Outcome]:
+def run_here(jobs: Sequence[Job], advance: Advance, keeper: Keeper = _NOWHERE) -> Iterator[Outcome]:
     """One job after another."""
     for job in jobs:
-        yield job, attempt(job, lambda share, job=job: advance(job, share))  # type: ignore[misc]
+        keep = functools.partial(keeper.keep, job)
+        yield job, attempt(job, functools.partial(advance, job), keep, keeper.start(job))
 
 
-def run_in_processes(jobs: Sequence[Job], advance: Advance, count: int) -> Iterator[Outcome]:
+def run_in_processes(
+    jobs: Sequence[Job], advance: Advance, count: int, keeper: Keeper = _NOWHERE
+) -> Iterator[Outcome]:
     """A process for each job, since in a pool one that is killed takes the others with it."""
     context = multiprocessing.get_context("spawn")
     waiting = list(jobs)
@@ -51,7 +63,8 @@ def run_in_processes(jobs: Sequence[Job], advance: Advance, count: int) -> Itera
         while waiting or running:
             while waiting and len(running) < count:
                 job, (receiver, sender) = waiting.pop(0), context.Pipe(duplex=False)
-                process = context.Process(target=_child, args=(job, sender), daemon=True)
+                arguments = (job, sender, keeper.start(job))
+                process = context.Process(target=_child, args=arguments, daemon=True)
                 process.start()
                 sender.close()
                 running[receiver] = job, process
@@ -60,6 +73,8 @@ def run_in_processes(jobs: Sequence[Job], advance: Advance, count: int) -> Itera
                 message = _receive(pipe, process)
                 if isinstance(message, float):
                     advance(job, message)
+                elif isinstance(message, Checkpoint):
+                    keeper.keep(job, message)
                 else:
                     del running[pipe]
                     process.join()
@@ -77,10 +92,10 @@ def _receive(pipe: Any, process: Any) -> Any:
         return f"Its process ended with status {process.exitcode}."
 
 
-def _child(job: Job, sender: Connection) -> None:
+def _child(job: Job, sender: Connection, start: Checkpoint | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    sender.send(attempt(job, sender.send))
+    sender.send(attempt(job, sender.send, sender.send, start))
 
 
 def _exit_with_parent() -> None:
@@ -89,10 +104,15 @@ def _exit_with_parent() -> None:
         os._exit(1)
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
-    """Dask sends each job whole and brings its files back, so workers need no shared disk."""
+def run_on_cluster(
+    jobs: Sequence[Job], address: str, keeper: Keeper = _NOWHERE
+) -> Iterator[Outcome]:
+    """A task runs a job from one checkpoint to the next, and brings that back.
+
+    So workers need no shared disk, and when one dies, Dask repeats only the latest stretch.
+    """
     require_extra("cluster", "distributed", "--scheduler")
-    from distributed import Client, as_completed
+    from distributed import Client, Event, as_completed
 
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -102,20 +122,63 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
             "`dask scheduler`, and give its address as tcp://HOST:PORT."
         ) from None
     with client:
-        futures = {client.submit(_attempt_alone, job, pure=False): job for job in jobs}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except BaseException as error:
-                if isinstance(error, KeyboardInterrupt):
-                    raise
-                outcome = f"{type(error).__name__}: {error}"
-            # Once released, a result is not computed again if its worker dies.
-            future.release()
-            yield futures[future], outcome
+        tasks: dict[Any, tuple[Job, int, str]] = {}
+        finishing = as_completed(loop=client.loop)
+
+        def submit(job: Job, start: Checkpoint | None) -> None:
+            name = f"wind-storage-{uuid.uuid4()}"
+            with warnings.catch_warnings():
+                # Dask would have the state scattered, but then it dies with its worker.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                future = client.submit(_stretch, job, start, name, key=name, priority=bool(start))
+            tasks[future] = job, start.steps if start else 0, name
+            finishing.add(future)
+
+        for job in jobs:
+            submit(job, keeper.start(job))
+        for future in finishing:
+            job, steps, name = tasks.pop(future)
+            outcome, was_repeated = _result_of(future)
+            Event(name, client).clear()
+            if was_repeated:
+                keeper.lost_worker(job, steps)
+            if isinstance(outcome, Checkpoint):
+                keeper.keep(job, outcome)
+                submit(job, outcome)
+            else:
+                yield job, outcome
 
 
-def _attempt_alone(job: Job) -> dict[str, bytes] | str:
+def _result_of(future: Any) -> tuple[Any, bool]:
+    try:
+        outcome, was_repeated = future.result()
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        outcome, was_repeated = f"{type(error).__name__}: {error}", False
+    # Once released, a result is not computed again if its worker dies.
+    future.release()
+    return outcome, was_repeated
+
+
+class _Pause(BaseException):
+    """Carries a checkpoint out of training, past the handling of errors."""
+
+
+def _pause(checkpoint: Checkpoint) -> None:
+    raise _Pause(checkpoint)
+
+
+def _stretch(job: Job, start: Checkpoint | None, name: str) -> tuple[Any, bool]:
+    """The next checkpoint or the job's outcome, and whether another worker had begun this."""
+    from distributed import Event
+
+    begun = Event(name)
+    was_repeated = begun.is_set()
+    begun.set()
     # SB3 draws from global generators, so jobs in one worker's threads would disturb each other.
     with _ONE_JOB_AT_A_TIME:
-        return attempt(job)
+        try:
+            return attempt(job, keep=_pause, start=start), was_repeated
+        except _Pause as pause:
+            return pause.args[0], was_repeated

@@ -13,6 +13,7 @@ from wind_storage_env.evaluation.lookup import ALGORITHMS
 from .network import ACTIVATIONS
 
 FILE = Path(__file__).with_name("hyperparameters.toml")
+TUNINGS = ("full", "short", "sb3")
 _RANGES = {
     "gamma": (0, 1),
     "gae_lambda": (0, 1),
@@ -22,21 +23,42 @@ _RANGES = {
     "log_std_init": (-20, 20),
     "target_entropy": (-20, 20),
 }
-_MAY_BE_ZERO = ("learning_starts",)
+_MAY_BE_ZERO = ("learning_starts", "credit_hours")
 
 
-def hyperparameters_for(algorithm: str, env: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+def hyperparameters_for(
+    algorithm: str, env: str, overrides: Mapping[str, Any], tuning: str = "full"
+) -> dict[str, Any]:
     """An algorithm's values for an environment, with checked overrides."""
     if algorithm not in ALGORITHMS:
         raise InputError(f"The algorithm is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
+    if tuning not in TUNINGS:
+        raise InputError(f"The tuning is {tuning!r}. {suggest(tuning, TUNINGS)}")
     tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
     values: dict[str, Any] = tables["all"] | tables[algorithm]
-    values |= tables.get(env, {}).get(algorithm, {})
+    if tuning != "sb3":
+        # A scenario file may be called `short.toml`.
+        values |= tables.get(env, {}).get(algorithm, {}) if env not in TUNINGS else {}
+    if tuning != "full":
+        values |= tables[tuning]["all"] | tables[tuning][algorithm]
     for key, value in overrides.items():
         if key not in values:
             raise InputError(f"{algorithm} has no hyperparameter {key!r}. {suggest(key, values)}")
         values[key] = _checked(key, value, values[key])
+    if tuning != "full" and "steps" not in overrides:
+        values["steps"] = _in_whole_rollouts(values)
     return values
+
+
+def _in_whole_rollouts(values: Mapping[str, Any]) -> int:
+    """SB3 finishes a rollout that it has begun, which would overrun a budget."""
+    rollout: int = values["n_envs"] * values.get("n_steps", 1)
+    if rollout > values["steps"]:
+        raise InputError(
+            f"A rollout of {rollout:,} steps exceeds the budget of {values['steps']:,}. Lower "
+            "n_envs or n_steps."
+        )
+    return int(values["steps"] // rollout * rollout)
 
 
 def parse_override(text: str) -> tuple[str, Any]:

@@ -19,6 +19,7 @@ class Job:
     hyperparameters: dict[str, Any]
     training: Problem
     validation: Problem
+    checkpoint_seconds: float | None = None  # None leaves it to the trainer
 
     def __str__(self) -> str:
         return f"{self.env} {self.algorithm} seed {self.seed}"

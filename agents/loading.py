@@ -9,7 +9,7 @@ from typing import Any
 
 from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.envs.problem import Problem, problem_of
-from wind_storage_env.envs.registry import MODELLED_IDS
+from wind_storage_env.envs.registry import MARKET_ID, SIMULATED_IDS
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.lookup import ALGORITHMS, Groups
 from wind_storage_env.evaluation.policies import MarkedPolicy
@@ -54,14 +54,15 @@ def shipped_names(scenario: Scenario) -> list[str]:
 
 
 def load_shipped(algorithm: str, problem: Problem, env_name: str) -> TrainedAgent:
-    """The shipped agent for a scenario, or else the one for its id."""
+    """The shipped agent for a scenario, or else the one for its id. All markets share theirs."""
     folders = sorted(SHIPPED.glob(f"*/{algorithm}"))
-    same_id = [folder for folder in folders if folder.parent.name == env_name]
+    own_id = env_name if problem.scenario.outlook is None else MARKET_ID
+    same_id = [folder for folder in folders if folder.parent.name == own_id]
     for folder in _trained_on(folders, problem.scenario) or same_id:
         return read_agent(folder, problem)
     raise InputError(
-        f"No {algorithm} agent ships for {env_name}, only for {', '.join(MODELLED_IDS)}. Train one "
-        f"with `wind-storage train ... --algo {algorithm} --out DIR`, and give --policy DIR."
+        f"No {algorithm} agent ships for {env_name}, only for {', '.join(SIMULATED_IDS)}. Train "
+        f"one with `wind-storage train ... --algo {algorithm} --out DIR`, and give --policy DIR."
     )
 
 

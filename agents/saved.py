@@ -46,7 +46,7 @@ class TrainedAgent(Policy):
         self.name = str(metadata["algorithm"])
         self.training_seed = int(metadata["seed"])
         settings = [metadata.get(key) for key in ("env", "scenario", "history", "hyperparameters")]
-        self.configuration = hashlib.sha256(_rounded(settings).encode()).hexdigest()[:16]
+        self.configuration = digest_of(settings)
         self.curves = [
             {key: curve[key] for key in ("seed", "metric", "steps", "values")}
             for curve in (metadata["curve"], *metadata.get("other_seeds_curves", []))
@@ -80,6 +80,11 @@ class TrainedAgent(Policy):
 def same_scenario(one: Scenario, other: Scenario) -> bool:
     """Equality up to the rounding in which two machines' least-squares fits differ."""
     return _rounded(one.to_dict()) == _rounded(other.to_dict())
+
+
+def digest_of(settings: Any) -> str:
+    """A short name for settings, which is the same on every machine."""
+    return hashlib.sha256(_rounded(settings).encode()).hexdigest()[:16]
 
 
 def _rounded(values: Any) -> str:

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from wind_storage_env._files import write_atomically
-from wind_storage_env.envs.registry import MODELLED_IDS
+from wind_storage_env.envs.registry import SIMULATED_IDS
 from wind_storage_env.evaluation.lookup import ALGORITHMS
 
 from .loading import SHIPPED, agent_folders
@@ -15,8 +15,8 @@ from .saved import METADATA_FILE, WEIGHTS_FILE, read_metadata
 
 
 def ship(runs: Path, destination: Path = SHIPPED) -> None:
-    """For each modelled environment and algorithm, take the median by validation score."""
-    for group in (Path(env, algorithm) for env in MODELLED_IDS for algorithm in ALGORITHMS):
+    """For each simulated environment and algorithm, take the median by validation score."""
+    for group in (Path(env, algorithm) for env in SIMULATED_IDS for algorithm in ALGORITHMS):
         if not (runs / group).is_dir():
             continue
         seeds = [(read_metadata(folder), folder) for folder in agent_folders(runs / group)]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +16,27 @@ from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.scenario import Scenario
 
 from . import executors
+from .checkpoints import Keeper
 from .hyperparameters import hyperparameters_for
 from .job import Job
 from .saved import check_whole, read_metadata, same_scenario, write_agent
 from .validation import validation_problem
 
 _MAX_SEEDS = 10_000
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass
 class SweepResult:
-    """The folders of the runs that were trained now or kept from before, and why others failed."""
+    """The folders of the runs that were trained now or kept from before, and why others failed.
+
+    `resumed` gives the step from which a trained run went on after an interruption.
+    """
 
     trained: list[Path] = field(default_factory=list)
     kept: list[Path] = field(default_factory=list)
     failed: dict[str, str] = field(default_factory=dict)
+    resumed: dict[Path, int] = field(default_factory=dict)
 
 
 def train(
@@ -43,14 +50,18 @@ def train(
     hyperparameters: Mapping[str, Any] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
+    checkpoint_seconds: float | None = None,
+    tuning: str = "full",
     progress: Callable[[str, float], None] = lambda activity, share: None,
+    notify: Callable[[str], None] = _LOG.warning,
     **settings: Any,
 ) -> SweepResult:
     """Train every algorithm on every environment with `seeds` seeds, into OUT/ENV/ALGORITHM/seed-N.
 
     `env` is an id, a scenario or its file, or a list of them; `settings` are as for `benchmark`.
-    Runs that are already in `out` are kept. With `jobs` above 1, guard the calling script with
-    `if __name__ == "__main__"`.
+    `tuning` picks the values that `hyperparameters` override: "full", "short" or "sb3".
+    Finished runs in `out` are kept. Interrupted ones resume, and `notify` is told.
+    With `jobs` above 1, guard the calling script with `if __name__ == "__main__"`.
     """
     overrides = {**(hyperparameters or {}), **({} if steps is None else {"steps": steps})}
     names = [algorithm] if isinstance(algorithm, str) else algorithm
@@ -62,7 +73,12 @@ def train(
         )
     if scheduler is None:
         require_extra("agents", "stable_baselines3", "Training")
-    planned = list(_plan(env, list(dict.fromkeys(names)), overrides, seed_range, settings))
+    if checkpoint_seconds is not None and not (
+        isinstance(checkpoint_seconds, int | float) and checkpoint_seconds >= 0
+    ):
+        raise InputError(f"checkpoint_seconds is {checkpoint_seconds!r}; it must be 0 or more.")
+    plan = _plan(env, list(dict.fromkeys(names)), tuning, overrides, seed_range, settings)
+    planned = [replace(job, checkpoint_seconds=checkpoint_seconds) for job in plan]
     folder = make_folder(out)
     result = SweepResult(kept=[job.folder(folder) for job in planned if _is_finished(job, folder)])
     remaining = [job for job in planned if job.folder(folder) not in result.kept]
@@ -76,22 +92,28 @@ def train(
         shares[str(job)] = share
         progress(str(job), sum(shares.values()) / len(remaining))
 
-    for job, outcome in _execute(remaining, advance, jobs, scheduler):
+    keeper = Keeper(folder, notify, advance)
+    for job, outcome in _execute(remaining, advance, keeper, jobs, scheduler):
         advance(job, 1.0)
         if isinstance(outcome, str):
             result.failed[str(job)] = outcome
             continue
         try:
             write_agent(job.folder(folder), outcome)
-            result.trained.append(job.folder(folder))
         except InputError as error:
             result.failed[str(job)] = str(error)
+            continue
+        keeper.discard(job)
+        result.trained.append(job.folder(folder))
+        if str(job) in keeper.resumed:
+            result.resumed[job.folder(folder)] = keeper.resumed[str(job)]
     return result
 
 
 def _plan(
     env: Any,
     algorithms: list[str],
+    tuning: str,
     overrides: dict[str, Any],
     seeds: range,
     settings: dict[str, Any],
@@ -108,7 +130,7 @@ def _plan(
         validation = validation_problem(training)
         tuned_for = target.name if training.scenario.outlook is None else MARKET_ID
         for algorithm in algorithms:
-            hyperparameters = hyperparameters_for(algorithm, tuned_for, overrides)
+            hyperparameters = hyperparameters_for(algorithm, tuned_for, overrides, tuning)
             if "gamma" not in overrides:
                 hyperparameters["gamma"] = min(hyperparameters["gamma"], training.scenario.discount)
             for seed in seeds:
@@ -150,10 +172,14 @@ def _difference(key: str, saved: Any, wanted: Any) -> str:
 
 
 def _execute(
-    jobs: Sequence[Job], advance: executors.Advance, processes: int, scheduler: str | None
+    jobs: Sequence[Job],
+    advance: executors.Advance,
+    keeper: Keeper,
+    processes: int,
+    scheduler: str | None,
 ) -> Iterator[executors.Outcome]:
     if jobs and scheduler is not None:
-        return executors.run_on_cluster(jobs, scheduler)
+        return executors.run_on_cluster(jobs, scheduler, keeper)
     if processes > 1 and len(jobs) > 1:
-        return executors.run_in_processes(jobs, advance, processes)
-    return executors.run_here(jobs, advance)
+        return executors.run_in_processes(jobs, advance, processes, keeper)
+    return executors.run_here(jobs, advance, keeper)

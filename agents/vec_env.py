@@ -32,12 +32,12 @@ class Sb3VecEnv(VecEnv):
         """Start new episodes, with any seeds and options that were set for them."""
         seeds: Any = self._seeds
         observations, info = self.vector_env.reset(seed=seeds)
-        self.reset_infos = _by_environment(info)
+        self.reset_infos = self._by_environment(info)
         for env, options in enumerate(self._options):
             if options:
                 only = {**options, "reset_mask": np.arange(self.num_envs) == env}
                 observations, info = self.vector_env.reset(seed=seeds, options=only)
-                self.reset_infos[env] = _by_environment(info)[env]
+                self.reset_infos[env] = self._by_environment(info)[env]
         self._reset_seeds()
         self._reset_options()
         return np.asarray(observations)
@@ -47,9 +47,9 @@ class Sb3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, _, truncated, info = self.vector_env.step(self._actions)
-        infos = _by_environment(info)
+        infos = self._by_environment(info)
         if "final_info" in info:
-            final_infos = _by_environment(info["final_info"])
+            final_infos = self._by_environment(info["final_info"])
             for env in np.flatnonzero(truncated).tolist():
                 self.reset_infos[env] = infos[env]
                 infos[env] = final_infos[env] | {
@@ -82,8 +82,7 @@ class Sb3VecEnv(VecEnv):
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-
-def _by_environment(info: dict[str, Any]) -> list[dict[str, Any]]:
-    keys = [key for key in info if not key.startswith(("_", "final_"))]
-    rows = zip(*(info[key].tolist() for key in keys), strict=True)
-    return [dict(zip(keys, row, strict=True)) for row in rows]
+    def _by_environment(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        keys = [key for key in info if not key.startswith(("_", "final_"))]
+        rows = zip(*(info[key].tolist() for key in keys), strict=True)
+        return [dict(zip(keys, row, strict=True)) for row in rows]

@@ -16,6 +16,7 @@ _COMMANDS = {
     "benchmark": "wind_storage_env.cli.benchmark:benchmark",
     "report": "wind_storage_env.cli.benchmark:report",
     "train": "wind_storage_env.agents.command:train",
+    "budget": "wind_storage_env.agents.command:budget",
     "size": "wind_storage_env.cli.studies:size",
     "reproduce": "wind_storage_env.cli.studies:reproduce",
     "speed": "wind_storage_env.cli.studies:speed",

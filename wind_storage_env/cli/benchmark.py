@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +23,10 @@ def benchmark(
     context: typer.Context,
     envs: Annotated[
         list[str] | None,
-        typer.Argument(metavar="ENV|FILE.toml", help="By default, the four modelled environments."),
+        typer.Argument(
+            metavar="ENV|FILE.toml",
+            help="By default the paper's four, and the market too without --policy or --bound.",
+        ),
     ] = None,
     data: options.Data = None,
     policy: Annotated[
@@ -71,7 +75,7 @@ def benchmark(
     """
     from wind_storage_env.evaluation.benchmark import benchmark as run_benchmark
 
-    _check_output(out, figure_format)
+    check_report_output(out, figure_format)
     settings = options.env_settings(
         data, imbalance, split_sizes, site, market, step_hours, market_timezone
     )
@@ -88,8 +92,7 @@ def benchmark(
             split=split,
             **settings,
         )
-    command = shlex.join(["wind-storage", *context.obj])
-    _publish(dataclasses.replace(results, commands=[command]), out, figure_format)
+    publish(results, out, figure_format, context.obj)
     if any(row["error"] for row in results.rows):
         raise typer.Exit(1)
 
@@ -124,21 +127,27 @@ def report(
             paths[0].parent if in_place else Path("results", "merged" if others else paths[0].stem)
         )
     merged = first.merge(*others)
-    _check_output(out, figure_format)
-    _publish(merged, out, figure_format)
+    check_report_output(out, figure_format)
+    publish(merged, out, figure_format)
 
 
-def _check_output(out: Path, figure_format: str) -> None:
+def check_report_output(out: Path, figure_format: str) -> None:
+    """Fail before the work if its report could not be written."""
     from wind_storage_env.report.folder import check_report_folder
 
     options.check_output(out, figure_format)
     check_report_folder(out)
 
 
-def _publish(results: Results, out: Path, figure_format: str) -> None:
+def publish(results: Results, out: Path, figure_format: str, arguments: Sequence[str] = ()) -> None:
+    """Write the report, which quotes the command if its `arguments` are given, and show it."""
     from wind_storage_env.report.page import write_report
 
+    if arguments:
+        results = dataclasses.replace(results, commands=[shlex.join(["wind-storage", *arguments])])
     *tables, last = results.tables()
     legend = "Means per step, ± a 95% interval. The discounted return is per episode."
     tables.append(dataclasses.replace(last, notes=[*last.notes, legend]))
+    if len(tables) > 1:
+        tables.append(results.summary())
     save_then_show(lambda: [write_report(results, out, figure_format=figure_format)], tables)

@@ -39,6 +39,11 @@ def print_error(message: str) -> None:
     Console(stderr=True).print(Text.assemble(("Error: ", "bold red"), message), soft_wrap=True)
 
 
+def print_notice(message: str) -> None:
+    """Print a line on standard error, above any progress bar."""
+    print(message, file=sys.stderr, flush=True)
+
+
 def print_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:

@@ -18,6 +18,8 @@ _REPLAY_PRESETS = {REPLAY_ID: "replay", MARKET_REPLAY_ID: "market-replay"}
 PRESET_BY_ID = {**_MODELLED_PRESETS, MARKET_ID: "market", **_REPLAY_PRESETS}
 # The ids of the paper's model that need no data.
 MODELLED_IDS = tuple(_MODELLED_PRESETS)
+# Those that need no data: the leaderboard's, for which agents ship.
+SIMULATED_IDS = (*MODELLED_IDS, MARKET_ID)
 REPLAY_IDS, REPLAY_PRESETS = tuple(_REPLAY_PRESETS), tuple(_REPLAY_PRESETS.values())
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from wind_storage_env.envs.policy import Policy
-from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID
+from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID, SIMULATED_IDS
 from wind_storage_env.envs.replay import Replay
 from wind_storage_env.envs.sources.base import Judge
 from wind_storage_env.errors import InputError, TheoremRangeWarning
@@ -22,7 +22,7 @@ from wind_storage_env.evaluation.caveats import (
 )
 from wind_storage_env.evaluation.entries import Entry, find_entries
 from wind_storage_env.evaluation.paths import Paths
-from wind_storage_env.evaluation.pictures import picture_axes, summarise
+from wind_storage_env.evaluation.pictures import picture_axes, summarise, week_start
 from wind_storage_env.evaluation.records import Comparison, Run, installed_versions
 from wind_storage_env.evaluation.results import Results
 from wind_storage_env.evaluation.rollout import (
@@ -56,7 +56,8 @@ def benchmark(
     """Run policies on shared paths, and measure them against the optimum.
 
     `env` is an environment, an id, a scenario or its file, or a list of them; by default the four
-    modelled ids. `settings` are scenario keys, `site`, `market` and those of a replay. A history is
+    ids of the paper's model, and the market too unless `policies`, `settings` or `bound` are given.
+    `settings` are scenario keys, `site`, `market` and those of a replay. A history is
     replayed once through its split (by default the test split), whatever `episodes` is.
 
     `policies` maps names to policies, or lists them; by default every baseline and shipped agent.
@@ -73,8 +74,10 @@ def benchmark(
     if not isinstance(stochastic, bool):
         raise InputError(f"stochastic is {stochastic!r}; it must be True or False.")
     steps = settings.pop("max_episode_steps", steps)
-    replaying = settings.get("data") is not None
-    default = REPLAY_ID if replaying else MODELLED_IDS
+    given = {key for key, value in settings.items() if value is not None}
+    # A policy, setting or bound that suits the paper's model may not suit a market.
+    simulated = SIMULATED_IDS if policies is None and not (given or bound) else MODELLED_IDS
+    default = REPLAY_ID if "data" in given else simulated
     targets = find_targets(default if env is None else env, "test", **settings)
     if steps is not None:
         targets = [dataclasses.replace(target, steps=steps) for target in targets]
@@ -118,7 +121,7 @@ def _compare(
 ) -> Comparison:
     problem, replay = target.problem, target.problem.replay
     accuracy = judge.accuracy if judge else None
-    axes, runs = picture_axes(problem), []
+    axes, runs = picture_axes(problem) | week_start(paths), []
     for done, entry in enumerate(entries):
 
         def report(share: float, name: str = entry.run.policy, before: int = done) -> None:

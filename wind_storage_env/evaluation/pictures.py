@@ -33,6 +33,14 @@ def picture_axes(problem: Problem) -> dict[str, Any]:
     }
 
 
+def week_start(paths: Paths) -> dict[str, str]:
+    """When, in UTC, the week of a history's pictures begins."""
+    if (replay := paths.problem.replay) is None:
+        return {}
+    row = replay.row_of(next(paths.batches()).start)
+    return {"week_start": str(replay.history.times[row].astype("datetime64[m]"))}
+
+
 def summarise(
     paths: Paths, actor: Actor, steps: dict[str, Array], axes: dict[str, Any]
 ) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.evaluation.records import Comparison, Run
 from wind_storage_env.evaluation.standings import Standings
 from wind_storage_env.evaluation.stored import check_type, read_comparison
-from wind_storage_env.evaluation.tables import Table, ranking_table
+from wind_storage_env.evaluation.tables import Table, ranking_table, summary_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,6 +88,10 @@ class Results:
     def tables(self) -> list[Table]:
         """Each environment's ranked table, as text."""
         return [ranking_table(standings) for standings in self.standings]
+
+    def summary(self) -> Table:
+        """One table of the policies by the environments."""
+        return summary_table(self.standings)
 
     def __repr__(self) -> str:
         return "\n\n".join(table.to_text() for table in self.tables())

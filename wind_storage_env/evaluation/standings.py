@@ -56,6 +56,11 @@ class Standing:
     means: dict[str, float]
     how: dict[str, Any]
 
+    @property
+    def is_trained(self) -> bool:
+        """Whether it is known to come from training, so that another seed would differ."""
+        return any(run.training_seed is not None or run.configuration for run in self.runs)
+
 
 class Standings:
     """The policies of a comparison, best first: by regret if it is known, and else by revenue."""
@@ -98,8 +103,14 @@ class Standings:
             return None
         return [float(top.sum() / bottom.sum()) for top, bottom in self._apply(figure, row.runs)]
 
+    @property
+    def headline(self) -> str:
+        """The figure that a chart or a summary of this comparison leads with."""
+        known = self.ranked[0].estimates
+        return next(name for name in ("score", "hindsight_share", "revenue") if name in known)
+
     def verdict(self) -> str:
-        """Who is ahead, and whether significantly."""
+        """Who is ahead, whether significantly, and whether that speaks for an algorithm."""
         known = self.metric == "score"
         rivals = [row for row in self.ranked if not (known and row.runs[0].reference == "optimal")]
         leader, second = rivals[:2]
@@ -117,8 +128,8 @@ class Standings:
         figure = leader.estimates[self.metric].describe()
         opening = "Apart from the solver's optimum, " if known else "On these paths, "
         return (
-            f"{opening}{leader.policy} leads with a {self.metric} of {figure}. It is ahead of "
-            f"{second.policy} by {amount}, {judgement}."
+            f"{opening}{_subject(leader)} leads with a {self.metric} of {figure}. It is ahead of "
+            f"{_subject(second)} by {amount}, {judgement}.{_scope(leader, second)}"
         )
 
     def lead(self, one: Standing, other: Standing) -> Estimate:
@@ -187,3 +198,29 @@ class Standings:
             for figure in MEANS
         }
         return Standing(name, good, error, notes, estimates, means, how)
+
+
+def _is_one_agent(row: Standing) -> bool:
+    return row.is_trained and len(row.runs) == 1
+
+
+def _subject(row: Standing) -> str:
+    return f"this {row.policy} agent" if _is_one_agent(row) else row.policy
+
+
+def _scope(*rows: Standing) -> str:
+    """How far a verdict between these two reaches."""
+    single = [row.policy for row in rows if _is_one_agent(row)]
+    if len(single) > 1:
+        return (
+            " That compares two trained agents, not their algorithms, which would take several "
+            "training seeds of each."
+        )
+    if single:
+        return (
+            f" That holds for one trained agent, not for {single[0]} in general, which would take "
+            "several training seeds."
+        )
+    if any(len(row.runs) > 1 for row in rows):
+        return " The spread between training seeds is counted."
+    return ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import math
 import types
 import typing
@@ -34,6 +35,8 @@ def read_comparison(fields: dict[str, Any]) -> Comparison:
     check_type("comparison", comparison, Comparison)
     Scenario.from_dict(comparison.scenario)
     check_type("axes", comparison.axes, _AXES)
+    if "week_start" in comparison.axes:
+        datetime.datetime.fromisoformat(comparison.axes["week_start"])
     if comparison.history is not None:
         check_type("history", comparison.history, _HISTORY)
     if comparison.accuracy is not None:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from wind_storage_env.evaluation.standings import Standing, Standings
 from wind_storage_env.solver.solution import Accuracy
@@ -15,6 +18,12 @@ _HEADINGS = {
     "revenue_vs_analytic": "Against analytic",
     "discounted_return": "Discounted return",
 }
+_MEANINGS = {
+    "score": "A score is 0 for the forecast rule, and 100 for the optimum.",
+    "hindsight_share": "A share of the gap is 0 for the forecast rule, and 100 for hindsight.",
+    "revenue": "Revenue is per step.",
+}
+_SEE_NOTE = " †"
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Table:
     rows: list[list[str]]
     verdict: str = ""
     notes: list[str] = field(default_factory=list)
+    contents: str = "means per step"  # for a caption
 
     def to_text(self) -> str:
         """Aligned columns, then the verdict and the notes."""
@@ -45,7 +55,7 @@ def label_of(row: Standing) -> str:
 
 def ranking_table(standings: Standings) -> Table:
     """The policies in order, with 95% intervals. Money and energy are per step."""
-    comparison, best = standings.comparison, standings.ranked[0]
+    best = standings.ranked[0]
     hidden = "hindsight_share" if standings.metric == "score" else "score"
     figures = [name for name in _HEADINGS if name != hidden and name in best.estimates]
     header = ["Policy", *(_HEADINGS[name] for name in figures), "Shortfall (MWh)", "Spill (MWh)"]
@@ -58,10 +68,61 @@ def ranking_table(standings: Standings) -> Table:
         for row in standings.ranked
     ]
     rows += [[row.policy, "failed", *[""] * (len(header) - 2)] for row in standings.failed]
-    title = comparison.env
-    if comparison.history:
-        title += f", {comparison.history['split']} split of {comparison.hours:,.0f} hours"
-    return Table(title, header, rows, standings.verdict(), _notes(standings))
+    return Table(_title(standings), header, rows, standings.verdict(), _notes(standings))
+
+
+def summary_table(all_standings: Sequence[Standings]) -> Table:
+    """Each policy's headline figure on each environment, in the order of the mean rank."""
+    columns = [
+        {row.policy: row for row in (*standings.ranked, *standings.failed)}
+        for standings in all_standings
+    ]
+    ranks: dict[str, list[float]] = {}
+    for column in columns:
+        for place, name in enumerate(column):
+            ranks.setdefault(name, []).append(place / len(column))
+    rows = []
+    for name in sorted(ranks, key=lambda name: float(np.mean(ranks[name]))):
+        found = [column.get(name) for column in columns]
+        seeds = {_seeds(row) for row in found if row and row.runs}
+        shared = seeds.pop() if len(seeds) == 1 else ""
+        cells = [
+            _cell(row, standings, with_seeds=not shared)
+            for row, standings in zip(found, all_standings, strict=True)
+        ]
+        rows.append([name + shared, *cells])
+    header = ["Policy", *map(_summary_heading, all_standings)]
+    notes = list(dict.fromkeys(_MEANINGS[standings.headline] for standings in all_standings))
+    if any("(1 seed)" in cell for row in rows for cell in row):
+        notes.append("One seed speaks for that trained agent, not for its algorithm.")
+    if any(cell.endswith(_SEE_NOTE) for row in (header, *rows) for cell in row):
+        notes.append(f"{_SEE_NOTE.strip()} See the note under that environment's table.")
+    return Table("Summary", header, rows, notes=notes, contents="headline figures")
+
+
+def _title(standings: Standings) -> str:
+    comparison = standings.comparison
+    if not comparison.history:
+        return comparison.env
+    return f"{comparison.env}, {comparison.history['split']} split of {comparison.hours:,.0f} hours"
+
+
+def _summary_heading(standings: Standings) -> str:
+    mark = _SEE_NOTE if standings.warnings or standings.comparison.caveats else ""
+    return f"{_title(standings)}: {_HEADINGS[standings.headline].lower()}{mark}"
+
+
+def _seeds(row: Standing) -> str:
+    if len(row.runs) > 1:
+        return f" ({len(row.runs)} seeds)"
+    return " (1 seed)" if row.is_trained else ""
+
+
+def _cell(row: Standing | None, standings: Standings, *, with_seeds: bool) -> str:
+    if row is None or not row.runs:
+        return "not run" if row is None else "failed"
+    seeds = _seeds(row) if with_seeds else ""
+    return row.estimates[standings.headline].describe() + seeds + (_SEE_NOTE if row.notes else "")
 
 
 def _notes(standings: Standings) -> list[str]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wind_storage_env import theory
@@ -101,11 +103,12 @@ def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None
 
 
 def week(standings: Standings, styles: dict[str, Style]) -> Figure:
-    """The first week of the shared paths, for the reference policies and the best other one."""
+    """The first week of the shared paths, for the references and the best of the rest."""
     weeks = _pictures(standings, "week")
     references = {run.policy for run in standings.comparison.runs if run.reference}
     leader = next((name for name in weeks if name not in references), None)
-    names = [name for name in weeks if name in references or name == leader]
+    agent = next((row.policy for row in standings.ranked if row.is_trained), None)
+    names = [name for name in weeks if name in (*references, leader, agent)]
     legend = {"wind": _WIND_STYLE} | {name: styles[name] for name in names}
     figure, (energy, price, store) = panels(
         3, 1, 4.8, legend=legend, gaps=(0, 0.15), sharex=True, height_ratios=(2, 1.2, 1.3), top=0.1
@@ -120,7 +123,18 @@ def week(standings: Standings, styles: dict[str, Style]) -> Figure:
     energy.set(ylabel="energy (MWh)", ylim=(0, None))
     price.set_ylabel("price (per MWh)")
     store.set(ylabel="level (MWh)", xlabel="hours", xlim=(0, hours[-1]))
+    if start := standings.comparison.axes.get("week_start"):
+        _mark_days(store, datetime.fromisoformat(start), hours[-1])
     return figure
+
+
+def _mark_days(axes: Axes, start: datetime, hours: float) -> None:
+    """Dates in place of the hours since `start`."""
+    midnights = np.arange(-(start.hour + start.minute / 60) % 24, hours, 24)
+    if len(midnights):
+        days = [start + timedelta(hours=hour) for hour in midnights]
+        axes.set_xticks(midnights, [f"{day:%Y-%m-%d}" for day in days])
+    axes.set_xlabel("date (UTC)" if len(midnights) else f"hours from {start:%Y-%m-%d %H:%M} UTC")
 
 
 def formula_applies(standings: Standings) -> bool:

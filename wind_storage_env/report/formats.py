@@ -57,7 +57,7 @@ def to_latex(tables: Sequence[Table]) -> str:
         lines += [
             r"\begin{table}",
             r"\centering",
-            rf"\caption{{{latex.escaped(table.title)}: means per step, with 95\% intervals.}}",
+            rf"\caption{{{latex.escaped(table.title)}: {table.contents}, with 95\% intervals.}}",
             r"\resizebox{\linewidth}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
             r"\toprule",

@@ -13,7 +13,6 @@ from wind_storage_env.evaluation.statistics import Estimate
 from wind_storage_env.report.canvas import HARD_SPACE, Style, panels, short
 
 _AXIS_LABELS = {
-    "score": "score (forecast rule 0, optimum 100)",
     "revenue": "revenue (currency per step)",
     "hindsight_share": "share of the gap from forecast to hindsight (%)",
 }
@@ -25,6 +24,8 @@ _MONEY = {
     "conversion_loss_value": "Conversion loss",
     "spill_value": "Spill",
 }
+# In percent of the forecast rule's regret. Below it, the solver's own error shows.
+_LEAST_REGRET = 0.01
 
 
 def outliers(standings: Standings) -> set[str]:
@@ -39,21 +40,20 @@ def outliers(standings: Standings) -> set[str]:
 
 def headline_figure(standings: Standings) -> str:
     """The figure that a chart of this comparison leads with."""
-    known = standings.ranked[0].estimates
-    return next(name for name in ("score", "hindsight_share", "revenue") if name in known)
+    return standings.headline
 
 
 def ranking(standings: Standings, styles: dict[str, Style]) -> Figure:
     """The headline figure and the paired differences, with intervals."""
     rows, far = standings.ranked, outliers(standings)
     figure, (left, right) = _row_panels(rows, 2)
-    headline = headline_figure(standings)
-    for axes, name, label in (
-        (left, headline, _AXIS_LABELS[headline]),
-        (right, "revenue_vs_analytic", "revenue above analytic (currency per step)"),
-    ):
-        _dots(axes, rows, [row.estimates[name] for row in rows], styles, far)
-        axes.set_xlabel(label)
+    if (headline := headline_figure(standings)) == "score":
+        _regret_dots(left, rows, styles)
+    else:
+        _dots(left, rows, [row.estimates[headline] for row in rows], styles, far)
+        left.set_xlabel(_AXIS_LABELS[headline])
+    _dots(right, rows, [row.estimates["revenue_vs_analytic"] for row in rows], styles, far)
+    right.set_xlabel("revenue above analytic (currency per step)")
     left.set_title("Standing")
     right.set_title("Paired difference")
     right.axvline(0, color="#999999", linewidth=0.8, zorder=0)
@@ -92,7 +92,8 @@ def money(standings: Standings, styles: dict[str, Style]) -> Figure:
 def learning(standings: Standings, styles: dict[str, Style]) -> Figure | None:
     """Every seed's validation curve, under the lines of `analytic` and `optimal`."""
     curves = {
-        row.policy: [curve for run in row.runs for curve in run.curves] for row in standings.ranked
+        row.policy: [curve for run in row.runs for curve in run.curves if len(curve["steps"]) > 1]
+        for row in standings.ranked
     }
     curves = {name: found for name, found in curves.items() if found}
     if not curves:
@@ -126,6 +127,29 @@ def _row_panels(rows: Sequence[Standing], count: int) -> tuple[Figure, list[Axes
         axes.set(ylim=(len(rows) - 0.4, -0.6), yticks=[])
     grid[0].set_yticks(range(len(rows)), names)
     return figure, grid
+
+
+def _regret_dots(axes: Axes, rows: Sequence[Standing], styles: dict[str, Style]) -> None:
+    """100 less the score, on a logarithmic axis that falls to the right."""
+    regrets = [100 - row.estimates["score"].value for row in rows]
+    worst, best = 2 * max(regrets), max(min(regrets) / 2, _LEAST_REGRET)
+    # The scores are written in the last sixth of the panel.
+    axes.set(xscale="log", xlim=(worst, best / (worst / best) ** 0.22))
+    ticks = 10.0 ** np.arange(np.ceil(np.log10(best)), np.log10(worst))
+    axes.set_xticks(ticks, [f"{tick:,g}" for tick in ticks])
+    axes.minorticks_off()
+    axes.set_xlabel("regret (% of the forecast rule's, logarithmic)")
+    axes.hlines(range(len(rows)), worst, best, color="#EEEEEE", linewidth=0.8, zorder=0)
+    beside = {"transform": axes.get_yaxis_transform(), "ha": "right", "fontsize": 8}
+    axes.text(1, -0.6, "score", va="bottom", **beside)
+    for place, (row, regret) in enumerate(zip(rows, regrets, strict=True)):
+        score, colour = row.estimates["score"], styles[row.policy]["color"]
+        ends = np.clip(100 - np.array(score.interval or []), best, worst)
+        if np.any(ends > best):
+            axes.plot(ends, [place, place], "|-", color=colour)
+        axes.plot(max(regret, best), place, ">" if regret < best else "o", color=colour, ms=5)
+        places = 2 if regret < 10 else 1 if regret < 200 else 0
+        axes.text(1, place, f"{score.value:,.{places}f}", va="center", **beside)
 
 
 def _dots(

@@ -28,8 +28,9 @@ _FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
         "ranking",
         outcome_figures.ranking,
         "Standing and paired differences",
-        "Lines are 95% intervals, and may be shorter than the dot. An arrow marks a value off "
-        "the scale.",
+        "Further right is better. Where the optimum is known, regret is on a logarithmic axis, "
+        "with the score beside it. Lines are 95% intervals, and may be shorter than the dot. An "
+        "arrow marks a value off the scale.",
     ),
     (
         "money",
@@ -57,7 +58,8 @@ _FIGURES: tuple[tuple[str, Drawing, str, str], ...] = (
         "week",
         behaviour_figures.week,
         "One week on shared paths",
-        "The start of the first episode, for the reference policies and the best other one.",
+        "The start of the first episode or of the history's split, for the reference policies, "
+        "the best other one and the best trained one. The level is that after each step.",
     ),
     (
         "levels",
@@ -123,7 +125,11 @@ def _render(results: Results, figure_format: str) -> tuple[dict[str, bytes], dic
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("report.html").render(sections=sections, results=results)
+    summary = results.summary()
+    page = templates.get_template("report.html").render(
+        summary=summary, sections=sections, results=results
+    )
+    tables = [summary, *tables] if len(tables) > 1 else tables
     texts = {
         "results.csv": formats.to_csv(results.flat_rows()),
         "results.md": formats.to_markdown(tables),

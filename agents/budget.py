@@ -1,0 +1,67 @@
+"""The score after a fixed number of steps, which measures how fast an algorithm learns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from wind_storage_env._files import PathLike
+from wind_storage_env.errors import InputError, whole_number
+from wind_storage_env.evaluation.benchmark import benchmark
+from wind_storage_env.evaluation.results import Results
+from wind_storage_env.evaluation.targets import find_targets
+
+from .sweep import train
+
+_SUFFIXES = {"short": "100k", "sb3": "100k-sb3"}
+
+
+def score_on_budget(
+    env: Any,
+    algorithm: str | Sequence[str] = "ppo",
+    *,
+    out: PathLike,
+    hyperparameters: Mapping[str, Any] | None = None,
+    tuning: str = "short",
+    seeds: int = 3,
+    episodes: int = 1000,
+    progress: Callable[[str, float], None] = lambda activity, share: None,
+    **options: Any,
+) -> Results:
+    """Train for at most 100,000 steps into `out`, and benchmark the agents as they then are.
+
+    `hyperparameters` override those of `tuning`: "short", or "sb3" for Stable-Baselines3's
+    defaults. The rows are called `ppo-100k` or `ppo-100k-sb3`, with `-custom` after any
+    override. `options` are `jobs`, `scheduler` and the like, as for `train`.
+    """
+    if tuning not in _SUFFIXES:
+        raise InputError(f"The tuning is {tuning!r}; on a budget it must be short or sb3.")
+    if fixed := {"steps", "evaluations"}.intersection(hyperparameters or {}):
+        raise InputError(
+            f"{min(fixed)} cannot be set: the budget is 100,000 steps, and the agent at the end "
+            "counts. Use `wind-storage train` for other runs."
+        )
+    whole_number("episodes", episodes, 1)
+    targets = find_targets(env, "test")
+    sweep = train(
+        env,
+        algorithm,
+        out=out,
+        seeds=seeds,
+        hyperparameters=hyperparameters,
+        tuning=tuning,
+        progress=progress,
+        **options,
+    )
+    if sweep.failed:
+        # The seeds that are left would give a score, and a flattering one.
+        raise InputError(" ".join(f"{job} failed. {why}" for job, why in sweep.failed.items()))
+    suffix = _SUFFIXES[tuning] + ("-custom" if hyperparameters else "")
+    parts = []
+    for target in targets:
+        rows: dict[str, list[str]] = {}
+        for run in sorted([*sweep.kept, *sweep.trained]):
+            if run.parents[1].name == target.name:
+                rows.setdefault(f"{run.parent.name}-{suffix}", []).append(str(run))
+        parts.append(benchmark(target.source, rows, episodes=episodes, progress=progress))
+    return parts[0].merge(*parts[1:])
