@@ -38,8 +38,8 @@ def build_model(job: Job) -> BaseAlgorithm:
     values = {
         key: value for key, value in job.hyperparameters.items() if key not in _READ_BY_THE_TRAINER
     }
-    credit = [values.pop(key) for key in ("credit_hours", "reward_scale") if key in values]
-    env = (CreditingEnv if credit else TrainingEnv)(job.training, values.pop("n_envs"), *credit)
+    count, hours = values.pop("n_envs"), values.pop("credit_hours", 0)
+    env = CreditingEnv(job.training, count, hours) if hours else TrainingEnv(job.training, count)
     critic = "vf" if job.algorithm == "ppo" else "qf"
     policy: dict[str, Any] = {
         "net_arch": {"pi": values.pop("actor_layers"), critic: values.pop("critic_layers")},

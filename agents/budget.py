@@ -11,7 +11,7 @@ from wind_storage_env.evaluation.benchmark import benchmark
 from wind_storage_env.evaluation.results import Results
 from wind_storage_env.evaluation.targets import find_targets
 
-from .sweep import train
+from .sweep import LOG, train
 
 _SUFFIXES = {"short": "100k", "sb3": "100k-sb3"}
 
@@ -25,14 +25,16 @@ def score_on_budget(
     tuning: str = "short",
     seeds: int = 3,
     episodes: int = 1000,
+    jobs: int = 1,
+    scheduler: str | None = None,
     progress: Callable[[str, float], None] = lambda activity, share: None,
-    **options: Any,
+    notify: Callable[[str], None] = LOG.warning,
 ) -> Results:
     """Train for at most 100,000 steps into `out`, and benchmark the agents as they then are.
 
     `hyperparameters` override those of `tuning`: "short", or "sb3" for Stable-Baselines3's
     defaults. The rows are called `ppo-100k` or `ppo-100k-sb3`, with `-custom` after any
-    override. `options` are `jobs`, `scheduler` and the like, as for `train`.
+    override. The other arguments are those of `train`.
     """
     if tuning not in _SUFFIXES:
         raise InputError(f"The tuning is {tuning!r}; on a budget it must be short or sb3.")
@@ -51,7 +53,9 @@ def score_on_budget(
         hyperparameters=hyperparameters,
         tuning=tuning,
         progress=progress,
-        **options,
+        jobs=jobs,
+        scheduler=scheduler,
+        notify=notify,
     )
     if sweep.failed:
         # The seeds that are left would give a score, and a flattering one.

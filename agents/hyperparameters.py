@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from wind_storage_env.envs.registry import SIMULATED_IDS
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.evaluation.lookup import ALGORITHMS
 
@@ -35,12 +36,10 @@ def hyperparameters_for(
     if tuning not in TUNINGS:
         raise InputError(f"The tuning is {tuning!r}. {suggest(tuning, TUNINGS)}")
     tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
-    values: dict[str, Any] = tables["all"] | tables[algorithm]
-    if tuning != "sb3":
-        # A scenario file may be called `short.toml`.
-        values |= tables.get(env, {}).get(algorithm, {}) if env not in TUNINGS else {}
-    if tuning != "full":
-        values |= tables[tuning]["all"] | tables[tuning][algorithm]
+    own = tables[env] if env in SIMULATED_IDS and env in tables and tuning != "sb3" else {}
+    values: dict[str, Any] = {}
+    for layer in (tables, own, tables.get(tuning, {})):
+        values |= layer.get("all", {}) | layer.get(algorithm, {})
     for key, value in overrides.items():
         if key not in values:
             raise InputError(f"{algorithm} has no hyperparameter {key!r}. {suggest(key, values)}")

@@ -23,7 +23,7 @@ from .saved import check_whole, read_metadata, same_scenario, write_agent
 from .validation import validation_problem
 
 _MAX_SEEDS = 10_000
-_LOG = logging.getLogger(__name__)
+LOG = logging.getLogger(__name__)
 
 
 @dataclass
@@ -53,7 +53,7 @@ def train(
     checkpoint_seconds: float | None = None,
     tuning: str = "full",
     progress: Callable[[str, float], None] = lambda activity, share: None,
-    notify: Callable[[str], None] = _LOG.warning,
+    notify: Callable[[str], None] = LOG.warning,
     **settings: Any,
 ) -> SweepResult:
     """Train every algorithm on every environment with `seeds` seeds, into OUT/ENV/ALGORITHM/seed-N.

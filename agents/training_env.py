@@ -25,16 +25,19 @@ class TrainingEnv(Sb3VecEnv):
 
 
 class CreditingEnv(TrainingEnv):
-    """Adds to a market's reward the change in what the stored energy is worth, and scales it.
+    """Adds to a market's reward the change in what the stored energy is worth.
 
     Charging costs now and pays hours later, which a learner can hardly tell from the noise in
     between. The worth is read off the observation: the level, at the mean of the next `hours`
     published prices, less half the wear. Over an episode the changes cancel.
     """
 
-    def __init__(self, problem: Problem, num_envs: int, hours: int, reward_scale: float) -> None:
+    def __init__(self, problem: Problem, num_envs: int, hours: int) -> None:
         super().__init__(problem, num_envs)
-        self._problem, self._hours, self._scale = problem.in_units(scaled=True), hours, reward_scale
+        self._problem, self._steps = (
+            problem.in_units(scaled=True),
+            round(hours / problem.scenario.step_hours),
+        )
         self._worth = np.zeros(self.num_envs)
 
     def reset(self) -> NDArray[Any]:
@@ -49,14 +52,11 @@ class CreditingEnv(TrainingEnv):
         if ended.any():
             last = [infos[env]["terminal_observation"] for env in np.flatnonzero(ended)]
             after[ended] = self._worth_in(np.array(last))
-        credited = self._scale * (rewards + after - before)
-        return observations, credited.astype(np.float32), ended, infos
+        return observations, (rewards + after - before).astype(np.float32), ended, infos
 
     def _worth_in(self, observations: NDArray[Any]) -> Array:
-        if not self._hours:
-            return np.zeros(len(observations))
         layout, model = self._problem.layout, self._problem.model
         states = self._problem.states_of(observations)
-        price = states[:, layout.prices_ahead][:, : self._hours].mean(axis=1)
+        price = states[:, layout.prices_ahead][:, : self._steps].mean(axis=1)
         worth: Array = states[:, layout.level] * (price - model.wear_cost / 2) / model.reward_unit
         return worth

@@ -1,27 +1,64 @@
-"""Measures the market for docs/results.md, on the data in ../shared/data."""
+"""Measures the market for docs/results.md, on the data in ../shared/data.
+
+It needs the agents that `make leaderboard` leaves in runs/, and trains others on the histories.
+"""
 
 import dataclasses
 from pathlib import Path
 
 import numpy as np
 
-from wind_storage_env import benchmark, load_history
+from wind_storage_env import benchmark, load_history, write_report
+from wind_storage_env.agents import train
+from wind_storage_env.envs.registry import MARKET_ID, MARKET_REPLAY_ID
+from wind_storage_env.evaluation.statistics import estimate
 from wind_storage_env.scenario.markets import market_scenario
 from wind_storage_env.studies.market_report import compare_with_history
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 MARKETS = {"dk1": "markets/dk1_onshore.csv", "gb": "markets/gb_hornsea1.csv"}
+TRAINED_ON_HISTORY = {"dk1": ["ppo", "sac", "td3"], "gb": ["ppo"]}
+POLICIES = ["mpc", "newsvendor", "riskless", f"runs/{MARKET_ID}"]
+OUT = Path("results/market")
+
+
+def history_at_100_mw(market):
+    history = load_history(DATA / MARKETS[market])
+    share = 100 / np.nanmax(history.wind)
+    return dataclasses.replace(
+        history, wind=share * history.wind, wind_forecast=share * history.wind_forecast
+    )
+
+
+def train_on_history(market):
+    """The runs' folders, by the name of their row."""
+    out, algorithms = OUT / market / "runs", TRAINED_ON_HISTORY[market]
+    sweep = train(MARKET_REPLAY_ID, algorithms, data=history_at_100_mw(market), seeds=3, out=out)
+    assert not sweep.failed, sweep.failed
+    return {f"{name}-history": out / MARKET_REPLAY_ID / name for name in algorithms}
+
+
+def print_shares_of_optimals_gain(results):
+    (standings,) = results.standings
+    forecast, optimal = (
+        standings.comparison.reference(name).arrays()["revenue"] for name in ("forecast", "optimal")
+    )
+    for row in standings.ranked:
+        seeds = [
+            (100 * (run.arrays()["revenue"] - forecast), optimal - forecast) for run in row.runs
+        ]
+        print(f"{row.policy}: {estimate(seeds, correlated=True).describe()}% of optimal's gain")
+
 
 if __name__ == "__main__":
-    for market, name in MARKETS.items():
-        history = load_history(DATA / name)
-        share = 100 / np.nanmax(history.wind)
-        history = dataclasses.replace(
-            history, wind=share * history.wind, wind_forecast=share * history.wind_forecast
-        )
+    for market in MARKETS:
+        history = history_at_100_mw(market)
         training = history.between(0, round(0.6 * len(history)))
         for statistic, pair in compare_with_history(training, market_scenario(market)).items():
             print(f"{market} {statistic}: {pair[0]:.2f} real, {pair[1]:.2f} generated")
-        print(benchmark("WindStorageMarket-v0", market=market))
-        print(benchmark("WindStorageMarketReplay-v0", data=history))
-    print(benchmark("WindStorageMarketReplay-v0", data=DATA / "dk1_syddjurs_hourly.csv"))
+        own = [f"{name}={folder}" for name, folder in train_on_history(market).items()]
+        results = benchmark(MARKET_REPLAY_ID, POLICIES + own, data=history)
+        print(results, write_report(results, OUT / market), sep="\n")
+        print_shares_of_optimals_gain(results)
+    print(benchmark(MARKET_ID, POLICIES, market="gb"))
+    print(benchmark(MARKET_REPLAY_ID, POLICIES, data=DATA / "dk1_syddjurs_hourly.csv"))

@@ -13,7 +13,7 @@ from wind_storage_env import InputError, benchmark
 from wind_storage_env.agents import Sb3VecEnv, load_agent, train
 from wind_storage_env.agents.loading import SHIPPED
 from wind_storage_env.agents.ship import ship
-from wind_storage_env.envs.registry import MODELLED_IDS
+from wind_storage_env.envs.registry import SIMULATED_IDS
 
 BASIC = "WindStorage-v0"
 
@@ -117,7 +117,9 @@ def test_the_median_seed_ships(runs, tmp_path):
     assert (agent.training_seed, len(agent.curves)) == (2, 3)
 
 
-@pytest.mark.parametrize(("env_id", "least"), [*zip(MODELLED_IDS, (98, 94, 85, 85), strict=True)])
+@pytest.mark.parametrize(
+    ("env_id", "least"), [*zip(SIMULATED_IDS, (98, 94, 85, 85, 75), strict=True)]
+)
 def test_the_shipped_agents_reach_their_targets(env_id, least):
     results = benchmark(env_id, ["ppo", "sac", "td3"], episodes=40)
     assert min(results[name]["score"] for name in ("ppo", "sac", "td3")) > least

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -68,6 +69,31 @@ def test_the_verdict_agrees_with_a_paired_t_test():
         verdict = Standings(replace(comparison, runs=[better, base])).verdict()
         significant = stats.ttest_rel(revenue, base.sums["revenue"]).pvalue < 0.05
         assert significant == (lead == 0.9) == ("is significant" in verdict)
+
+
+@pytest.mark.parametrize(
+    ("offsets", "expected"),
+    [
+        ([[5], [4]], "this a agent leads.*this b agent.*is significant.*two trained agents, not"),
+        ([[5], [4, 4.01]], "is significant.*one trained agent, not for a in general"),
+        ([[5, 3.5, 6.5], [4, 2.5, 5.5]], ", a leads.*not significant.*between training seeds"),
+    ],
+)
+def test_a_claim_about_algorithms_needs_seeds(offsets, expected):
+    comparison = benchmark("WindStorage-v0", [], episodes=10, steps=2, wind=UNSOLVED).comparisons[0]
+    base = comparison.reference("forecast")
+    runs = [
+        replace(
+            base,
+            policy=name,
+            reference=None,
+            training_seed=seed,
+            sums=base.sums | {"revenue": np.add(base.sums["revenue"], offset)},
+        )
+        for name, seeds in zip("ab", offsets, strict=True)
+        for seed, offset in enumerate(seeds)
+    ]
+    assert re.search(expected, Standings(replace(comparison, runs=[*runs, base])).verdict())
 
 
 def test_a_historys_interval_allows_for_long_spells(history_frame):

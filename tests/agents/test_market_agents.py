@@ -1,0 +1,51 @@
+"""What learners are given in a market, and what the agents that ship make of real prices."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from wind_storage_env import benchmark
+from wind_storage_env.agents.training_env import CreditingEnv, TrainingEnv
+
+MARKET = "WindStorageMarket-v0"
+
+
+def test_the_credit_is_the_change_in_the_stores_worth():
+    raw, scaled = (gym.make(MARKET, scaled=scaled) for scaled in (False, True))
+    problem = raw.unwrapped.problem
+    credited = CreditingEnv(problem, 1, hours=3)
+    credited.seed(4)
+    credited.reset()
+    state, _ = raw.reset(seed=4)
+    scaled.reset(seed=4)
+
+    def worth(state):
+        # The wear is 10 a MWh.
+        first = raw.unwrapped.observation_names.index("price_ahead_1")
+        return state[0] * (state[first : first + 3].mean() - 5) / problem.model.reward_unit
+
+    # It charges at the end, so that the store is full when the episode is cut.
+    for action in np.sin(np.arange(168, dtype=np.float32) / 3).reshape(-1, 1, 1):
+        _, reward, _, _, info = scaled.step(action[0])
+        before, (state, *_) = state, raw.step([info["commitment"]])
+        _, (got,), (ended,), _ = credited.step(action)
+        assert got == pytest.approx(reward + worth(state) - worth(before), abs=1e-3)
+    assert ended
+    assert worth(state) > 0.1
+    # Nothing of that store is carried into the next episode.
+    plain = TrainingEnv(problem, 1)
+    plain.seed(4)
+    plain.reset()
+    for _ in range(169):
+        unshaped = plain.step(np.ones((1, 1), np.float32))[1]
+    assert credited.step(np.ones((1, 1), np.float32))[1] == pytest.approx(unshaped)
+
+
+def test_the_shipped_agents_carry_over_to_real_danish_prices(shared_data):
+    data = shared_data / "markets" / "dk1_onshore.csv"
+    results = benchmark("WindStorageMarketReplay-v0", ["ppo", "sac", "td3"], data=data)
+    gain = results["optimal"]["hindsight_share"]
+    assert results["ppo"]["hindsight_share"] > 0.85 * gain
+    for name in ("ppo", "sac", "td3"):
+        assert results[name]["revenue_vs_analytic_ci"][0] > 0
+        assert "trained on another scenario" in results[name]["notes"][0]
