@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from wind_storage_env._files import PathLike
@@ -67,5 +68,7 @@ def score_on_budget(
         for run in sorted([*sweep.kept, *sweep.trained]):
             if run.parents[1].name == target.name:
                 rows.setdefault(f"{run.parent.name}-{suffix}", []).append(str(run))
-        parts.append(benchmark(target.source, rows, episodes=episodes, progress=progress))
+        part = benchmark(target.source, rows, episodes=episodes, progress=progress)
+        # Scenarios without a name are numbered only when they come together.
+        parts.append(replace(part, comparisons=[replace(part.comparisons[0], env=target.name)]))
     return parts[0].merge(*parts[1:])

@@ -132,7 +132,8 @@ def _row_panels(rows: Sequence[Standing], count: int) -> tuple[Figure, list[Axes
 def _regret_dots(axes: Axes, rows: Sequence[Standing], styles: dict[str, Style]) -> None:
     """100 less the score, on a logarithmic axis that falls to the right."""
     regrets = [100 - row.estimates["score"].value for row in rows]
-    worst, best = 2 * max(regrets), max(min(regrets) / 2, _LEAST_REGRET)
+    reach = [100 - end for row in rows for end in row.estimates["score"].interval or []] + regrets
+    worst, best = 2 * max(reach), max(min(reach) / 2, _LEAST_REGRET)
     # The scores are written in the last sixth of the panel.
     axes.set(xscale="log", xlim=(worst, best / (worst / best) ** 0.22))
     ticks = 10.0 ** np.arange(np.ceil(np.log10(best)), np.log10(worst))
