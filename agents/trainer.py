@@ -11,6 +11,7 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
@@ -50,8 +51,8 @@ class _Run:
 
     @staticmethod
     def resume(checkpoint: Checkpoint) -> _Run:
-        run: _Run
-        run, streams = pickle.loads(checkpoint.state)
+        state: tuple[_Run, Any] = pickle.loads(checkpoint.state)
+        run, streams = state
         random.setstate(streams[0])
         np.random.set_state(streams[1])  # noqa: NPY002
         torch.set_rng_state(streams[2])

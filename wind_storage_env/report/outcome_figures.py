@@ -141,7 +141,7 @@ def _regret_dots(axes: Axes, rows: Sequence[Standing], styles: dict[str, Style])
     axes.minorticks_off()
     axes.set_xlabel("regret (% of the forecast rule's, logarithmic)")
     axes.hlines(range(len(rows)), worst, best, color="#EEEEEE", linewidth=0.8, zorder=0)
-    beside = {"transform": axes.get_yaxis_transform(), "ha": "right", "fontsize": 8}
+    beside: Style = {"transform": axes.get_yaxis_transform(), "ha": "right", "fontsize": 8}
     axes.text(1, -0.6, "score", va="bottom", **beside)
     for place, (row, regret) in enumerate(zip(rows, regrets, strict=True)):
         score, colour = row.estimates["score"], styles[row.policy]["color"]
