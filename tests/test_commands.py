@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from wind_storage_env import Results, Scenario, theory
+from wind_storage_env import Results, Scenario, benchmark, theory
 from wind_storage_env.cli import console
 from wind_storage_env.scenario.sites import SITES
 from wind_storage_env.studies.size import size_storage
@@ -173,3 +173,17 @@ def test_a_narrow_terminal_splits_the_table_and_not_its_numbers(cli, monkeypatch
     (table,) = Results.load("results/results.json").tables()
     assert printed.count("Policy") == 2
     assert all(cell in printed for row in table.rows for cell in row)
+
+
+def test_the_market_joins_the_default_environments_unless_that_could_break_a_call(monkeypatch):
+    asked = []
+
+    def note(envs, *arguments, **settings):
+        asked.append("WindStorageMarket-v0" in envs)
+        raise InterruptedError
+
+    monkeypatch.setitem(benchmark.__globals__, "find_targets", note)
+    for keywords in ({"site": None}, {"policies": ["mpc"]}, {"bound": True}, {"discount": 0.9}):
+        with pytest.raises(InterruptedError):
+            benchmark(**keywords)
+    assert asked == [True, False, False, False]

@@ -24,7 +24,7 @@ def test_the_credit_is_the_change_in_the_stores_worth():
         first = raw.unwrapped.observation_names.index("price_ahead_1")
         return state[0] * (state[first : first + 3].mean() - 5) / problem.model.reward_unit
 
-    # It charges at the end, so that the store is full when the episode is cut.
+    # The store holds energy when the episode is cut.
     for action in np.sin(np.arange(168, dtype=np.float32) / 3).reshape(-1, 1, 1):
         _, reward, _, _, info = scaled.step(action[0])
         before, (state, *_) = state, raw.step([info["commitment"]])
@@ -44,8 +44,8 @@ def test_the_credit_is_the_change_in_the_stores_worth():
 def test_the_shipped_agents_carry_over_to_real_danish_prices(shared_data):
     data = shared_data / "markets" / "dk1_onshore.csv"
     results = benchmark("WindStorageMarketReplay-v0", ["ppo", "sac", "td3"], data=data)
-    gain = results["optimal"]["hindsight_share"]
-    assert results["ppo"]["hindsight_share"] > 0.85 * gain
+    shares = [results[name]["hindsight_share"] for name in ("ppo", "sac", "td3")]
+    assert np.mean(shares) > 0.85 * results["optimal"]["hindsight_share"]
     for name in ("ppo", "sac", "td3"):
         assert results[name]["revenue_vs_analytic_ci"][0] > 0
         assert "trained on another scenario" in results[name]["notes"][0]

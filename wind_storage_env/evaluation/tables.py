@@ -91,13 +91,16 @@ def summary_table(all_standings: Sequence[Standings]) -> Table:
             for row, standings in zip(found, all_standings, strict=True)
         ]
         rows.append([name + shared, *cells])
-    header = ["Policy", *map(_summary_heading, all_standings)]
-    notes = list(dict.fromkeys(_MEANINGS[standings.headline] for standings in all_standings))
+    figures = list(dict.fromkeys(standings.headline for standings in all_standings))
+    mixed = len(figures) > 1
+    header = ["Policy", *(_summary_heading(one, with_figure=mixed) for one in all_standings)]
+    title = "Summary" if mixed else f"Summary: {_HEADINGS[figures[0]].lower()}"
+    notes = [_MEANINGS[figure] for figure in figures]
     if any("(1 seed)" in cell for row in rows for cell in row):
         notes.append("One seed speaks for that trained agent, not for its algorithm.")
     if any(cell.endswith(_SEE_NOTE) for row in (header, *rows) for cell in row):
         notes.append(f"{_SEE_NOTE.strip()} See the note under that environment's table.")
-    return Table("Summary", header, rows, notes=notes, contents="headline figures")
+    return Table(title, header, rows, notes=notes, contents="headline figures")
 
 
 def _title(standings: Standings) -> str:
@@ -107,9 +110,10 @@ def _title(standings: Standings) -> str:
     return f"{comparison.env}, {comparison.history['split']} split of {comparison.hours:,.0f} hours"
 
 
-def _summary_heading(standings: Standings) -> str:
+def _summary_heading(standings: Standings, *, with_figure: bool) -> str:
+    figure = f": {_HEADINGS[standings.headline].lower()}" if with_figure else ""
     mark = _SEE_NOTE if standings.warnings or standings.comparison.caveats else ""
-    return f"{_title(standings)}: {_HEADINGS[standings.headline].lower()}{mark}"
+    return _title(standings) + figure + mark
 
 
 def _seeds(row: Standing) -> str:
