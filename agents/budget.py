@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from wind_storage_env._files import PathLike
+from wind_storage_env.envs.registry import REPLAY_IDS
 from wind_storage_env.errors import InputError, whole_number
 from wind_storage_env.evaluation.benchmark import benchmark
 from wind_storage_env.evaluation.results import Results
@@ -34,8 +35,8 @@ def score_on_budget(
     """Train for at most 100,000 steps into `out`, and benchmark the agents as they then are.
 
     `hyperparameters` override those of `tuning`: "short", or "sb3" for Stable-Baselines3's
-    defaults. The rows are called `ppo-100k` or `ppo-100k-sb3`, with `-custom` after any
-    override. The other arguments are those of `train`.
+    defaults. The rows are called `ppo-100k` or `ppo-100k-sb3`, with any overrides in
+    brackets. The other arguments are those of `train`.
     """
     if tuning not in _SUFFIXES:
         raise InputError(f"The tuning is {tuning!r}; on a budget it must be short or sb3.")
@@ -45,7 +46,13 @@ def score_on_budget(
             "counts. Use `wind-storage train` for other runs."
         )
     whole_number("episodes", episodes, 1)
-    targets = find_targets(env, "test")
+    listed = env if isinstance(env, list | tuple) else [env]
+    targets = [] if any(one in REPLAY_IDS for one in listed) else find_targets(env, "test")
+    if not targets or any(target.problem.replay for target in targets):
+        raise InputError(
+            "A budget is scored against the optimum, which a history does not have. Use "
+            "`wind-storage train --steps 100000`, and then `wind-storage benchmark`."
+        )
     sweep = train(
         env,
         algorithm,
@@ -61,7 +68,8 @@ def score_on_budget(
     if sweep.failed:
         # The seeds that are left would give a score, and a flattering one.
         raise InputError(" ".join(f"{job} failed. {why}" for job, why in sweep.failed.items()))
-    suffix = _SUFFIXES[tuning] + ("-custom" if hyperparameters else "")
+    changes = ", ".join(f"{key}={value}" for key, value in sorted((hyperparameters or {}).items()))
+    suffix = _SUFFIXES[tuning] + (f" ({changes})" if changes else "")
     parts = []
     for target in targets:
         rows: dict[str, list[str]] = {}

@@ -7,9 +7,10 @@ import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 
-from wind_storage_env._files import read_bytes, write_atomically
+from wind_storage_env._files import abandoned_writes, read_bytes, write_atomically
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.records import installed_versions
 
@@ -53,8 +54,8 @@ class Keeper:
         if not file.path.exists():
             for other in file.others():
                 self._notify(
-                    f"{job} starts from nothing: {other} has other settings or versions. It is "
-                    "left for its own command to resume."
+                    f"{job} starts from nothing: {other} has other settings or versions. To "
+                    "resume from that, stop now and give its command; else you can delete it."
                 )
             return None
         if (checkpoint := file.read()) is None:
@@ -89,7 +90,8 @@ class Keeper:
         """Remove the checkpoint of a job whose agent is saved."""
         if path := self._ours.pop(str(job), None):
             with contextlib.suppress(OSError):
-                path.unlink()
+                for file in (path, *abandoned_writes(path)):
+                    file.unlink()
 
     def _announce(self, job: Job, steps: int, event: str) -> None:
         self.resumed[str(job)], total = steps, job.hyperparameters["steps"]
@@ -105,7 +107,8 @@ class _CheckpointFile:
 
     def __init__(self, job: Job, out: Path) -> None:
         folder = job.folder(out)
-        versions = installed_versions("stable-baselines3", "torch")
+        # A cluster's client may have neither.
+        versions = installed_versions(*filter(find_spec, ("stable_baselines3", "torch")))
         digest = digest_of([CHECKPOINT_FORMAT, job.configuration(), versions])
         self._stem = f"{folder.name}.checkpoint-"
         self.path = folder.with_name(self._stem + digest)

@@ -97,6 +97,7 @@ def train(
     for name, reason in result.failed.items():
         print_error(f"{name} failed. {reason}")
     if result.failed:
+        print_notice("The same command tries those again, from any checkpoints.")
         raise typer.Exit(1)
 
 

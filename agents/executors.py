@@ -6,7 +6,9 @@ Checkpoints come back to this process, which alone reads and writes files.
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import logging
 import multiprocessing
 import os
 import signal
@@ -112,7 +114,7 @@ def run_on_cluster(
     So workers need no shared disk, and when one dies, Dask repeats only the latest stretch.
     """
     require_extra("cluster", "distributed", "--scheduler")
-    from distributed import Client, Event, as_completed
+    from distributed import Client, as_completed
 
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -121,8 +123,8 @@ def run_on_cluster(
             f"Cannot reach a Dask scheduler at {address!r}: {error}. Start one with "
             "`dask scheduler`, and give its address as tcp://HOST:PORT."
         ) from None
-    with client:
-        tasks: dict[Any, tuple[Job, int, str]] = {}
+    with _without_dasks_tracebacks(), client:
+        tasks: dict[Any, tuple[Job, int]] = {}
         finishing = as_completed(loop=client.loop)
 
         def submit(job: Job, start: Checkpoint | None) -> None:
@@ -131,22 +133,38 @@ def run_on_cluster(
                 # Dask would have the state scattered, but then it dies with its worker.
                 warnings.filterwarnings("ignore", "Sending large graph")
                 future = client.submit(_stretch, job, start, name, key=name, priority=bool(start))
-            tasks[future] = job, start.steps if start else 0, name
+            tasks[future] = job, start.steps if start else 0
             finishing.add(future)
 
         for job in jobs:
             submit(job, keeper.start(job))
         for future in finishing:
-            job, steps, name = tasks.pop(future)
+            job, steps = tasks.pop(future)
             outcome, was_repeated = _result_of(future)
-            Event(name, client).clear()
             if was_repeated:
                 keeper.lost_worker(job, steps)
             if isinstance(outcome, Checkpoint):
                 keeper.keep(job, outcome)
-                submit(job, outcome)
-            else:
-                yield job, outcome
+                if client.status == "running":
+                    submit(job, outcome)
+                    continue
+                outcome = "The scheduler is gone."
+            yield job, outcome
+
+
+@contextlib.contextmanager
+def _without_dasks_tracebacks() -> Iterator[None]:
+    """The client logs one when its scheduler dies, which each job's failure already says."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    log = logging.getLogger("distributed.client")
+    log.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_plain)
 
 
 def _result_of(future: Any) -> tuple[Any, bool]:
@@ -182,3 +200,5 @@ def _stretch(job: Job, start: Checkpoint | None, name: str) -> tuple[Any, bool]:
             return attempt(job, keep=_pause, start=start), was_repeated
         except _Pause as pause:
             return pause.args[0], was_repeated
+        finally:
+            begun.clear()

@@ -36,14 +36,19 @@ def hyperparameters_for(
     if tuning not in TUNINGS:
         raise InputError(f"The tuning is {tuning!r}. {suggest(tuning, TUNINGS)}")
     tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
-    own = tables[env] if env in SIMULATED_IDS and env in tables and tuning != "sb3" else {}
+    tuned = tables.get(tuning, {})
+    own_id = env if env in SIMULATED_IDS and tuning != "sb3" else ""
     values: dict[str, Any] = {}
-    for layer in (tables, own, tables.get(tuning, {})):
+    for layer in (tables, tables.get(own_id, {}), tuned, tuned.get(own_id, {})):
         values |= layer.get("all", {}) | layer.get(algorithm, {})
     for key, value in overrides.items():
         if key not in values:
             raise InputError(f"{algorithm} has no hyperparameter {key!r}. {suggest(key, values)}")
         values[key] = _checked(key, value, values[key])
+    if tuning == "sb3":
+        # The library holds these constant.
+        for final in {"final_learning_rate", "final_ent_coef"} & values.keys() - overrides.keys():
+            values[final] = values[final.removeprefix("final_")]
     if tuning != "full" and "steps" not in overrides:
         values["steps"] = _in_whole_rollouts(values)
     return values

@@ -21,6 +21,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
+from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.records import installed_versions
 
 from .algorithms import actor_of, build_model
@@ -51,7 +52,13 @@ class _Run:
 
     @staticmethod
     def resume(checkpoint: Checkpoint) -> _Run:
-        state: tuple[_Run, Any] = pickle.loads(checkpoint.state)
+        try:
+            state: tuple[_Run, Any] = pickle.loads(checkpoint.state)
+        except Exception as error:
+            raise InputError(
+                f"Its checkpoint does not load here ({error!r:.100}). Install the versions that "
+                "wrote it, or remove its seed-N.checkpoint file to start again."
+            ) from None
         run, streams = state
         random.setstate(streams[0])
         np.random.set_state(streams[1])  # noqa: NPY002

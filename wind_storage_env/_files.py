@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import errno
+import glob
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -141,6 +142,11 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
 def as_bytes(content: str | bytes) -> bytes:
     """Text as UTF-8. A name that the system could not decode is spelled out."""
     return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
+def abandoned_writes(target: Path) -> list[Path]:
+    """What is left where a process was killed while it wrote this file."""
+    return sorted(target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 12}.tmp"))
 
 
 def _scratch_for(target: Path) -> Path:

@@ -34,12 +34,15 @@ def settings_of(model):
     }
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
-def test_the_sb3_tuning_is_the_librarys_defaults(algorithm):
+@pytest.mark.parametrize(
+    ("algorithm", "changes"),
+    [("ppo", {}), ("sac", {}), ("td3", {}), ("ppo", {"learning_rate": 1e-5, "ent_coef": 0.01})],
+)
+def test_the_sb3_tuning_is_the_librarys_defaults(algorithm, changes):
     env = gym.make(BASIC, scaled=True)
-    values, problem = hyperparameters_for(algorithm, BASIC, {}, "sb3"), env.unwrapped.problem
+    values, problem = hyperparameters_for(algorithm, BASIC, changes, "sb3"), env.unwrapped.problem
     ours = build_model(Job(BASIC, algorithm, 3, values, problem, problem))
-    theirs = getattr(sb3, algorithm.upper())("MlpPolicy", env, seed=3)
+    theirs = getattr(sb3, algorithm.upper())("MlpPolicy", env, seed=3, **changes)
     assert settings_of(ours) == settings_of(theirs)
 
 
@@ -48,7 +51,8 @@ def test_the_command_keeps_to_the_budget_and_scores_the_last_agent(cli, tmp_path
     status, printed = cli(
         "budget", BASIC, *settings, "--seeds=2", "--episodes=2", "--out", tmp_path
     )
-    assert (status, "ppo-100k-custom (2 seeds)" in printed) == (0, True)
+    assert status == 0
+    assert "ppo-100k (batch_size=4000, n_envs=1500, n_epochs=1," in printed
     saved = json.loads((tmp_path / "runs" / BASIC / "ppo/seed-1/agent.json").read_text())
     # A ninth rollout of 12,000 steps would overrun.
     assert saved["curve"]["steps"] == [96_000]
@@ -67,6 +71,11 @@ def test_the_command_keeps_to_the_budget_and_scores_the_last_agent(cli, tmp_path
 def test_the_budget_cannot_be_stretched(keywords, message, tmp_path):
     with pytest.raises(InputError, match=message):
         score_on_budget(BASIC, out=tmp_path, **keywords)
+
+
+def test_a_history_is_refused(cli, tmp_path):
+    status, printed = cli("budget", "WindStorageReplay-v0", "--out", tmp_path)
+    assert (status, "a history does not have" in printed) == (2, True)
 
 
 def test_a_failed_seed_gives_no_score(tmp_path, monkeypatch):

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from wind_storage_env import InputError
-from wind_storage_env.agents import checkpoints, train, trainer
+from wind_storage_env.agents import checkpoints, train, trainer, training_env
 
 BASIC = "WindStorage-v0"
 
@@ -56,6 +56,21 @@ def test_a_damaged_checkpoint_is_not_loaded(tmp_path, tiny, interrupt, caplog, k
     sweep = train(BASIC, out=tmp_path, **tiny)
     assert (len(sweep.trained), sweep.resumed) == (1, {})
     assert "is damaged" in caplog.text
+
+
+def test_a_checkpoint_that_does_not_load_is_kept_and_named(tmp_path, tiny, interrupt, monkeypatch):
+    interrupt(BASIC, out=tmp_path, **tiny)
+    (file,) = tmp_path.rglob("*.checkpoint-*")
+    with monkeypatch.context() as patch:
+        patch.delattr(training_env, "TrainingEnv")
+        (reason,) = train(BASIC, out=tmp_path, **tiny).failed.values()
+    assert "remove its seed-N.checkpoint file" in reason
+    half_written, notes = (
+        file.with_name(f".{file.name}.{end}") for end in ("0" * 12 + ".tmp", "md")
+    )
+    half_written.touch(), notes.touch()
+    assert train(BASIC, out=tmp_path, **tiny).resumed
+    assert (half_written.exists(), notes.exists()) == (False, True)
 
 
 def test_a_full_disk_does_not_stop_the_training(tmp_path, tiny, monkeypatch, caplog):

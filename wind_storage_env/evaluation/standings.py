@@ -213,8 +213,8 @@ def _scope(*rows: Standing) -> str:
     single = [row.policy for row in rows if _is_one_agent(row)]
     if len(single) > 1:
         return (
-            " That compares two trained agents, not their algorithms, which would take several "
-            "training seeds of each."
+            " That compares two trained agents, not algorithms or settings, which would take "
+            "several training seeds of each."
         )
     if single:
         return (

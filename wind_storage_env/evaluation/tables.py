@@ -96,6 +96,8 @@ def summary_table(all_standings: Sequence[Standings]) -> Table:
     header = ["Policy", *(_summary_heading(one, with_figure=mixed) for one in all_standings)]
     title = "Summary" if mixed else f"Summary: {_HEADINGS[figures[0]].lower()}"
     notes = [_MEANINGS[figure] for figure in figures]
+    if any(one.metric == "score" and "outlook" in one.comparison.scenario for one in all_standings):
+        notes.append("In a market, 100 takes prices that are not yet published.")
     if any("(1 seed)" in cell for row in rows for cell in row):
         notes.append("One seed speaks for that trained agent, not for its algorithm.")
     if any(cell.endswith(_SEE_NOTE) for row in (header, *rows) for cell in row):

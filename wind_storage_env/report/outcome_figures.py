@@ -146,8 +146,9 @@ def _regret_dots(axes: Axes, rows: Sequence[Standing], styles: dict[str, Style])
     for place, (row, regret) in enumerate(zip(rows, regrets, strict=True)):
         score, colour = row.estimates["score"], styles[row.policy]["color"]
         ends = np.clip(100 - np.array(score.interval or []), best, worst)
-        if np.any(ends > best):
-            axes.plot(ends, [place, place], "|-", color=colour)
+        if len(ends):
+            # An end beyond the scale gets no cap.
+            axes.plot(ends, [place, place], "|-", color=colour, markevery=list(ends > best))
         axes.plot(max(regret, best), place, ">" if regret < best else "o", color=colour, ms=5)
         places = 2 if regret < 10 else 1 if regret < 200 else 0
         axes.text(1, place, f"{score.value:,.{places}f}", va="center", **beside)
