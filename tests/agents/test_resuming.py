@@ -1,6 +1,7 @@
 import json
 
 import pytest
+from stable_baselines3.common.utils import set_random_seed
 
 from wind_storage_env import InputError
 from wind_storage_env.agents import checkpoints, train, trainer, training_env
@@ -30,6 +31,8 @@ def test_a_resumed_run_ends_as_an_unbroken_one(
     how["data"] = history_file if "Replay" in env else None
     (whole,) = train(env, algorithm, out=tmp_path / "whole", **how).trained
     interrupt(env, algorithm, out=tmp_path / "broken", **how)
+    # As in a new process, the generators are not where the run left them.
+    set_random_seed(99)
     monkeypatch.delattr(trainer, "build_model")
     sweep = train(env, algorithm, out=tmp_path / "broken", **how)
     (resumed,) = sweep.trained
