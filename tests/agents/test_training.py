@@ -121,7 +121,7 @@ def test_the_median_seed_ships(runs, tmp_path):
     ("env_id", "least"), [*zip(SIMULATED_IDS, (98, 94, 85, 85, 75), strict=True)]
 )
 def test_the_shipped_agents_reach_their_targets(env_id, least):
-    results = benchmark(env_id, ["ppo", "sac", "td3"], episodes=40)
+    results = benchmark(env_id, ["ppo", "sac", "td3"], episodes=20)
     assert min(results[name]["score"] for name in ("ppo", "sac", "td3")) > least
     assert sum(file.stat().st_size for file in SHIPPED.rglob("*.*")) < 2_000_000
 

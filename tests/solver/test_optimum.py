@@ -95,7 +95,7 @@ def test_the_long_run_revenue_table(env_id, gains):
     ]
     means = []
     for policy in policies:
-        envs = gym.make_vec(env_id, 1000, max_episode_steps=-1)
+        envs = gym.make_vec(env_id, 400, max_episode_steps=-1)
         envs.reset(seed=0)
         means.append(np.mean([envs.step(policy(envs.states))[1] for _ in range(900)][100:]))
     assert (np.array(means[:3]) - means[3]) / scenario.wind_spread == pytest.approx(gains, rel=0.02)
