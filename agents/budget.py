@@ -47,8 +47,9 @@ def score_on_budget(
         )
     whole_number("episodes", episodes, 1)
     listed = env if isinstance(env, list | tuple) else [env]
-    targets = [] if any(one in REPLAY_IDS for one in listed) else find_targets(env, "test")
-    if not targets or any(target.problem.replay for target in targets):
+    names_a_replay = any(one in REPLAY_IDS for one in listed)
+    targets = [] if names_a_replay else find_targets(env, "test")
+    if names_a_replay or any(target.problem.replay for target in targets):
         raise InputError(
             "A budget is scored against the optimum, which a history does not have. Use "
             "`wind-storage train --steps 100000`, and then `wind-storage benchmark`."
