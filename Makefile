@@ -44,7 +44,7 @@ SOLVED := WindStorage-v0 WindStoragePaper-v0 WindStorageLarge-v0 WindStorageSpik
 ENVS := $(SOLVED) WindStorageMarket-v0
 ALGORITHMS := --algo ppo --algo sac --algo td3
 BUDGET = $(BIN)/wind-storage budget --jobs $(JOBS)
-# With the library's defaults, one run of SAC or TD3 takes over twenty minutes.
+# With the library's defaults, one run of SAC or TD3 takes about half an hour.
 SLOW_ENVS ?= WindStorage-v0 WindStorageLarge-v0
 SLOW_SEEDS ?= 1
 BASELINES := analytic-printed newsvendor mpc riskless random
