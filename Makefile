@@ -30,11 +30,11 @@ libraries: .venv-libraries/.installed
 # After an interruption it goes on where it stopped.
 leaderboard: .venv/.dev
 	$(BIN)/wind-storage train $(ENVS) --algo ppo --seeds 5 --jobs $(JOBS) --out runs
-	$(BIN)/wind-storage train $(ENVS) $(ALGORITHMS) --seeds 3 --jobs $(JOBS) --out runs
+	$(BIN)/wind-storage train $(ENVS) --algo sac --algo td3 --seeds 3 --jobs $(JOBS) --out runs
 	$(BIN)/python -m wind_storage_env.agents.ship runs
 	$(BIN)/wind-storage benchmark $(ENVS) $(addprefix --policy ,runs $(BASELINES)) \
 		--episodes 1000 --out results/leaderboard
-	$(BUDGET) $(SOLVED) $(ALGORITHMS) --out results/100k/short
+	$(BUDGET) $(SOLVED) --algo ppo --algo sac --algo td3 --out results/100k/short
 	$(BUDGET) $(SOLVED) --algo ppo --tuning sb3 --out results/100k/sb3-ppo
 	$(BUDGET) $(SLOW_ENVS) --algo sac --algo td3 --tuning sb3 --seeds $(SLOW_SEEDS) \
 		--out results/100k/sb3-slow
@@ -42,7 +42,6 @@ leaderboard: .venv/.dev
 
 SOLVED := WindStorage-v0 WindStoragePaper-v0 WindStorageLarge-v0 WindStorageSpiky-v0
 ENVS := $(SOLVED) WindStorageMarket-v0
-ALGORITHMS := --algo ppo --algo sac --algo td3
 BUDGET = $(BIN)/wind-storage budget --jobs $(JOBS)
 # With the library's defaults, one run of SAC or TD3 takes about half an hour.
 SLOW_ENVS ?= WindStorage-v0 WindStorageLarge-v0

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wind_storage_env.envs.registry import SIMULATED_IDS
+from wind_storage_env.envs.registry import MARKET_ID, SIMULATED_IDS
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.evaluation.lookup import ALGORITHMS
+from wind_storage_env.scenario import Scenario
 
 from .network import ACTIVATIONS
 
@@ -25,6 +26,11 @@ _RANGES = {
     "target_entropy": (-20, 20),
 }
 _MAY_BE_ZERO = ("learning_starts", "credit_hours")
+
+
+def tuned_id(name: str, scenario: Scenario) -> str:
+    """The id whose settings and shipped agents apply. All markets share theirs."""
+    return name if scenario.outlook is None else MARKET_ID
 
 
 def hyperparameters_for(

@@ -9,7 +9,7 @@ from typing import Any
 
 from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.envs.problem import Problem, problem_of
-from wind_storage_env.envs.registry import MARKET_ID, SIMULATED_IDS
+from wind_storage_env.envs.registry import SIMULATED_IDS
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.lookup import ALGORITHMS, Groups
 from wind_storage_env.evaluation.policies import MarkedPolicy
@@ -17,6 +17,7 @@ from wind_storage_env.evaluation.targets import Target
 from wind_storage_env.scenario import Scenario
 
 from . import zoo
+from .hyperparameters import tuned_id
 from .model_files import is_zip, load_model, statistics_beside
 from .saved import (
     METADATA_FILE,
@@ -54,9 +55,9 @@ def shipped_names(scenario: Scenario) -> list[str]:
 
 
 def load_shipped(algorithm: str, problem: Problem, env_name: str) -> TrainedAgent:
-    """The shipped agent for a scenario, or else the one for its id. All markets share theirs."""
+    """The shipped agent for a scenario, or else the one for its id."""
     folders = sorted(SHIPPED.glob(f"*/{algorithm}"))
-    own_id = env_name if problem.scenario.outlook is None else MARKET_ID
+    own_id = tuned_id(env_name, problem.scenario)
     same_id = [folder for folder in folders if folder.parent.name == own_id]
     for folder in _trained_on(folders, problem.scenario) or same_id:
         return read_agent(folder, problem)

@@ -10,14 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from wind_storage_env._files import PathLike, check_writable, make_folder
-from wind_storage_env.envs.registry import MARKET_ID
 from wind_storage_env.errors import InputError, require_extra, whole_number
 from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.scenario import Scenario
 
 from . import executors
 from .checkpoints import Keeper
-from .hyperparameters import hyperparameters_for
+from .hyperparameters import hyperparameters_for, tuned_id
 from .job import Job
 from .saved import check_whole, read_metadata, same_scenario, write_agent
 from .validation import validation_problem
@@ -128,7 +127,7 @@ def _plan(
             )
         training = target.problem
         validation = validation_problem(training)
-        tuned_for = target.name if training.scenario.outlook is None else MARKET_ID
+        tuned_for = tuned_id(target.name, training.scenario)
         for algorithm in algorithms:
             hyperparameters = hyperparameters_for(algorithm, tuned_for, overrides, tuning)
             if "gamma" not in overrides:

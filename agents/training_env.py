@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.problem import Problem, problem_of
 from wind_storage_env.model.parameters import Array
 
 from .vec_env import Sb3VecEnv
@@ -29,15 +29,13 @@ class CreditingEnv(TrainingEnv):
 
     Charging costs now and pays hours later, which a learner can hardly tell from the noise in
     between. The worth is read off the observation: the level, at the mean of the next `hours`
-    published prices, less half the wear. Over an episode the changes cancel.
+    published prices, less half the wear.
     """
 
     def __init__(self, problem: Problem, num_envs: int, hours: int) -> None:
         super().__init__(problem, num_envs)
-        self._problem, self._steps = (
-            problem.in_units(scaled=True),
-            round(hours / problem.scenario.step_hours),
-        )
+        self._problem = problem_of(self.vector_env)
+        self._steps = round(hours / problem.scenario.step_hours)
         self._worth = np.zeros(self.num_envs)
 
     def reset(self) -> NDArray[Any]:

@@ -50,7 +50,7 @@ class Table:
 
 def label_of(row: Standing) -> str:
     """A policy's name, with the number of seeds behind its figures if there are several."""
-    return f"{row.policy} ({len(row.runs)} seeds)" if len(row.runs) > 1 else row.policy
+    return row.policy + _seeds(row) if len(row.runs) > 1 else row.policy
 
 
 def ranking_table(standings: Standings) -> Table:
