@@ -1,5 +1,7 @@
 """The maps between physical quantities and what an agent sees and does."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass, fields
 from typing import Any
