@@ -11,6 +11,8 @@ settings.load_profile("seeded")
 
 # For the workers and the processes that tests start. With all cores busy, more threads only spin.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# That would also switch off the package's own threads, which the tests must go through.
+os.environ.setdefault("NUMBA_NUM_THREADS", "2")
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 

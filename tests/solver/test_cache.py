@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 from unittest import mock
@@ -114,7 +113,7 @@ def test_a_second_process_compiles_only_for_an_empty_cache(monkeypatch, tmp_path
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(induction, "solve_outlook", function := compiled(doubled))
     monkeypatch.setattr(subprocess, "Popen", start := mock.MagicMock())
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(head_start, "usable_cores", lambda: 2)
     for calls in (1, 1):
         with head_start.head_start(["WindStorageMarket-v0"]):
             assert function(2) == 4

@@ -4,12 +4,12 @@ While the benchmark compiles `optimal`, this compiles what comes next into the c
 """
 
 import contextlib
-import os
 import pkgutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 
+from wind_storage_env._threads import usable_cores
 from wind_storage_env.envs.registry import MARKET_ID
 
 
@@ -20,7 +20,7 @@ def head_start(envs: Sequence[str]) -> Iterator[None]:
     from wind_storage_env.solver.market.induction import solve_outlook
 
     with contextlib.ExitStack() as leaving:
-        if MARKET_ID in envs and (os.cpu_count() or 1) > 1 and is_yet_to_be_cached(solve_outlook):
+        if MARKET_ID in envs and usable_cores() > 1 and is_yet_to_be_cached(solve_outlook):
             command, nowhere = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
             with contextlib.suppress(OSError):
                 process = subprocess.Popen(command, stdout=nowhere, stderr=nowhere)
