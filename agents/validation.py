@@ -3,10 +3,10 @@
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.evaluation.policies.lookup import baseline
-from wind_storage_env.evaluation.results.estimates import Yardstick
+from wind_storage_env.evaluation.results.estimates import ScoreScale
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.evaluation.running.paths import Paths
-from wind_storage_env.evaluation.running.rollout import hindsight_revenue, judge_for, roll_out
+from wind_storage_env.evaluation.running.rollout import hindsight_revenue, roll_out, yardstick_for
 from wind_storage_env.model.parameters import Array
 
 from .loading.network import Network
@@ -22,11 +22,11 @@ class Validator:
     def __init__(self, problem: Problem, episodes: int, steps: int = EPISODE_STEPS) -> None:
         self._problem = problem.in_units(scaled=False)
         self._paths = Paths(self._problem, episodes, steps, 0, "validation")
-        self._judge = judge_for(self._paths)
-        solvable = self._judge is not None
+        self._yardstick = yardstick_for(self._paths)
+        solvable = self._yardstick is not None
         forecast = self._sums(Actor(baseline("forecast", problem), self._problem))
         hindsight = None if solvable else hindsight_revenue(self._paths)
-        self._yardstick = Yardstick(forecast, hindsight, self._paths.farms > 1)
+        self._scale = ScoreScale(forecast, hindsight, self._paths.farms > 1)
         self.metric = "score" if solvable else "hindsight_share"
 
     def __call__(self, network: Network, view: str | None = None) -> float:
@@ -36,12 +36,12 @@ class Validator:
     def measure(self, actor: Actor) -> float:
         """The figure that `metric` names, for any policy."""
         sums = self._sums(actor)
-        ratio = self._yardstick.score if self._judge else self._yardstick.hindsight_share
+        ratio = self._scale.score if self._yardstick else self._scale.hindsight_share
         numerator, denominator = ratio(sums)
         return float(numerator.sum() / denominator.sum()) if denominator.sum() else 0.0
 
     def _sums(self, actor: Actor) -> dict[str, Array]:
-        return roll_out(self._paths, actor, self._judge).sums
+        return roll_out(self._paths, actor, self._yardstick).sums
 
 
 class _Predictor:

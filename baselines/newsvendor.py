@@ -18,7 +18,7 @@ class NewsvendorPolicy(Policy):
     for_each_farm = True
 
     def commit(self, states: Array) -> Array:
-        model, coming = self.problem.model, expectations.prospects_at(self.scenario, states)
+        model, coming = self.problem.model, expectations.decision_inputs_at(self.scenario, states)
         if model.ahead or model.wear_cost or self.scenario.penalty.pays_surplus:
             from wind_storage_env.solver.market.induction import best_for_one_step
 

@@ -43,7 +43,7 @@ def revenue_and_gain(market, settings):
         settings["penalty"] = {"intercept": short, "surplus_intercept": long}
     battery = {"capacity": 50, "charge_power": 25, "discharge_power": 25}
     problem = make_problem("market-replay", data=history, split="test", storage=battery, **settings)
-    (course,) = next(Paths(problem, 1, 168, 0).batches()).courses(problem)
+    (segment,) = next(Paths(problem, 1, 168, 0).batches()).segments(problem)
     scenarios = problem.scenario.replace(storage={"capacity": 0}), problem.scenario
-    without, total = (np.mean(Planner(one).follow(*course)[1]) for one in scenarios)
+    without, total = (np.mean(Planner(one).follow(*segment)[1]) for one in scenarios)
     return without, total - without

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wind_storage_env.model.parameters import AnyArray, Array, Singles
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "tanh": np.tanh,
@@ -26,7 +26,7 @@ OUTPUTS: dict[str, Callable[[Array], Array]] = {
 class Network:
     """Dense layers from a scaled observation to the deterministic scaled action."""
 
-    layers: tuple[tuple[Singles, Singles], ...]
+    layers: tuple[tuple[Float32Array, Float32Array], ...]
     activation: str
     output: str
 

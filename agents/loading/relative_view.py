@@ -10,7 +10,7 @@ import numpy as np
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.sources.farms.farm_description import ERROR_POINTS, farm_numbers
-from wind_storage_env.model.parameters import AnyArray, Array, Singles
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array
 from wind_storage_env.model.scaling import squash
 
 # Later hours are summarised up to each of these, and shown one by one up to the next two.
@@ -29,7 +29,7 @@ class RelativeView:
         # A single market's observations lack the numbers, which are the same in all of them.
         self._own = farm_numbers(problem.in_units(scaled=False).farms[0])
 
-    def observe(self, states: Array) -> Singles:
+    def observe(self, states: Array) -> Float32Array:
         """The network's inputs for rows of raw observations."""
         return self.inputs(self.read(states))
 
@@ -63,7 +63,7 @@ class RelativeView:
         now.power = np.maximum(now.most_delivered, now.error_std_40 / 4)
         return now
 
-    def inputs(self, now: SimpleNamespace) -> Singles:
+    def inputs(self, now: SimpleNamespace) -> Float32Array:
         """Prices count from the coming one in units of their spread, and energies in the power."""
         price, power, wind, ends = now.prices[0], now.power, now.winds[0], _HORIZONS - 1
         spread = np.abs(now.prices - now.prices.mean(axis=0)).mean(axis=0) + now.price_std / 8

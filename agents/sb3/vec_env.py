@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from wind_storage_env.model.parameters import AnyArray, Singles
+from wind_storage_env.model.parameters import AnyArray, Float32Array
 
 
 class Sb3VecEnv(VecEnv):
@@ -27,7 +27,7 @@ class Sb3VecEnv(VecEnv):
         spaces = self.vector_env.single_observation_space, self.vector_env.single_action_space
         super().__init__(num_envs, *spaces)
 
-    def reset(self) -> Singles:
+    def reset(self) -> Float32Array:
         """Start new episodes, with any seeds and options that were set for them."""
         seeds: Any = self._seeds
         observations, info = self.vector_env.reset(seed=seeds)

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
-from wind_storage_env.model.parameters import AnyArray, Singles
+from wind_storage_env.model.parameters import AnyArray, Float32Array
 from wind_storage_env.scenario.outlook import HOURS_AHEAD
 
 from ..loading.relative_view import RelativeView
@@ -44,7 +44,7 @@ class RelativeEnv(TrainingEnv):
         self.observation_space = Box(-np.inf, np.inf, self._view.inputs(self._now).shape[1:])
         self.action_space = Box(-1.0, 1.0, (1,))
 
-    def reset(self) -> Singles:
+    def reset(self) -> Float32Array:
         self._now = self._view.read(super().reset())
         return self._view.inputs(self._now)
 

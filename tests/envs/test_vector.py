@@ -6,7 +6,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
 
-from wind_storage_env.envs.sources.feeds import ModelledFeed
+from wind_storage_env.envs.sources.steppers import ModelledStepper
 from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.model.noise import episode_key
 
@@ -138,14 +138,14 @@ def test_it_draws_what_single_environments_draw(env_id):
 def test_each_environment_steps_by_its_own_record(scaled):
     other = {"storage": {"capacity": 40.0}, "wind": {"mean": 20.0, "ar": [0.2, 0.3]}}
     singles = [gym.make("WindStorage-v0", scaled=scaled, **keys) for keys in ({}, other, other)]
-    feed = ModelledFeed([env.unwrapped.problem for env in singles[:2]], 3)
-    feed.farm_of[:], envs = [0, 1, 1], np.arange(3)
-    feed.restart(envs, episode_key(envs.astype("u8"), np.zeros(3, "u8")), 168, None, None)
+    stepper = ModelledStepper([env.unwrapped.problem for env in singles[:2]], 3)
+    stepper.farm_of[:], envs = [0, 1, 1], np.arange(3)
+    stepper.restart(envs, episode_key(envs.astype("u8"), np.zeros(3, "u8")), 168, None, None)
     firsts = [env.reset(seed=seed)[0] for seed, env in enumerate(singles)]
-    assert np.array_equal(feed.observe(envs), firsts)
+    assert np.array_equal(stepper.observe(envs), firsts)
     observations, outcomes = np.empty((3, 4), np.float32), np.empty((7, 3))
     for action in np.float32([-0.3, 0.2, -0.9, 0.6] if scaled else [10, 60, 0, 25]):
-        feed.step(np.full((3, 1), action), observations, outcomes)
+        stepper.step(np.full((3, 1), action), observations, outcomes)
         seen, rewards, *_ = zip(*(env.step([action]) for env in singles), strict=True)
         assert np.array_equal(observations, seen)
         assert np.array_equal(outcomes[6], rewards)

@@ -148,7 +148,7 @@ def measure_regret():
             for _ in range(EPISODE_STEPS):
                 pendulum.step(action)
 
-    def judge(solution, states):
+    def yardstick(solution, states):
         for state in states:
             solution.regret_of(state, state[1])
 
@@ -158,7 +158,7 @@ def measure_regret():
         states, action = envs.states, pendulum.action_space.sample()
         states[:, 0] = np.linspace(0, scenario.storage.capacity, len(states))
         case = solve(scenario), states.tolist()
-        shares = [timed(judge, *case)[2] / timed(swing, action)[2] for _ in range(9)]
+        shares = [timed(yardstick, *case)[2] / timed(swing, action)[2] for _ in range(9)]
         print(f"{name:>20}: {np.median(shares):.2f}")
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 from wind_storage_env import Scenario, benchmark, solve
 from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
-from wind_storage_env.solver.action_value import read_sheet, settle_prospect
+from wind_storage_env.solver.action_value import expected_outcome, read_value
 from wind_storage_env.solver.stationary import bound, cache
 from wind_storage_env.solver.stationary.relaxation import advantages, precise_action_value
 from wind_storage_env.solver.stationary.solution import Accuracy
@@ -109,23 +109,23 @@ def test_the_prices_expectation_is_that_of_the_environment():
 @pytest.mark.parametrize("forecast", [4.0, 55.0])
 def test_the_winds_integral_is_precise(forecast):
     model, solution = build_model(spiky_scenario()), solve(spiky_scenario())
-    sheet, winds = solution._ahead[50, 3], solution._axes[2]
-    prospect, commitment = (15.0, forecast, 9.0, 45.0, 10.0, 0.0), forecast + 3
+    value_table, winds = solution._ahead[50, 3], solution._axes[2]
+    inputs, commitment = (15.0, forecast, 9.0, 45.0, 10.0, 0.0), forecast + 3
     edges = np.linspace(forecast - 60, forecast + 60, 6001)
     expected = 0.0
     for wind, chance in zip(
         (edges[1:] - 0.01).clip(0, 100), np.diff(stats.norm.cdf(edges, forecast, 9)), strict=True
     ):
-        level, revenue = settle_prospect(model, prospect, commitment, wind)
-        expected += chance * (revenue + 0.99 * read_sheet(model, sheet, winds, wind, level))
-    found = precise_action_value(model.as_record()[0], sheet, winds, prospect, commitment)
+        level, revenue = expected_outcome(model, inputs, commitment, wind)
+        expected += chance * (revenue + 0.99 * read_value(model, value_table, winds, wind, level))
+    found = precise_action_value(model.as_record()[0], value_table, winds, inputs, commitment)
     assert found == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_relaxed_search_finds_a_peak_narrower_than_its_scan():
     model, solution = build_model(spiky_scenario()), solve(spiky_scenario())
-    sheet, grid = solution._ahead[50, 3], np.linspace(0, model.max_commitment, 3000)
-    step = (sheet, 40.0, sheet, 42.0, (45.0, 0.0), 40.0)
+    value_table, grid = solution._ahead[50, 3], np.linspace(0, model.max_commitment, 3000)
+    step = (value_table, 40.0, value_table, 42.0, (45.0, 0.0), 40.0)
     gains = np.array([[0, 33.0, 33.1, 33.2, 60], [0, 0, 500, 0, 0]])
     worth = functools.partial(advantages, model.as_record(), solution._axes[2], step)
     tried = worth(np.full(3000, 30.0), grid, gains)

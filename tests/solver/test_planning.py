@@ -21,7 +21,9 @@ def best_by_integer_program(model, hours, gap=1e-9):
     columns = [every[at :: amounts + switches] for at in range(amounts + switches)]
     commit, charge, discharge, spill, short, level, sold, moved = columns[:amounts]
     surplus, filled, at_rate, emptied, at_limit, congested = columns[amounts:]
-    wind, price, penalty, salvage, position = np.pad(hours, ((0, 0), (0, 5 - hours.shape[1]))).T
+    wind, price, penalty, surplus_price, position = np.pad(
+        hours, ((0, 0), (0, 5 - hours.shape[1]))
+    ).T
     big = 2 * (model.max_commitment + model.capacity + wind.max())
     before = model.retention * sparse.eye_array(steps, k=-1) @ level
     flow = model.charge_efficiency * charge - discharge / model.discharge_efficiency
@@ -49,7 +51,7 @@ def best_by_integer_program(model, hours, gap=1e-9):
     tops = [model.max_commitment, most_in, most_out, big, big, model.capacity, big, big]
     costs = (model.wear_cost * discharge + model.adjustment_cost * moved).sum(axis=0)
     found = milp(
-        penalty @ short - price @ commit - salvage @ sold + costs,
+        penalty @ short - price @ commit - surplus_price @ sold + costs,
         constraints=[LinearConstraint(*constraint) for constraint in constraints],
         integrality=np.tile([0] * amounts + [1] * switches, steps),
         bounds=Bounds(
@@ -84,7 +86,7 @@ def test_hindsight_equals_an_integer_program(scenario, market):
         wind = np.maximum(generator.normal(40, 60, 10), 0)
         price = generator.normal(*((-40, 90) if market == "deeply negative" else (45, 35)), 10)
         imbalance = price + generator.normal(0, 20, 10)
-        penalty, salvage = {
+        penalty, surplus_price = {
             "imbalance": (imbalance, 0 * price),
             "two-price": (
                 np.maximum(price, imbalance),
@@ -93,7 +95,7 @@ def test_hindsight_equals_an_integer_program(scenario, market):
             "any": (abs(price) + 20, generator.normal(20, 60, 10)),
         }.get(market, (1.6 * price + 67.5, 0 * price))
         position = np.minimum(abs(wind + generator.normal(0, 15, 10)), model.max_commitment)
-        hours = np.column_stack([wind, price, penalty, salvage, position * (price > 0)])
+        hours = np.column_stack([wind, price, penalty, surplus_price, position * (price > 0)])
         _, revenues = hindsight_plans(model.as_record(), hours[None])
         assert revenues.sum() == pytest.approx(best_by_integer_program(model, hours), rel=1e-6)
 

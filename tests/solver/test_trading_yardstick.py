@@ -9,7 +9,7 @@ from real_markets import PLAIN, REAL_TIME, keys, revenue_and_gain
 from wind_storage_env import benchmark
 from wind_storage_env.envs.problem import make_problem
 from wind_storage_env.solver.action_value import best_action
-from wind_storage_env.solver.market.induction import mesh_for
+from wind_storage_env.solver.market.induction import market_grid
 
 LONG = pytest.mark.long
 
@@ -74,18 +74,21 @@ def test_the_real_histories_give_the_prototype_s_figures(shared_data, market, se
 @pytest.mark.parametrize("settings", [keys(), keys(25, 70, 3), keys(cost=40)])
 def test_climbing_finds_the_values_of_a_search_from_nothing(settings):
     problem = make_problem("market", **settings)
-    sheets, winds, prospects = problem.source.judge()._solve((3, 0))
-    mesh, model, missed = mesh_for(problem.scenario), problem.model, []
+    value_tables, winds, all_inputs = problem.source.yardstick()._solve((3, 0))
+    grid, model, missed = market_grid(problem.scenario), problem.model, []
     forecasts = problem.source.begin(np.array([3], "u8"), None, None).observations[:, 40]
-    levels = np.linspace(0, model.capacity, mesh.level_cells + 1)
-    for step, node in itertools.product(range(1, 168), range(mesh.wind_nodes)):
-        expected = forecasts[step] + mesh.persistence * (
+    levels = np.linspace(0, model.capacity, grid.level_cells + 1)
+    for step, node in itertools.product(range(1, 168), range(grid.wind_nodes)):
+        expected = forecasts[step] + grid.persistence * (
             winds[step - 1, node] - forecasts[step - 1]
         )
-        cases = ((level, expected, *prospects[step, 2:]) for level in levels)
+        cases = ((level, expected, *all_inputs[step, 2:]) for level in levels)
         found = [
-            best_action(problem.records[0], sheets[step], winds[step], one)[1] for one in cases
+            best_action(problem.records[0], value_tables[step], winds[step], one)[1]
+            for one in cases
         ]
-        missed.append(np.abs(np.subtract(found, found[0]) - sheets[step - 1, node, 1:-1]).max())
+        missed.append(
+            np.abs(np.subtract(found, found[0]) - value_tables[step - 1, node, 1:-1]).max()
+        )
     # A full store is worth about 4,000.
     assert np.mean(missed) < 0.5 and max(missed) < 30

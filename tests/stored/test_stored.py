@@ -1,5 +1,7 @@
 """What earlier releases wrote and simulated. Never regenerate these files: add new ones."""
 
+import functools
+import gzip
 import json
 import pickle
 import warnings
@@ -17,6 +19,7 @@ from wind_storage_env.agents.loading.saved_agent import digest_of
 
 HERE = Path(__file__).parent
 FORMAT_1, MARKETS = HERE / "format-1", HERE / "format-1-market"
+FARMS = HERE / "format-1-farms"
 MARKET = "WindStorageMarket-v0"
 
 
@@ -112,3 +115,28 @@ def test_pickled_objects():
     assert objects["results"].rows == Results.load(MARKETS / "results.json").rows
     # The forecast and the last one are both 20, so the last error of 10 lasts by its 0.9267.
     assert objects["policy"]([0, 30, *[20] * 75]) == pytest.approx(29.267)
+
+
+@functools.cache
+def pickled_in_mid_episode():
+    return pickle.loads(gzip.decompress((FARMS / "objects.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("form", ["", " vector"])
+@pytest.mark.parametrize("kind", ["basic", "market", "farms", "replay"])
+def test_an_environment_pickled_in_mid_episode_goes_on(kind, form):
+    stored = pickled_in_mid_episode()["envs"][kind + form]
+    env = pickle.loads(stored["env"])
+    steps = [env.step(stored["action"]) for _ in range(5)]
+    env.reset()
+    steps.append(env.step(stored["action"]))
+    assert np.array([step[1] for step in steps]) == pytest.approx(np.array(stored["rewards"]))
+    regrets = [step[4].get("regret") for step in steps]
+    assert regrets == pytest.approx(stored["regret"], abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["OptimalPolicy", "MpcPolicy", "NewsvendorPolicy"])
+def test_a_pickled_market_policy_acts(name):
+    stored = pickled_in_mid_episode()["policies"][name]
+    action = pickle.loads(stored["policy"])(stored["observation"])
+    assert action == pytest.approx(stored["action"], abs=1.0)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.credit import Credit
 from wind_storage_env.envs.problem import Problem, make_problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
@@ -22,7 +23,7 @@ SEED_MODULUS = 1 << 64
 SHOWN_STEPS = 48
 
 
-class EnvBase:
+class EnvBase(RenamedAttributes):
     """Holds the problem, the optimum when regret is wanted, and recent steps when drawing is."""
 
     render_mode: str | None
@@ -45,10 +46,10 @@ class EnvBase:
             raise InputError(f"render_mode is {render_mode!r}. {suggest(render_mode, modes)}")
         self.render_mode = render_mode
         self.problem = problem or make_problem(**settings)
-        self._judge = self.problem.source.judge(count) if regret else None
+        self._yardstick = self.problem.source.yardstick(count) if regret else None
         self._credit = Credit(self.problem) if self.problem.credit_hours else None
         self._info_keys = (*self.problem.info_keys, *["regret"] * bool(regret))
-        self._trail: deque[Any] | None = deque(maxlen=SHOWN_STEPS) if render_mode else None
+        self._recent_steps: deque[Any] | None = deque(maxlen=SHOWN_STEPS) if render_mode else None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self if self._copied_as is None else self._copied_as())

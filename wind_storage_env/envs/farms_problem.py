@@ -16,7 +16,7 @@ from wind_storage_env.envs.sources.farms.drawn_farms import DrawnFarms
 from wind_storage_env.envs.sources.farms.fleet import Fleet, rows_by_farm
 from wind_storage_env.envs.sources.source import Source
 from wind_storage_env.model.layout import Layout
-from wind_storage_env.model.parameters import Array, Indices, Singles
+from wind_storage_env.model.parameters import Array, Float32Array, Indices
 from wind_storage_env.scenario import Scenario, farm_sets
 
 
@@ -62,7 +62,7 @@ class FarmsProblem(Problem):
     def farms_of(self, observations: Array) -> Indices:
         return self._fleet.shown(observations)
 
-    def observe(self, states: Any) -> Singles:
+    def observe(self, states: Any) -> Float32Array:
         farms = self._fleet.raw.shown(states)
         seen = self._observe(states, *self._scalings[:, farms])
         seen[..., self.layout.farm] = self._fleet.numbers[farms]
@@ -76,7 +76,7 @@ class FarmsProblem(Problem):
         states[..., self.layout.farm] = self._fleet.raw.numbers[farms]
         return states
 
-    def actions_for(self, states: Array, commitments: Array) -> Singles:
+    def actions_for(self, states: Array, commitments: Array) -> Float32Array:
         actions = self.by_farm(lambda farm: self.farms[farm].actions_for, states, commitments)
         return actions.astype(np.float32)
 

@@ -13,7 +13,7 @@ from wind_storage_env.envs.farms_problem import FarmsProblem
 from wind_storage_env.envs.problem import problem_of
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.expectations import as_states
-from wind_storage_env.model.parameters import Array, Singles
+from wind_storage_env.model.parameters import Array, Float32Array
 from wind_storage_env.scenario import Scenario
 
 
@@ -72,7 +72,7 @@ class Policy(ABC):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Singles, None]:
+    ) -> tuple[Float32Array, None]:
         """Stable-Baselines3's protocol: the action for one observation, or for each of a batch."""
         if isinstance(observation, tuple) and observation and isinstance(observation[-1], dict):
             raise InputError("That is reset()'s (observation, info) pair; pass the observation.")
@@ -86,7 +86,7 @@ class Policy(ABC):
         actions = self.problem.actions_for(states, commitments)
         return actions.reshape(*observed.shape[:-1], 1), None
 
-    def __call__(self, observation: ArrayLike) -> Singles:
+    def __call__(self, observation: ArrayLike) -> Float32Array:
         """The action alone."""
         return self.predict(observation)[0]
 

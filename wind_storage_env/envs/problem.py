@@ -22,7 +22,7 @@ from wind_storage_env.envs.sources.market.generated import Generated
 from wind_storage_env.envs.sources.modelled import Modelled
 from wind_storage_env.envs.sources.source import Source
 from wind_storage_env.errors import InputError
-from wind_storage_env.model.parameters import Array, Indices, Singles
+from wind_storage_env.model.parameters import Array, Float32Array, Indices
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario import Scenario
 
@@ -115,7 +115,7 @@ class Problem(Units):
     def _spaces(self) -> tuple[Box[Any], Box[Any]]:
         return Box(*self.observation_bounds(), dtype=np.float32), super().action_space()
 
-    def observation_bounds(self) -> tuple[Singles, Singles]:
+    def observation_bounds(self) -> tuple[Float32Array, Float32Array]:
         """The least and greatest value of each entry of one farm's observation."""
         layout, (_, floor, cap) = self.layout, self.source.limits
         ends = np.zeros((2, layout.size))

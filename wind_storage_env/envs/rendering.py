@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wind_storage_env.envs.base import SHOWN_STEPS
 from wind_storage_env.model import dynamics, known_ahead
-from wind_storage_env.model.parameters import Array, Model, Singles
+from wind_storage_env.model.parameters import Array, Float32Array, Model
 from wind_storage_env.model.units import Units
 
 Limits = tuple[tuple[float, float], ...]
@@ -18,17 +18,17 @@ _BARS = "▁▂▃▄▅▆▇█"
 
 
 def draw(
-    mode: str | None, units: Units, trail: Array, observation: Singles
+    mode: str | None, units: Units, recent_steps: Array, observation: Float32Array
 ) -> NDArray[np.uint8] | str:
     """Draw rows of (commitment, wind, price, level), the latest last, and what lies ahead."""
-    if len(trail) == 0:
+    if len(recent_steps) == 0:
         raise gym.error.ResetNeeded("Call reset() before render().")
     model, (ahead, positions) = units.model, _ahead(units, observation[: units.layout.size])
-    prices = np.append(trail[:, 2], ahead)
+    prices = np.append(recent_steps[:, 2], ahead)
     # Limits that follow the data only when they must, so that a video's axes hold still.
     energy = (
         model.min_commitment,
-        max(model.wind_mean + 3 * model.wind_scale, np.nanmax(trail[:, :2])),
+        max(model.wind_mean + 3 * model.wind_scale, np.nanmax(recent_steps[:, :2])),
     )
     price = (
         min(model.price_mean - 3 * model.price_scale, prices.min()),
@@ -36,11 +36,11 @@ def draw(
     )
     limits = (energy, energy, price, (0.0, model.capacity or 1.0))
     if mode == "ansi":
-        return _text(trail, ahead, positions, limits)
-    return _picture(trail, ahead, positions, limits, model)
+        return _text(recent_steps, ahead, positions, limits)
+    return _picture(recent_steps, ahead, positions, limits, model)
 
 
-def _ahead(units: Units, observation: Singles) -> tuple[Array, Array]:
+def _ahead(units: Units, observation: Float32Array) -> tuple[Array, Array]:
     """The prices shown, and the day-ahead positions where moving from them costs."""
     if (outlook := units.scenario.outlook) is None:
         return np.empty(0), np.empty(0)
@@ -54,7 +54,7 @@ def _ahead(units: Units, observation: Singles) -> tuple[Array, Array]:
     return prices[:count], positions[: min(count, forecast) if units.model.adjustment_cost else 0]
 
 
-def _text(trail: Array, ahead: Array, positions: Array, limits: Limits) -> str:
+def _text(recent_steps: Array, ahead: Array, positions: Array, limits: Limits) -> str:
     def line(name: str, unit: str, values: Array, bounds: tuple[float, float], shown: int) -> str:
         heights = np.interp(values, bounds, (0, len(_BARS) - 1))
         bars = "".join(" " if np.isnan(height) else _BARS[round(height)] for height in heights)
@@ -62,7 +62,7 @@ def _text(trail: Array, ahead: Array, positions: Array, limits: Limits) -> str:
         return f"{name:<10} {figure:>9} {unit:<4} {bars}\n"
 
     labels = (("commitment", "MWh"), ("wind", "MWh"), ("price", "/MWh"), ("storage", "MWh"))
-    rows = zip(labels, trail.T, limits, strict=True)
+    rows = zip(labels, recent_steps.T, limits, strict=True)
     past = "".join(line(*label, values, bounds, -1) for label, values, bounds in rows)
     coming = (("ahead", "/MWh", ahead, limits[2]), ("position", "MWh", positions, limits[0]))
     return past + "".join(line(*row, 0) for row in coming if len(row[2]))
@@ -100,14 +100,14 @@ def _canvas(steps_ahead: int) -> tuple[Any, list[Any]]:
 
 
 def _picture(
-    trail: Array, ahead: Array, positions: Array, limits: Limits, model: Model
+    recent_steps: Array, ahead: Array, positions: Array, limits: Limits, model: Model
 ) -> NDArray[np.uint8]:
     canvas, (*lines, published, sold, connection) = _canvas(model.ahead)
     published.set_data(np.arange(1, len(ahead) + 1), ahead)
     sold.set_data(np.arange(1, len(positions) + 1), positions)
     connection.set_data([-SHOWN_STEPS, model.ahead], [model.export_limit] * 2)
-    for line, values, (low, high) in zip(lines, trail.T, limits, strict=True):
-        line.set_data(np.arange(1 - len(trail), 1), values)
+    for line, values, (low, high) in zip(lines, recent_steps.T, limits, strict=True):
+        line.set_data(np.arange(1 - len(recent_steps), 1), values)
         line.axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     canvas.draw()
     return np.array(np.asarray(canvas.buffer_rgba())[..., :3])

@@ -10,7 +10,7 @@ import numpy as np
 from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.simulation import FIRST_EPISODE
-from wind_storage_env.envs.sources.source import Course
+from wind_storage_env.envs.sources.source import Segment
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
@@ -21,10 +21,10 @@ from wind_storage_env.model.dynamics import (
     settle,
 )
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.parameters import Array, Singles
+from wind_storage_env.model.parameters import Array, Float32Array
 from wind_storage_env.model.scaling import action_centre, commitment_around, scaled_reward
 
-Observation = Singles
+Observation = Float32Array
 
 # NumPy prepares this many episodes in little more time than one.
 _KEYS_AT_ONCE = 16
@@ -91,12 +91,12 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self._scaled = self.problem.scaled
         self._move_to_farm(0)
         self._sells = "surplus" in self._info_keys
-        self._watched = self._judge is not None or self._trail is not None
+        self._watched = self._yardstick is not None or self._recent_steps is not None
         self._seed: int | None = None
         self._episode = self._key = 0
         self._keys = np.zeros(0, np.uint64)
         self._level = 0.0
-        self._course: Course | None = None
+        self._segment: Segment | None = None
         self._steps: Iterator[Any] = iter(())  # what is left of the course
         self._steps_left: Iterator[bool] = iter(())  # the part of that which can be counted
         self._steps_before = 0  # the episode's, before the course
@@ -104,8 +104,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     @property
     def state(self) -> Array:
         """A copy of `[R, Y_t, …, p]`, in physical units and full precision."""
-        course, place = self._position()
-        state: Array = course.states[place].copy()
+        segment, place = self._position()
+        state: Array = segment.states[place].copy()
         state[LEVEL] = self._level
         return state
 
@@ -131,17 +131,17 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             self._keys = noise.episode_key(np.array([self._seed % SEED_MODULUS], "u8"), episodes)
         # Whoever seeds every episode never asks for a second one.
         keys = self._keys[place:] if self._episode else self._keys[:1]
-        course = self.problem.source.begin(keys, row, None if states is None else states[0])
+        segment = self.problem.source.begin(keys, row, None if states is None else states[0])
         self._key, self._row, self._steps_before = keys.item(0), row, 0
-        self._follow(course)
-        self._level, wind, *_, price = course.states[0].tolist()
-        if self._trail is not None:
-            self._trail.clear()
-            self._trail.append((np.nan, wind, price, self._level))
+        self._follow(segment)
+        self._level, wind, *_, price = segment.states[0].tolist()
+        if self._recent_steps is not None:
+            self._recent_steps.clear()
+            self._recent_steps.append((np.nan, wind, price, self._level))
         info = dict.fromkeys(self._info_keys, 0.0) | {"wind": wind, "price": price}
         if self._credit is not None:
-            self._credit.start(course.observations[0])
-        return course.observations[0].copy(), info
+            self._credit.start(segment.observations[0])
+        return segment.observations[0].copy(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Commit, then see the wind and the price."""
@@ -152,7 +152,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         # The difference is NaN for NaN and for infinity.
         if commitment.__class__ is not float or commitment - commitment != 0.0:
             commitment = _read_action(action)
-        truncated, wind, price, penalty, salvage, position, centre, observation = (
+        truncated, wind, price, penalty, surplus_price, position, centre, observation = (
             next(self._steps, None) or self._resume()
         )
         model, before = self._model, self._level
@@ -165,7 +165,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             commitment = model.max_commitment
 
         level, revenue, shortfall, excess = settle(
-            model, before, commitment, wind, price, penalty, salvage, position
+            model, before, commitment, wind, price, penalty, surplus_price, position
         )
         self._level = level
         info = {
@@ -177,7 +177,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             "spill": excess,
         }
         if self._sells:
-            sold = sellable(model, commitment, excess) if excess and salvage else 0.0
+            sold = sellable(model, commitment, excess) if excess and surplus_price else 0.0
             info["spill"], info["surplus"] = excess - sold, sold
             if model.adjustment_cost:
                 info["position"] = position
@@ -195,14 +195,17 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
 
     def render(self) -> Any:
         """The latest steps and any prices ahead, as a picture or as text."""
-        if self._trail is None:
+        if self._recent_steps is None:
             return None
         from wind_storage_env.envs.rendering import draw
 
-        course, place = self._position()
-        trail = np.array(self._trail)
+        segment, place = self._position()
+        recent_steps = np.array(self._recent_steps)
         return draw(
-            self.render_mode, self.problem.farms[self._farm], trail, course.observations[place]
+            self.render_mode,
+            self.problem.farms[self._farm],
+            recent_steps,
+            segment.observations[place],
         )
 
     def _stand_at(self, observed: Array, seed: int, limit: int) -> None:
@@ -221,52 +224,58 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         seeded = replay.first_rows(np.array(self._key, "u8"))
         return steps + (seeded if self._row is None else self._row)
 
-    def _position(self) -> tuple[Course, int]:
+    def _position(self) -> tuple[Segment, int]:
         """The course, and how many of its steps have been taken."""
-        if self._course is None:
+        if self._segment is None:
             raise gym.error.ResetNeeded("Call reset() first.")
-        return self._course, len(self._course.hours) - length_hint(self._steps_left)
+        return self._segment, len(self._segment.settlement_inputs) - length_hint(self._steps_left)
 
     def _move_to_farm(self, number: int) -> None:
         self._farm, self._model = number, self.problem.farms[number].model
         scaling = self.problem.farms[number].scaling
         self._level_centre, self._level_unit = (float(row[LEVEL]) for row in scaling)
 
-    def _follow(self, course: Course) -> None:
+    def _follow(self, segment: Segment) -> None:
         """Turn a course into Python's own numbers, which are quicker one at a time."""
-        if course.farm != self._farm:
-            self._move_to_farm(course.farm)
-        ends = [False] * len(course.hours)
-        centres = action_centre(self._model, course.forecasts).tolist() if self._scaled else ends
-        ends[-1] = course.bookmark is None
+        if segment.farm != self._farm:
+            self._move_to_farm(segment.farm)
+        ends = [False] * len(segment.settlement_inputs)
+        centres = action_centre(self._model, segment.forecasts).tolist() if self._scaled else ends
+        ends[-1] = segment.resume_from is None
         if 0 < (left := self._limit - self._steps_before) <= len(ends):
             ends[left - 1] = True
-        self._course, self._steps_left = course, iter(ends)
+        self._segment, self._steps_left = segment, iter(ends)
         # The agent gets rows of a copy, and may do as it likes with them.
-        observations = course.observations[1:].copy()
+        observations = segment.observations[1:].copy()
         # Not strict, since an array's iterator would find its end by raising an error.
         self._steps = zip(
-            self._steps_left, *course.hours.T.tolist(), centres, observations, strict=False
+            self._steps_left,
+            *segment.settlement_inputs.T.tolist(),
+            centres,
+            observations,
+            strict=False,
         )
 
     def _resume(self) -> Any:
         """Fetch the next course, and return its first step."""
-        course, taken = self._position()
-        if course.bookmark is None:
+        segment, taken = self._position()
+        if segment.resume_from is None:
             raise gym.error.ResetNeeded("The history has a gap or ends here; call reset().")
         self._steps_before += taken
-        self._follow(self.problem.source.resume(course))
+        self._follow(self.problem.source.resume(segment))
         return next(self._steps)
 
     def _watch(self, level_before: float, info: dict[str, float]) -> None:
         """Judge the step that was just taken, and keep it for drawing."""
-        if self._judge is not None:
-            course, taken = self._position()
-            state = course.states[taken - 1].tolist()
+        if self._yardstick is not None:
+            segment, taken = self._position()
+            state = segment.states[taken - 1].tolist()
             state[LEVEL], step = level_before, self._steps_before + taken - 1
-            info["regret"] = self._judge.regret_of(self._key, step, state, info["commitment"])
-        if self._trail is not None:
-            self._trail.append((info["commitment"], info["wind"], info["price"], self._level))
+            info["regret"] = self._yardstick.regret_of(self._key, step, state, info["commitment"])
+        if self._recent_steps is not None:
+            self._recent_steps.append(
+                (info["commitment"], info["wind"], info["price"], self._level)
+            )
 
 
 def _read_action(action: object) -> float:

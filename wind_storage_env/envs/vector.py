@@ -16,10 +16,10 @@ from wind_storage_env.envs.sources import step_loops
 from wind_storage_env.envs.sources.step_loops import CURSOR, KEY, STEPS_LEFT
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model import noise
-from wind_storage_env.model.parameters import AnyArray, Array, Indices, Keys, Mask, Singles
-from wind_storage_env.model.tape import margins
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, Keys, Mask
+from wind_storage_env.model.step_table import margins
 
-Observations = Singles
+Observations = Float32Array
 Info = dict[str, Any]
 
 MAX_ENVS = 10_000_000
@@ -64,10 +64,10 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
 
-        self._feed = problem.source.feed(count)
+        self._stepper = problem.source.stepper(count)
         self._seeds: Keys | None = None
         self._episodes = np.zeros(count, np.uint64)
-        self._steps_judged = np.zeros(count, np.int64)  # in each one's episode
+        self._steps_taken = np.zeros(count, np.int64)  # in each one's episode
         self._waiting = True  # whether some environment must be reset before it can step
         self._action_shape = (count, 1)
         self._observation_shape = (count, problem.layout.size)
@@ -80,18 +80,18 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
     @property
     def states(self) -> Array:
         """A copy of every environment's `[R, Y_t, …, p]`, in physical units and full precision."""
-        return self._feed.states.copy()
+        return self._stepper.states.copy()
 
     @property
     def farm(self) -> Indices:
         """The place in `farms` of each environment's farm."""
-        drawn = self._feed.farm_of
+        drawn = self._stepper.farm_of
         return np.zeros(self.num_envs, np.int64) if drawn is None else drawn.copy()
 
     @property
     def imbalance_prices(self) -> Array:
         """Rows of what a shortfall cost and a surplus earned in the latest step."""
-        return self._feed.imbalance.copy()
+        return self._stepper.imbalance.copy()
 
     def reset(
         self,
@@ -108,11 +108,11 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         reseeded = given & chosen
         self._seeds[reseeded], self._episodes[reseeded] = seeds[reseeded], 0
         self._restart(chosen, row, None if states is None else states[chosen])
-        self._waiting = not self._feed.clocks[STEPS_LEFT].all()
+        self._waiting = not self._stepper.clocks[STEPS_LEFT].all()
         info = self._blank_info(chosen)
         self._describe_start(info, chosen)
         self._remember(info, chosen)
-        observations = self._feed.observe(np.arange(self.num_envs))
+        observations = self._stepper.observe(np.arange(self.num_envs))
         if self._credit is not None:
             self._credit.start(observations)
         return observations, info
@@ -126,10 +126,10 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         ):
             actions = self._read_actions(actions)
         idle = self._idle() if self._waiting else None
-        before = None if self._judge is None else self.states
+        before = None if self._yardstick is None else self.states
         observations = np.empty(self._observation_shape, _FLOAT32)
         outcomes = np.empty(self._outcome_shape)
-        finished = self._feed.step(actions, observations, outcomes)
+        finished = self._stepper.step(actions, observations, outcomes)
         if finished == step_loops.NOT_FINITE:
             raise bad_action(actions, "finite in every environment")
         flags = self._flags.copy()
@@ -158,7 +158,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             info["regret"], info["_regret"] = self._regret(before, outcomes[0], idle), flags[-1]
         if self._credit is not None:
             outcomes[6] += self._credit.earned(observations)
-        if finished or idle is not None or self._trail is not None:
+        if finished or idle is not None or self._recent_steps is not None:
             self._turn_over(idle, observations, truncated, info)
             if idle is not None:
                 outcomes[6, idle] = 0.0
@@ -166,12 +166,12 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
 
     def render(self) -> tuple[Any, ...] | None:
         """A picture or a text for each environment."""
-        if self._trail is None:
+        if self._recent_steps is None:
             return None
         from wind_storage_env.envs.rendering import draw
 
-        trails = np.array(self._trail).reshape(-1, 4, self.num_envs).transpose(2, 0, 1)
-        observations = self._feed.observe(np.arange(self.num_envs))
+        trails = np.array(self._recent_steps).reshape(-1, 4, self.num_envs).transpose(2, 0, 1)
+        observations = self._stepper.observe(np.arange(self.num_envs))
         return tuple(
             draw(
                 self.render_mode, self.problem.farms[farm], rows[~np.isnan(rows[:, 1])], observation
@@ -193,13 +193,15 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
     def _coming_rows(self) -> Any:
         if self._seeds is None:
             raise gym.error.ResetNeeded("Call reset() first.")
-        return self._feed.clocks[CURSOR] - margins(self.problem.model)[0]
+        return self._stepper.clocks[CURSOR] - margins(self.problem.model)[0]
 
     def _regret(self, states: Array, commitments: Array, idle: Mask | None) -> Array:
-        assert self._judge is not None
+        assert self._yardstick is not None
         regret, busy = np.zeros(self.num_envs), slice(None) if idle is None else ~idle
-        keys, steps = self._feed.clocks[KEY].view(np.uint64), self._steps_judged
-        regret[busy] = self._judge.regret(keys[busy], steps[busy], states[busy], commitments[busy])
+        keys, steps = self._stepper.clocks[KEY].view(np.uint64), self._steps_taken
+        regret[busy] = self._yardstick.regret(
+            keys[busy], steps[busy], states[busy], commitments[busy]
+        )
         steps += 1
         return regret
 
@@ -212,14 +214,14 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
                 "An episode has ended and autoreset is disabled; call "
                 "reset(options={'reset_mask': truncated})."
             )
-        idle: Mask = self._feed.clocks[STEPS_LEFT] == 0
+        idle: Mask = self._stepper.clocks[STEPS_LEFT] == 0
         return idle
 
     def _turn_over(
         self, idle: Mask | None, observations: Observations, truncated: Mask, info: Info
     ) -> None:
         """Mark the episodes that ended, and start new ones as the autoreset mode says."""
-        truncated[:] = self._feed.clocks[STEPS_LEFT] == 0
+        truncated[:] = self._stepper.clocks[STEPS_LEFT] == 0
         restarted = np.zeros_like(truncated)
         if idle is not None:
             restarted = idle
@@ -237,11 +239,11 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             info.update(final_info=final_info, _final_info=truncated.copy())
         if restarted.any():
             self._restart(restarted, None, None)
-            observations[restarted] = self._feed.observe(np.flatnonzero(restarted))
+            observations[restarted] = self._stepper.observe(np.flatnonzero(restarted))
             self._describe_start(info, restarted)
             if self._credit is not None:
                 self._credit.start(observations)
-        self._waiting = not self._feed.clocks[STEPS_LEFT].all()
+        self._waiting = not self._stepper.clocks[STEPS_LEFT].all()
         self._remember(info, restarted)
 
     def _restart(self, chosen: Mask, row: int | None, states: Array | None) -> None:
@@ -249,9 +251,9 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         envs = np.flatnonzero(chosen)
         keys = noise.episode_key(self._seeds[envs], self._episodes[envs])
         self._episodes[envs] += np.uint64(1)
-        self._steps_judged[envs] = 0
+        self._steps_taken[envs] = 0
         steps = _ENDLESS if self.max_episode_steps < 0 else self.max_episode_steps
-        self._feed.restart(envs, keys, steps, row, states)
+        self._stepper.restart(envs, keys, steps, row, states)
 
     def _blank_info(self, mask: Mask) -> Info:
         info: Info = {}
@@ -262,22 +264,22 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
     def _describe_start(self, info: Info, restarted: Mask) -> None:
         for key in self._info_keys:
             info[key][restarted] = 0.0
-        np.copyto(info["wind"], self._feed.states[:, self.layout.wind], where=restarted)
-        np.copyto(info["price"], self._feed.states[:, self.layout.price], where=restarted)
+        np.copyto(info["wind"], self._stepper.states[:, self.layout.wind], where=restarted)
+        np.copyto(info["price"], self._stepper.states[:, self.layout.price], where=restarted)
 
     def _remember(self, info: Info, restarted: Mask) -> None:
         """Keep this step for drawing, and blank out what came before a restart."""
-        if self._trail is None:
+        if self._recent_steps is None:
             return
         if restarted.any():
-            for earlier in self._trail:
+            for earlier in self._recent_steps:
                 earlier[:, restarted] = np.nan
         commitment = np.where(restarted, np.nan, info["commitment"])
         shown = [self.layout.wind, self.layout.price, self.layout.level]
-        latest = np.array([commitment, *self._feed.states.T[shown]])
+        latest = np.array([commitment, *self._stepper.states.T[shown]])
         # A partial reset says nothing of the other environments.
         latest[:, ~info["_wind"]] = np.nan
-        self._trail.append(latest)
+        self._recent_steps.append(latest)
 
     def _read_actions(self, actions: object) -> AnyArray:
         try:

@@ -9,7 +9,7 @@ from typing import Any
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.problem import problem_of
 from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID, SIMULATED_IDS
-from wind_storage_env.envs.sources.source import Judge
+from wind_storage_env.envs.sources.source import Yardstick
 from wind_storage_env.errors import InputError, TheoremRangeWarning, whole_number
 from wind_storage_env.evaluation.lineup import Entry, find_entries
 from wind_storage_env.evaluation.policies.calling import PolicyError
@@ -25,7 +25,7 @@ from wind_storage_env.evaluation.results.outcome import Results
 from wind_storage_env.evaluation.results.records import Comparison, Run, installed_versions
 from wind_storage_env.evaluation.running.paths import MAX_EPISODES, Paths
 from wind_storage_env.evaluation.running.picture_data import picture_axes, summarise
-from wind_storage_env.evaluation.running.rollout import hindsight_revenue, judge_for, roll_out
+from wind_storage_env.evaluation.running.rollout import hindsight_revenue, roll_out, yardstick_for
 from wind_storage_env.evaluation.targets import Target, find_targets
 from wind_storage_env.evaluation.train_farms import with_train_scores
 from wind_storage_env.model.parameters import Array
@@ -89,7 +89,7 @@ def benchmark(
         for target in targets
     ]
     # Every name and path is checked before the first simulation.
-    all_entries, judges = [], []
+    all_entries, yardsticks = [], []
     for target, paths in zip(targets, all_paths, strict=True):
 
         def solving(activity: str, share: float, name: str = target.name) -> None:
@@ -100,19 +100,21 @@ def benchmark(
             raise InputError(
                 f"bound is for the stationary solver, which does not score {target.name}. {reason}"
             )
-        judges.append(judge_for(paths, bound=bound, progress=solving))
+        yardsticks.append(yardstick_for(paths, bound=bound, progress=solving))
         all_entries.append(find_entries(policies, target, deterministic=not stochastic))
     requested = [entry for entries in all_entries for entry in entries if entry.requested]
     if requested and all(entry.actor is None for entry in requested):
         raise InputError(" ".join(dict.fromkeys(str(entry.run.error) for entry in requested)))
     total, done, comparisons = sum(map(len, all_entries)), 0, []
-    for target, paths, entries, judge in zip(targets, all_paths, all_entries, judges, strict=True):
+    for target, paths, entries, yardstick in zip(
+        targets, all_paths, all_entries, yardsticks, strict=True
+    ):
 
         def advance(policy: str, runs: float, name: str = target.name, before: int = done) -> None:
             progress(f"{name}: {policy}", (before + runs) / total)
 
-        comparison = _compare(target, paths, entries, judge, advance)
-        if target.problem.farm_set == "test" and judge:
+        comparison = _compare(target, paths, entries, yardstick, advance)
+        if target.problem.farm_set == "test" and yardstick:
             progress(f"{target.name}: training farms", (done + len(entries)) / total)
             comparison = with_train_scores(comparison, policies, target, paths, not stochastic)
         comparisons.append(comparison)
@@ -135,17 +137,21 @@ def benchmark_episode(env: Any, episode: int, *, seed: int = 0) -> dict[str, Any
 
 
 def _compare(
-    target: Target, paths: Paths, entries: Sequence[Entry], judge: Judge | None, advance: Progress
+    target: Target,
+    paths: Paths,
+    entries: Sequence[Entry],
+    yardstick: Yardstick | None,
+    advance: Progress,
 ) -> Comparison:
     problem = target.problem
-    accuracy = judge.accuracy if judge else None
+    accuracy = yardstick.accuracy if yardstick else None
     axes, runs = picture_axes(paths), []
     for done, entry in enumerate(entries):
 
         def report(share: float, name: str = entry.run.policy, before: int = done) -> None:
             advance(name, before + share)
 
-        run, steps = _run(entry, paths, judge, axes, report)
+        run, steps = _run(entry, paths, yardstick, axes, report)
         runs.append(run)
         if run.reference == "forecast":
             caveats = [shortfall_caveat(problem.model, steps["price_before"])]
@@ -178,7 +184,7 @@ def _compare(
 def _run(
     entry: Entry,
     paths: Paths,
-    judge: Judge | None,
+    yardstick: Yardstick | None,
     axes: dict[str, Any],
     advance: Callable[[float], None],
 ) -> tuple[Run, dict[str, Array]]:
@@ -189,7 +195,7 @@ def _run(
     # The results state the theorem's conditions for the whole scenario.
     with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
         try:
-            rollout = roll_out(paths, actor, judge, advance)
+            rollout = roll_out(paths, actor, yardstick, advance)
         except PolicyError as failure:
             return dataclasses.replace(run, error=str(failure)), {}
         pictures = summarise(paths, actor, rollout.steps, axes)

@@ -7,10 +7,10 @@ from typing import Any
 from wind_storage_env.evaluation.lineup import find_entries
 from wind_storage_env.evaluation.policies.calling import PolicyError
 from wind_storage_env.evaluation.policies.lookup import BASELINES
-from wind_storage_env.evaluation.results.estimates import Yardstick
+from wind_storage_env.evaluation.results.estimates import ScoreScale
 from wind_storage_env.evaluation.results.records import Comparison, Run
 from wind_storage_env.evaluation.running.paths import Paths
-from wind_storage_env.evaluation.running.rollout import judge_for, roll_out
+from wind_storage_env.evaluation.running.rollout import roll_out, yardstick_for
 from wind_storage_env.evaluation.targets import Target
 
 
@@ -25,8 +25,8 @@ def with_train_scores(
     paths = dataclasses.replace(paths, problem=problem)
     entries = find_entries(policies, dataclasses.replace(target, problem=problem), deterministic)
     rule = next(one.actor for one in entries if one.actor and one.run.reference == "forecast")
-    judge = judge_for(paths)
-    yardstick = Yardstick(roll_out(paths, rule, judge).sums, None, by_farm=True)
+    yardstick = yardstick_for(paths)
+    scale = ScoreScale(roll_out(paths, rule, yardstick).sums, None, by_farm=True)
 
     def scored(run: Run) -> Run:
         # Seeds of one row share its name, and come in the same order as before.
@@ -34,7 +34,7 @@ def with_train_scores(
         entries[:] = [one for one in entries if one is not entry]
         if entry and entry.actor and run.error is None and run.policy not in BASELINES:
             with contextlib.suppress(PolicyError):
-                scores = yardstick.score(roll_out(paths, entry.actor, judge).sums)[0]
+                scores = scale.score(roll_out(paths, entry.actor, yardstick).sums)[0]
                 return dataclasses.replace(run, train_scores=scores.tolist())
         return run
 

@@ -115,7 +115,7 @@ def settle(
     wind: float,
     price: float,
     penalty: float,
-    salvage: float = 0.0,
+    surplus_price: float = 0.0,
     position: float = 0.0,
 ) -> tuple[float, float, float, float]:
     """One step, once wind and prices are known: the next level, Ĉ, the shortfall and the excess.
@@ -140,8 +140,8 @@ def settle(
         if level > model.capacity * (1.0 - _SNAP):
             level = model.capacity
         excess = surplus - taken
-        sold = sellable(model, commitment, excess) if salvage else 0.0
-        return level * model.retention, sales + salvage * sold, 0.0, excess
+        sold = sellable(model, commitment, excess) if surplus_price else 0.0
+        return level * model.retention, sales + surplus_price * sold, 0.0, excess
     deficit = commitment - wind
     given = deliverable(model, level)
     if deficit < given:
@@ -161,14 +161,14 @@ def settle_on_schedule(
 
     The store never charges more than there is, and it leaves every error to the imbalance prices.
     """
-    wind, price, penalty, salvage, position = step[0], step[1], step[2], step[3], step[4]
+    wind, price, penalty, surplus_price, position = step[0], step[1], step[2], step[3], step[4]
     planned = min(cut_wind(model, expected), wind + max(commitment, 0.0))
     level, revenue, lacking, left = settle(
         model, level, commitment, planned, price, 0.0, 0.0, position
     )
     difference = wind - planned + left - lacking
     shortfall, excess = max(-difference, 0.0), max(difference, 0.0)
-    revenue += salvage * sellable(model, commitment, excess) - penalty * shortfall
+    revenue += surplus_price * sellable(model, commitment, excess) - penalty * shortfall
     return level, revenue, shortfall, excess
 
 

@@ -111,7 +111,7 @@ def expected_surplus_price(model: Model, price: Array) -> Array:
     return model.surplus_slope * (above - beyond_cap + max(model.price_floor - even, 0.0))
 
 
-class Prospects(NamedTuple):
+class ManyDecisionInputs(NamedTuple):
     """What the next step's reward depends on, at each of many states."""
 
     level: Array
@@ -122,23 +122,26 @@ class Prospects(NamedTuple):
     position: Array
 
 
-def prospects_at(scenario: Scenario, states: Array) -> Prospects:
+def decision_inputs_at(scenario: Scenario, states: Array) -> ManyDecisionInputs:
     """The level, and what is expected of the next wind and prices."""
     model = build_model(scenario)
     level, layout = states[..., LEVEL].clip(0.0, model.capacity), model.layout
     if scenario.outlook is None:
         latest = states[..., layout.price]
         std, position = np.full_like(latest, model.wind_std), np.zeros_like(latest)
-        price, salvage = expected_price(model, latest), expected_surplus_price(model, latest)
+        price, surplus = expected_price(model, latest), expected_surplus_price(model, latest)
     else:
         weather = states[..., layout.forecasts_ahead.start]
         std = model.wind_std * error_factor(model, np.array(scenario.outlook.error_shape), weather)
         price = price_forecast_at(model, states)
-        salvage, position = surplus_price(model, price), day_ahead_position(model, weather, price)
-    return Prospects(level, forecast_at(scenario, states), std, price, salvage, position)
+        surplus, position = (
+            surplus_price(model, price),
+            day_ahead_position(model, weather, price),
+        )
+    return ManyDecisionInputs(level, forecast_at(scenario, states), std, price, surplus, position)
 
 
-def _wind_gap(model: Model, coming: Prospects, bound: Array | float) -> Array:
+def _wind_gap(model: Model, coming: ManyDecisionInputs, bound: Array | float) -> Array:
     """E max(0, bound − Y') before any cut."""
     if model.gaussian:
         return _normal_excess(bound - coming.forecast, coming.wind_std)
@@ -148,7 +151,7 @@ def _wind_gap(model: Model, coming: Prospects, bound: Array | float) -> Array:
     return gap
 
 
-def _expected_deficit(model: Model, coming: Prospects, needed: Array | float) -> Array:
+def _expected_deficit(model: Model, coming: ManyDecisionInputs, needed: Array | float) -> Array:
     """E max(0, needed − Y'), which is the integral of the wind's distribution function in (4)."""
     within = np.clip(needed, 0.0, model.wind_ceiling)
     beyond = np.maximum(needed - model.wind_ceiling, 0.0)
@@ -172,7 +175,7 @@ def expected_reward(scenario: Scenario, state: ArrayLike, commitment: ArrayLike)
     surplus, the connection and the position count too.
     """
     model, states = build_model(scenario), as_states(scenario, state)
-    coming = prospects_at(scenario, states)
+    coming = decision_inputs_at(scenario, states)
     room = np.minimum((model.capacity - coming.level) / model.charge_efficiency, model.charge_limit)
     committed = np.maximum(np.asarray(commitment, dtype=np.float64), -room)
     shortfall = _expected_deficit(model, coming, committed - deliverable_at(model, states))

@@ -18,15 +18,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wind_storage_env.model import dynamics, noise
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.known_ahead import along, error_factor, steps_published
 from wind_storage_env.model.parameters import (
     AnyArray,
     Array,
+    Float32Array,
     Indices,
     Keys,
     Model,
-    Singles,
     build_model,
     price_std,
     wind_weights,
@@ -44,7 +44,7 @@ _SWINGS = 256
 SHOCKS = 5  # drawn for each row
 
 
-class Recipe(NamedTuple):
+class GeneratorSettings(NamedTuple):
     """An outlook's keys as per-step constants. Each `…_kept` is the share that lasts a step."""
 
     weights: Array
@@ -67,7 +67,7 @@ class Recipe(NamedTuple):
 
 
 @functools.lru_cache(maxsize=1024)
-def recipe_for(scenario: Scenario) -> Recipe:
+def generator_settings(scenario: Scenario) -> GeneratorSettings:
     """Derive the constants of a market's generator.
 
     Exponentials are rounded, so that the last digit of a platform's own does not show.
@@ -89,7 +89,7 @@ def recipe_for(scenario: Scenario) -> Recipe:
     scores = noise.standard_normal((np.arange(_SWINGS) + 0.5) / _SWINGS)
     swings = np.exp(outlook.swing_spread * scores).astype(np.float32).astype(np.float64)
     slow, fast = kept(outlook.weather_hours), kept(outlook.weather_smoothing_hours)
-    return Recipe(
+    return GeneratorSettings(
         weights=np.array(wind_weights(scenario)),
         error_shape=np.array(outlook.error_shape),
         forecast_shape=model.wind_mean * np.array(outlook.forecast_shape),
@@ -117,9 +117,9 @@ def first_ticks(steps_in_a_day: int, keys: Keys) -> Indices:
 
 def generate(
     records: AnyArray,
-    recipe: Recipe,
-    tape: columns.Tape,
-    reels: Indices,
+    settings: GeneratorSettings,
+    table: columns.StepTable,
+    slots: Indices,
     keys: Keys,
     ticks: Indices,
     memory: Array,
@@ -132,19 +132,19 @@ def generate(
     `keys`, `ticks` (of row 0) and `memory` have an entry for every reel. Row 0 starts the
     processes from their long-run distribution. Rows before `given` keep the tape's forecasts.
     """
-    model, length, stop = records[0], len(tape.steps) // len(keys), first + shocks.shape[1]
-    for reel in reels:
-        key, rows = keys[reel], slice(reel * length, (reel + 1) * length)
-        steps, forecasts = tape.steps[rows], tape.published[columns.FORECASTS, rows]
+    model, length, stop = records[0], len(table.steps) // len(keys), first + shocks.shape[1]
+    for slot in slots:
+        key, rows = keys[slot], slice(slot * length, (slot + 1) * length)
+        steps, forecasts = table.steps[rows], table.published[columns.FORECASTS, rows]
         if first == 0:
-            _start(recipe, key, memory[reel])
-        _draw(model, key, ticks[reel] + first, shocks)
-        _outlook(model, recipe, key, ticks[reel] + first, shocks, memory[reel], steps[first:stop])
+            _start(settings, key, memory[slot])
+        _draw(model, key, ticks[slot] + first, shocks)
+        _outlook(model, settings, key, ticks[slot] + first, shocks, memory[slot], steps[first:stop])
         for row in range(first, stop):
-            tape.published[columns.PRICES, reel * length + row] = steps[row, columns.PRICE]
+            table.published[columns.PRICES, slot * length + row] = steps[row, columns.PRICE]
         for row in range(max(first, given), stop):
             forecasts[row] = steps[row, columns.SHIFT]
-        _wind(model, recipe, steps, forecasts, first, stop)
+        _wind(model, settings, steps, forecasts, first, stop)
 
 
 def _normal_pair(key: Any, tick: int) -> tuple[float, float]:
@@ -152,11 +152,11 @@ def _normal_pair(key: Any, tick: int) -> tuple[float, float]:
     return noise.standard_normal(one), noise.standard_normal(other)
 
 
-def _start(recipe: Recipe, key: Any, memory: Array) -> None:
+def _start(settings: GeneratorSettings, key: Any, memory: Array) -> None:
     memory[ROUGH_WEATHER], level = _normal_pair(key ^ _START_SALT, 1)
     memory[SEASON], deviation = _normal_pair(key ^ _START_SALT, 2)
-    memory[WEATHER], memory[LEVEL] = memory[ROUGH_WEATHER] * recipe.weather_std, level
-    memory[ROUGH_NOISE] = memory[NOISE] = deviation * recipe.noise_std
+    memory[WEATHER], memory[LEVEL] = memory[ROUGH_WEATHER] * settings.weather_std, level
+    memory[ROUGH_NOISE] = memory[NOISE] = deviation * settings.noise_std
 
 
 def _draw(model: Model, key: Any, tick: int, shocks: Array) -> None:
@@ -197,38 +197,46 @@ def _centred(word: Any, quarter: int) -> float:
 
 
 def _outlook(
-    model: Model, recipe: Recipe, key: Any, tick: int, shocks: Array, memory: Array, steps: Array
+    model: Model,
+    settings: GeneratorSettings,
+    key: Any,
+    tick: int,
+    shocks: Array,
+    memory: Array,
+    steps: Array,
 ) -> None:
     """Turn the shocks into prices, and into forecasts, which wait in the column of shifts."""
     rough_weather, weather, level = memory[ROUGH_WEATHER], memory[WEATHER], memory[LEVEL]
     season, rough_noise, deviation = memory[SEASON], memory[ROUGH_NOISE], memory[NOISE]
-    gust, drift = math.sqrt(1 - recipe.weather_kept**2), math.sqrt(1 - recipe.level_kept**2)
-    per_score = 1 / (2 * FORECAST_REACH * recipe.weather_std)
+    gust, drift = math.sqrt(1 - settings.weather_kept**2), math.sqrt(1 - settings.level_kept**2)
+    per_score = 1 / (2 * FORECAST_REACH * settings.weather_std)
     (date, time), swing = divmod(tick, model.steps_in_a_day), 1.0
     for row in range(len(steps)):
         step = steps[row]
         if time == 0 or row == 0:
             for_swing, for_season = noise.uniform_pair(key ^ _DAY_SALT, np.uint64(date))
-            swing = recipe.swings[int(for_swing * _SWINGS)]
+            swing = settings.swings[int(for_swing * _SWINGS)]
             if time == 0:
-                change = math.sqrt(1 - recipe.season_kept**2) * noise.standard_normal(for_season)
-                season = recipe.season_kept * season + change
+                change = math.sqrt(1 - settings.season_kept**2) * noise.standard_normal(for_season)
+                season = settings.season_kept * season + change
         rough_noise = model.price_persistence * rough_noise + shocks[1, row]
-        deviation = rough_noise + recipe.price_smoothing_kept * (deviation - rough_noise)
-        rough_weather = recipe.weather_kept * rough_weather + gust * shocks[2, row]
-        weather = rough_weather + recipe.weather_smoothing_kept * (weather - rough_weather)
-        level = recipe.level_kept * level + drift * shocks[3, row]
+        deviation = rough_noise + settings.price_smoothing_kept * (deviation - rough_noise)
+        rough_weather = settings.weather_kept * rough_weather + gust * shocks[2, row]
+        weather = rough_weather + settings.weather_smoothing_kept * (weather - rough_weather)
+        level = settings.level_kept * level + drift * shocks[3, row]
 
-        forecast = dynamics.cut_wind(model, along(recipe.forecast_shape, 0.5 + weather * per_score))
-        windiness, day = forecast - model.wind_mean, recipe.day[time]
-        price = model.price_mean + recipe.level_std * level + recipe.wind_effect * windiness
-        stir = swing * max(1.0 + recipe.swing_wind_effect * windiness, 0.0)
+        forecast = dynamics.cut_wind(
+            model, along(settings.forecast_shape, 0.5 + weather * per_score)
+        )
+        windiness, day = forecast - model.wind_mean, settings.day[time]
+        price = model.price_mean + settings.level_std * level + settings.wind_effect * windiness
+        stir = swing * max(1.0 + settings.swing_wind_effect * windiness, 0.0)
         price += stir * (day[SHAPE] + season * day[SEASONAL] + deviation)
-        price *= recipe.negative_factor if price < 0.0 else 1.0
+        price *= settings.negative_factor if price < 0.0 else 1.0
         step[columns.PRICE] = price = min(max(price, model.price_floor), model.price_cap)
         step[columns.WIND] = shocks[0, row]
-        step[columns.PENALTY] = dynamics.shortfall_price(model, price)
-        step[columns.SALVAGE] = dynamics.surplus_price(model, price)
+        step[columns.SHORTFALL_PRICE] = dynamics.shortfall_price(model, price)
+        step[columns.SURPLUS_PRICE] = dynamics.surplus_price(model, price)
         step[columns.SHIFT], step[columns.HOUR] = forecast, day[_HOUR]
         step[columns.PRICES_KNOWN] = day[PRICES_KNOWN]
         step[columns.FORECASTS_KNOWN] = day[_FORECASTS_KNOWN]
@@ -239,27 +247,30 @@ def _outlook(
 
 def _wind(
     model: Model,
-    recipe: Recipe,
+    settings: GeneratorSettings,
     steps: Array,
-    forecasts: Singles,
+    forecasts: Float32Array,
     first: int,
     stop: int,
 ) -> None:
     """Y' = F' + Σ α_i (Y_{t-i} − F_{t-i}) + σ(F') · noise, or a long-run error at the start."""
     for row in range(first, stop):
         forecast = float(forecasts[row])
-        error = steps[row, columns.WIND] * error_factor(model, recipe.error_shape, forecast)
+        error = steps[row, columns.WIND] * error_factor(model, settings.error_shape, forecast)
         if row < model.lags:
-            wind = forecast + error * recipe.error_std / model.wind_std
+            wind = forecast + error * settings.error_std / model.wind_std
         else:
             shift = dynamics.weather_shift(
-                model, recipe.weights, forecast, forecasts[row - 1 :: -1]
+                model, settings.weights, forecast, forecasts[row - 1 :: -1]
             )
             # Read backwards from this row, the winds lie as they do in a state.
             wind = (
-                dynamics.wind_forecast(model, recipe.weights, steps[row::-1, columns.WIND])
+                dynamics.wind_forecast(model, settings.weights, steps[row::-1, columns.WIND])
                 + shift
                 + error
             )
             steps[row, columns.SHIFT] = shift
         steps[row, columns.WIND] = dynamics.cut_wind(model, wind)
+
+
+Recipe = GeneratorSettings  # as released pickles name it

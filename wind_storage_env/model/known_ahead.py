@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.parameters import (
     CENTRE,
     UNIT,
     Array,
     FarmOf,
+    Float32Array,
     Indices,
     Model,
-    Singles,
     farm_number,
 )
 from wind_storage_env.model.scaling import squash
@@ -54,10 +54,10 @@ def fill_outlooks(
     farm_of: FarmOf,
     scaled: bool,
     steps: Array,
-    published: Singles,
+    published: Float32Array,
     fades: Array,
     rows: Indices,
-    observations: Singles,
+    observations: Float32Array,
 ) -> None:
     """Write what follows the state in a market's observation, for each row of a tape."""
     model = records[0]
@@ -106,7 +106,7 @@ def fill_outlooks(
             seen[_at(weather + ahead + lag)] = (past - usual_wind) * per_wind
 
 
-def _shown(series: Singles, row: int, place: int, known: int, day: int) -> Any:
+def _shown(series: Float32Array, row: int, place: int, known: int, day: int) -> Any:
     """A value ahead of `row` if it is published, and else the one of a day earlier.
 
     Reading both, at unsigned places and with a narrow count, lets a loop be vectorised.

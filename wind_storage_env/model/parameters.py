@@ -15,7 +15,7 @@ from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import FORECAST_REACH, HOURS_AHEAD
 
 Array = NDArray[np.float64]
-Singles = NDArray[np.float32]
+Float32Array = NDArray[np.float32]
 Indices = NDArray[np.int64]
 Keys = NDArray[np.uint64]
 Mask = NDArray[np.bool_]

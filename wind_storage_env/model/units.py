@@ -14,8 +14,8 @@ from wind_storage_env.model.layout import Layout
 from wind_storage_env.model.parameters import (
     AnyArray,
     Array,
+    Float32Array,
     Model,
-    Singles,
     build_model,
     wind_weights,
 )
@@ -66,7 +66,7 @@ class Units:
         low, high = (-1.0, 1.0) if self.scaled else self.model.commitment_range
         return Box(np.float32(low), np.float32(high), shape=(1,), dtype=np.float32)
 
-    def observe(self, states: Any) -> Singles:
+    def observe(self, states: Any) -> Float32Array:
         """Raw observations as the agent sees them."""
         return self._observe(states, *self.scaling)
 
@@ -74,7 +74,7 @@ class Units:
         """The inverse of `observe`."""
         return self._states_of(observations, *self.scaling)
 
-    def _observe(self, states: Any, centre: Array, unit: Array) -> Singles:
+    def _observe(self, states: Any, centre: Array, unit: Array) -> Float32Array:
         seen, layout = (states - centre) / unit, self.layout
         if self.scaled:
             coming = np.asarray(states)[..., layout.prices_ahead][..., :1]
@@ -90,7 +90,7 @@ class Units:
             states[..., later] = coming + rises
         return states
 
-    def actions_for(self, states: Array, commitments: Array) -> Singles:
+    def actions_for(self, states: Array, commitments: Array) -> Float32Array:
         """The actions, within the action space, that make these commitments."""
         actions = np.clip(commitments, *self.model.commitment_range)
         if self.scaled:
@@ -111,7 +111,7 @@ class Units:
         return forecast_at(self.scenario, states)
 
 
-def observe_states(states: Array, centre: Array, unit: Array) -> Singles:
+def observe_states(states: Array, centre: Array, unit: Array) -> Float32Array:
     """Observations from rows `[R, Y_t, …, p]`, with a market's outlook still to fill in."""
     size, seen = states.shape[1], np.empty((len(states), centre.shape[-1]), np.float32)
     seen[:, :size] = (states - centre[..., :size]) / unit[..., :size]

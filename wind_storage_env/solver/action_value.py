@@ -1,6 +1,6 @@
 """Q(S, x) and its maximum over x, at one state, given the value of the next state.
 
-The next value arrives as a `sheet`, by next wind (rows) and next level (columns), with the
+The next value arrives as a `value_table`, by next wind (rows) and next level (columns), with the
 expectation over the price already taken. That leaves the wind to integrate over. The outcome has
 kinks where the store empties, idles and fills, and where the connection is full. So the integral
 is split there, and each piece gets the two-point Gauss rule of the wind's own density on it.
@@ -19,10 +19,10 @@ from wind_storage_env.model.parameters import Array, Model
 
 # What a decision depends on: the level, the wind's forecast and the standard deviation of its
 # error, the expected price, the expected price of a surplus, and the day-ahead position.
-Prospect = tuple[float, float, float, float, float, float]
+DecisionInputs = tuple[float, float, float, float, float, float]
 # The model, a sheet and the winds of its rows, a prospect and a commitment.
-Decision = tuple[Model, Array, Array, Prospect, float]
-Case = tuple[Model, Array, Array, Prospect]
+Decision = tuple[Model, Array, Array, DecisionInputs, float]
+Case = tuple[Model, Array, Array, DecisionInputs]
 _Case = TypeVar("_Case")
 
 _GAUSSIAN_REACH = 6.4  # the environments' noise goes no further
@@ -60,10 +60,10 @@ def locate(nodes: Array, value: float) -> tuple[int, int, float]:
 
 @inlined
 def level_weights(
-    model: Model, sheet: Array, level: float
+    model: Model, value_table: Array, level: float
 ) -> tuple[int, tuple[float, float, float, float]]:
     """The first of the four columns around a level, and their weights in the Catmull-Rom cubic."""
-    cells = sheet.shape[1] - 3
+    cells = value_table.shape[1] - 3
     position = level * (cells / model.capacity)
     cell = max(min(int(position), cells - 1), 0)
     t = position - cell
@@ -72,16 +72,16 @@ def level_weights(
 
 
 @inlined
-def read_sheet(model: Model, sheet: Array, winds: Array, wind: float, level: float) -> float:
+def read_value(model: Model, value_table: Array, winds: Array, wind: float, level: float) -> float:
     """Interpolate: linear in wind, and cubic in level, with a ghost column on either side."""
     if model.capacity == 0.0:
         return 0.0
     below, above, weight = locate(winds, wind)
-    first, by_level = level_weights(model, sheet, level)
+    first, by_level = level_weights(model, value_table, level)
     at_low = at_high = 0.0
     for place in range(4):
-        at_low += by_level[place] * sheet[_at(below), _at(first + place)]
-        at_high += by_level[place] * sheet[_at(above), _at(first + place)]
+        at_low += by_level[place] * value_table[_at(below), _at(first + place)]
+        at_high += by_level[place] * value_table[_at(above), _at(first + place)]
     return float(at_low + weight * (at_high - at_low))
 
 
@@ -125,15 +125,15 @@ def _gauss_rule(
 
 
 @inlined
-def settle_prospect(
-    model: Model, prospect: Prospect, commitment: float, wind: float
+def expected_outcome(
+    model: Model, inputs: DecisionInputs, commitment: float, wind: float
 ) -> tuple[float, float]:
     """The next level and the expected reward, once the wind is known."""
     # The reward is linear in the price, which is independent of the wind: its mean is enough.
-    level, _, _, price, salvage, position = prospect
+    level, _, _, price, surplus_price, position = inputs
     penalty = dynamics.shortfall_price(model, price)
     after, revenue, _, _ = dynamics.settle(
-        model, level, commitment, wind, price, penalty, salvage, position
+        model, level, commitment, wind, price, penalty, surplus_price, position
     )
     return after, revenue
 
@@ -141,9 +141,9 @@ def settle_prospect(
 @inlined
 def weigh_outcome(decision: Decision, wind: float, chance: float) -> float:
     """One wind's part of Q."""
-    model, sheet, winds, prospect, commitment = decision
-    after, revenue = settle_prospect(model, prospect, commitment, wind)
-    return chance * (revenue + model.discount * read_sheet(model, sheet, winds, wind, after))
+    model, value_table, winds, inputs, commitment = decision
+    after, revenue = expected_outcome(model, inputs, commitment, wind)
+    return chance * (revenue + model.discount * read_value(model, value_table, winds, wind, after))
 
 
 @inlined
@@ -192,12 +192,14 @@ def integrate(
 
 @compiled_without_allocation
 def action_value(
-    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
+    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs, commitment: float
 ) -> float:
     """The expected reward of a commitment, plus the discounted value of where it leads."""
     if commitment < 0.0:
-        commitment = dynamics.cut_purchase(model, prospect[0], commitment)
-    return integrate((model, sheet, winds, prospect, commitment), weigh_outcome, split_at_forecast)
+        commitment = dynamics.cut_purchase(model, inputs[0], commitment)
+    return integrate(
+        (model, value_table, winds, inputs, commitment), weigh_outcome, split_at_forecast
+    )
 
 
 @inlined
@@ -244,9 +246,9 @@ def polish(
 
 
 @inlined
-def curved_range(model: Model, prospect: Prospect) -> tuple[float, float]:
+def curved_range(model: Model, inputs: DecisionInputs) -> tuple[float, float]:
     """The commitments outside which only the action space's ends and the position can win."""
-    level, forecast, std, _, _, _ = prospect
+    level, forecast, std, _, _, _ = inputs
     reach = noise_reach(model) * std
     first = dynamics.cut_wind(model, forecast - reach) - dynamics.absorbable(model, level)
     last = dynamics.cut_wind(model, forecast + reach) + dynamics.deliverable(model, level)
@@ -261,9 +263,9 @@ def worth_of(case: Case, commitment: float) -> float:
 @inlined
 def or_an_end(case: Case, best: float, best_value: float) -> tuple[float, float]:
     """A commitment and its value, or an end of the action space or the position if better."""
-    model, _, _, (level, _, _, price, salvage, position) = case
+    model, _, _, (level, _, _, price, surplus_price, position) = case
     for end, may_win in (
-        (dynamics.cut_purchase(model, level, model.min_commitment), price <= salvage),
+        (dynamics.cut_purchase(model, level, model.min_commitment), price <= surplus_price),
         (model.max_commitment, price > dynamics.shortfall_price(model, price)),
         (position, model.adjustment_cost > 0.0),
     ):
@@ -276,18 +278,18 @@ def or_an_end(case: Case, best: float, best_value: float) -> tuple[float, float]
 
 @compiled_without_allocation
 def best_action(
-    model: Model, sheet: Array, winds: Array, prospect: Prospect
+    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs
 ) -> tuple[float, float]:
     """The best commitment and its value.
 
     Q need not be concave at low prices, so a scan comes before the local search.
     """
-    first, last = curved_range(model, prospect)
+    first, last = curved_range(model, inputs)
     gap = (last - first) / (_SCAN_POINTS - 1)
-    previous = action_value(model, sheet, winds, prospect, first)
+    previous = action_value(model, value_table, winds, inputs, first)
     winner, left, peak, right = 0, previous, previous, previous
     for point in range(1, _SCAN_POINTS):
-        value = action_value(model, sheet, winds, prospect, first + point * gap)
+        value = action_value(model, value_table, winds, inputs, first + point * gap)
         if value > peak:
             winner, left, peak, right = point, previous, value, value
         elif winner == point - 1:
@@ -298,6 +300,6 @@ def best_action(
         first + winner * gap,
         first + min(winner + 1, _SCAN_POINTS - 1) * gap,
     )
-    case, tolerance = (model, sheet, winds, prospect), _TOLERANCE_IN_STDS * prospect[2]
+    case, tolerance = (model, value_table, winds, inputs), _TOLERANCE_IN_STDS * inputs[2]
     best, best_value = polish(worth_of, case, points, (left, peak, right), tolerance)
     return or_an_end(case, best, best_value)

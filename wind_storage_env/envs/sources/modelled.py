@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wind_storage_env.envs.sources.source import Course, Judge, Source
+from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
 from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
     cut_wind,
@@ -22,7 +22,7 @@ from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, Key
 from wind_storage_env.model.units import Units
 
 if TYPE_CHECKING:
-    from wind_storage_env.envs.sources.feeds import Feed
+    from wind_storage_env.envs.sources.steppers import Stepper
     from wind_storage_env.solver.stationary.solution import Accuracy, Solution
 
 
@@ -33,7 +33,7 @@ class Modelled(Source):
         super().__init__(units)
         self._drawn: dict[int, Array] = {}  # by key: NumPy draws for many as quickly as for a few
 
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
         burn, key = noise.burn_in_steps(self.model), keys[:1]
         if (drawn := self._drawn.get(key.item())) is None:
             shocks = self._shocks(keys, noise.FIRST_TICK - burn, burn + EPISODE_STEPS)
@@ -44,20 +44,20 @@ class Modelled(Source):
         first = first if state is None else state.tolist()
         return self._simulate(first, winds[burn:], prices[burn:], key, noise.FIRST_TICK)
 
-    def resume(self, course: Course) -> Course:
-        key, tick = course.bookmark
+    def resume(self, segment: Segment) -> Segment:
+        key, tick = segment.resume_from
         winds, prices = self._shocks(key, tick, 4 * EPISODE_STEPS)[0].tolist()
-        return self._simulate(course.states[-1].tolist(), winds, prices, key, tick)
+        return self._simulate(segment.states[-1].tolist(), winds, prices, key, tick)
 
-    def feed(self, count: int) -> Feed:
-        from wind_storage_env.envs.sources.feeds import ModelledFeed
+    def stepper(self, count: int) -> Stepper:
+        from wind_storage_env.envs.sources.steppers import ModelledStepper
 
-        return ModelledFeed([self.units], count)
+        return ModelledStepper([self.units], count)
 
-    def judge(self, episodes: int = 1, **solving: Any) -> Judge:
+    def yardstick(self, episodes: int = 1, **solving: Any) -> Yardstick:
         from wind_storage_env.solver.stationary.cache import solve
 
-        return _StationaryJudge(solve(self.scenario, **solving))
+        return _StationaryYardstick(solve(self.scenario, **solving))
 
     def _shocks(self, keys: Keys, tick: int, count: int) -> Array:
         """For each key, rows of the wind's shocks and the price's."""
@@ -66,7 +66,7 @@ class Modelled(Source):
 
     def _simulate(
         self, state: list[float], winds: list[float], prices: list[float], key: Keys, tick: int
-    ) -> Course:
+    ) -> Segment:
         model, weights, price = self.model, self.weights, state[-1]
         # The newest wind goes in at the front, so the list ends as the whole path, reversed.
         past, ceiling = state.copy(), model.wind_ceiling
@@ -82,11 +82,11 @@ class Modelled(Source):
         hours[0] = past[len(winds) : 0 : -1]
         hours[1] = prices
         hours[2], hours[3] = shortfall_price(model, hours[1]), surplus_price(model, hours[1])
-        return self._course(state, hours.T, 0.0, (key, tick + len(winds)))
+        return self._segment(state, hours.T, 0.0, (key, tick + len(winds)))
 
 
 @dataclass(frozen=True)
-class _StationaryJudge:
+class _StationaryYardstick:
     """The state alone decides the optimum, whatever the episode and the step."""
 
     solution: Solution
@@ -100,3 +100,6 @@ class _StationaryJudge:
 
     def regret_of(self, key: int, step: int, state: list[float], taken: float) -> float:
         return self.solution.regret_of(state, taken)
+
+
+_StationaryJudge = _StationaryYardstick  # as released pickles name it

@@ -1,7 +1,7 @@
 """What the environments and the evaluation ask of a source of wind and prices.
 
 No decision changes the wind or the prices. A source therefore hands the single environment whole
-`Course`s of them in advance, and steps a vector environment in a compiled `Feed`.
+`Segment`s of them in advance, and steps a vector environment in a compiled `Stepper`.
 """
 
 from __future__ import annotations
@@ -12,34 +12,35 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.sources.cold_start import run_loop
 from wind_storage_env.errors import InputError
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.dynamics import wind_forecast
 from wind_storage_env.model.known_ahead import fill_outlooks
 from wind_storage_env.model.layout import WIND
-from wind_storage_env.model.parameters import Array, Indices, Keys, Singles, wind_weights
-from wind_storage_env.model.tape import Tape, position_at
+from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys, wind_weights
+from wind_storage_env.model.step_table import StepTable, position_at
 from wind_storage_env.model.units import Units, observe_states
 
 if TYPE_CHECKING:
-    from wind_storage_env.envs.sources.feeds import Feed
+    from wind_storage_env.envs.sources.steppers import Stepper
     from wind_storage_env.solver.stationary.solution import Accuracy
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Segment(RenamedAttributes):
     """Some steps of one episode. The level is left at 0, since only it depends on decisions."""
 
     states: Array  # before each step, and after the last
-    observations: Singles  # the same, as the agent sees them
+    observations: Float32Array  # the same, as the agent sees them
     forecasts: Array
-    hours: Array  # each step's wind, price, shortfall price, surplus price and day-ahead position
-    bookmark: Any  # from which the source goes on; None where the episode must end
+    settlement_inputs: Array  # for each step, the fields of `SettlementInputs`
+    resume_from: Any  # from which the source goes on; None where the episode must end
     farm: int = 0  # its place among the problem's farms
 
 
-class Judge(Protocol):
+class Yardstick(Protocol):
     """Measures decisions against the optimum. An episode is known by its key."""
 
     @property
@@ -53,7 +54,7 @@ class Judge(Protocol):
         """The regret of one commitment, quickly."""
 
 
-class Source(ABC):
+class Source(RenamedAttributes, ABC):
     """Supplies the wind, the prices and what is known ahead."""
 
     follows_model = True  # whether they are drawn from the scenario
@@ -72,7 +73,7 @@ class Source(ABC):
         raise InputError("The option 'start' is for a replayed history; use 'state' here.")
 
     @abstractmethod
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
         """The first steps of an episode, from its own first state unless one is given.
 
         The first key is the episode's. Any others are those that are likely to be asked for next.
@@ -80,11 +81,11 @@ class Source(ABC):
         """
 
     @abstractmethod
-    def resume(self, course: Course) -> Course:
+    def resume(self, segment: Segment) -> Segment:
         """The steps that follow."""
 
     @abstractmethod
-    def feed(self, count: int) -> Feed:
+    def stepper(self, count: int) -> Stepper:
         """The same episodes for `count` environments side by side."""
 
     def passes(self) -> list[range] | None:
@@ -120,14 +121,16 @@ class Source(ABC):
 
         return (Planner if self.model.ahead else solve)(self.scenario)
 
-    def judge(self, episodes: int = 1, **solving: Any) -> Judge:
+    def yardstick(self, episodes: int = 1, **solving: Any) -> Yardstick:
         """The yardstick, for this many episodes at a time. `solving` goes to `solve`."""
         raise InputError(
             f"regret=True needs an optimum, and none is known. {self.why_no_regret()} Without it, "
             "`benchmark` compares with the hindsight bound."
         )
 
-    def _course(self, state: Any, hours: Array, shifts: Array | float, bookmark: Any) -> Course:
+    def _segment(
+        self, state: Any, hours: Array, shifts: Array | float, resume_from: Any
+    ) -> Segment:
         """The course that leads from `state` through `hours`."""
         # Entry by entry, since NumPy is slow along rows as short as a state.
         entries, price = np.zeros((len(state), len(hours) + 1)), len(state) - 1
@@ -136,18 +139,23 @@ class Source(ABC):
             entries[lag, 1:] = entries[lag - 1, :-1]
         forecasts = wind_forecast(self.model, self.weights, entries)[:-1] + shifts
         seen = observe_states(entries.T, *self.units.scaling)
-        return Course(entries.T, seen, forecasts, hours, bookmark)
+        return Segment(entries.T, seen, forecasts, hours, resume_from)
 
-    def _read(self, tape: Tape, rows: range, state: Array | None, bookmark: Any) -> Course:
+    def _read(
+        self, table: StepTable, rows: range, state: Array | None, resume_from: Any
+    ) -> Segment:
         """The course through some rows of a tape."""
         if state is None:
-            state = tape.states_before(np.array([rows.start]), self.model.lags)[0]
-        steps = tape.steps[rows.start : rows.stop]
-        positions = position_at(self.model, tape.published, slice(rows.start, rows.stop))
-        hours = np.column_stack([steps[:, : columns.SALVAGE + 1], positions])
-        course = self._course(state, hours, steps[:, columns.SHIFT], bookmark)
+            state = table.states_before(np.array([rows.start]), self.model.lags)[0]
+        steps = table.steps[rows.start : rows.stop]
+        positions = position_at(self.model, table.published, slice(rows.start, rows.stop))
+        hours = np.column_stack([steps[:, : columns.SURPLUS_PRICE + 1], positions])
+        segment = self._segment(state, hours, steps[:, columns.SHIFT], resume_from)
         if self.model.ahead:
             units, shown = self.units, np.arange(rows.start, rows.stop + 1)
             own = units.constants[None], None, units.scaled
-            run_loop(fill_outlooks, len(shown), units, *own, *tape, shown, course.observations)
-        return course
+            run_loop(fill_outlooks, len(shown), units, *own, *table, shown, segment.observations)
+        return segment
+
+
+Course = Segment  # as released pickles name it

@@ -8,7 +8,7 @@ gives each environment's. Where it is None, the loops are compiled for a single 
 import numpy as np
 
 from wind_storage_env.model import dynamics, known_ahead, noise, scaling
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.compiled import compiled_without_allocation, spliced
 from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import (
@@ -18,11 +18,11 @@ from wind_storage_env.model.parameters import (
     AnyArray,
     Array,
     FarmOf,
+    Float32Array,
     Indices,
-    Singles,
     farm_number,
 )
-from wind_storage_env.model.tape import position_at
+from wind_storage_env.model.step_table import position_at
 
 Clocks = Indices
 Records = AnyArray
@@ -48,7 +48,7 @@ def step_modelled(
     clocks: Clocks,
     imbalance: Array,
     actions: AnyArray,
-    observations: Singles,
+    observations: Float32Array,
     outcomes: Array,
 ) -> int:
     """Draw the wind and the price, and settle."""
@@ -74,19 +74,19 @@ def step_modelled(
 
 
 @compiled_without_allocation
-def step_taped(
+def step_from_table(
     records: Records,
     constants: Array,
     farm_of: FarmOf,
     scaled: bool,
     steps: Array,
-    published: Singles,
+    published: Float32Array,
     fades: Array,
     states: Array,
     clocks: Clocks,
     imbalance: Array,
     actions: AnyArray,
-    observations: Singles,
+    observations: Float32Array,
     outcomes: Array,
 ) -> int:
     """Read the wind and the prices from a tape, and settle."""
@@ -97,7 +97,10 @@ def step_taped(
         row = steps[np.uint64(clocks[CURSOR, env])]
         forecasts[env] += row[columns.SHIFT]
         outcomes[WIND, env], outcomes[PRICE, env] = row[columns.WIND], row[columns.PRICE]
-        imbalance[0, env], imbalance[1, env] = row[columns.PENALTY], row[columns.SALVAGE]
+        imbalance[0, env], imbalance[1, env] = (
+            row[columns.SHORTFALL_PRICE],
+            row[columns.SURPLUS_PRICE],
+        )
     if len(outcomes) > POSITION:
         for env in range(len(states)):
             model = records[farm_number(farm_of, env)]
@@ -106,8 +109,8 @@ def step_taped(
     _observe(constants, farm_of, scaled, states, observations)
     finished = _tick(clocks)
     if records[0].ahead:
-        tape = steps, published, fades
-        fill_outlooks(records, constants, farm_of, scaled, *tape, clocks[CURSOR], observations)
+        table = steps, published, fades
+        fill_outlooks(records, constants, farm_of, scaled, *table, clocks[CURSOR], observations)
     return finished
 
 
@@ -190,7 +193,7 @@ def _settle(
 
 @spliced
 def _observe(
-    constants: Array, farm_of: FarmOf, scaled: bool, states: Array, observations: Singles
+    constants: Array, farm_of: FarmOf, scaled: bool, states: Array, observations: Float32Array
 ) -> None:
     if scaled or observations.size > states.size:
         for env in range(len(states)):

@@ -24,9 +24,9 @@ class Caller:
         torch = sys.modules.get("torch")
         self.is_module = torch is not None and isinstance(policy, torch.nn.Module)
         self._function = _ModuleFunction(policy) if self.is_module else policy
-        self.forget()
+        self.reset_recurrent_state()
 
-    def forget(self) -> None:
+    def reset_recurrent_state(self) -> None:
         """Begin new episodes."""
         self._memory, self._fresh = None, True
 

@@ -46,7 +46,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class ScoreScale:
     """The `forecast` rule's sums and the hindsight bound's, which put others on a 0-100 scale."""
 
     forecast: Mapping[str, Array]

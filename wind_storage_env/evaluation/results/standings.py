@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wind_storage_env.evaluation.results.cautions import TRAINING_SPLIT
-from wind_storage_env.evaluation.results.estimates import Estimate, Ratio, Yardstick, estimate
+from wind_storage_env.evaluation.results.estimates import Estimate, Ratio, ScoreScale, estimate
 from wind_storage_env.evaluation.results.records import Comparison, Run
 from wind_storage_env.model.parameters import Array
 
@@ -168,22 +168,22 @@ class Standings:
         if forecast is None:
             raise ValueError("the forecast rule's run is missing")
         by_farm = bool(comparison.farms)
-        yardstick = Yardstick(forecast.arrays(), np.array(comparison.hindsight), by_farm)
+        scale = ScoreScale(forecast.arrays(), np.array(comparison.hindsight), by_farm)
         ratios = {
             "revenue": per_step("revenue"),
             "discounted_return": per_step("discounted_return"),
             "revenue_vs_analytic": per_step("revenue", "analytic"),
-            "hindsight_share": yardstick.hindsight_share,
+            "hindsight_share": scale.hindsight_share,
         }
         if comparison.no_optimum is None:
             ratios["regret"] = per_step("regret")
             ratios["discounted_regret"] = per_step("discounted_regret")
             ratios["discounted_vs_optimal"] = per_step("discounted_return", "optimal")
-            margins = yardstick.forecast["regret"] - _NEGLIGIBLE_REGRET * np.abs(
+            margins = scale.forecast["regret"] - _NEGLIGIBLE_REGRET * np.abs(
                 forecast.sums["revenue"]
             )
             if (margins.min() if by_farm else margins.sum()) > 0:
-                ratios["score"] = yardstick.score
+                ratios["score"] = scale.score
         return ratios
 
     def _apply(self, name: str, runs: Sequence[Run]) -> list[Ratio]:

@@ -17,7 +17,7 @@ from wind_storage_env.evaluation.running.paths import Batch, Trace
 from wind_storage_env.evaluation.running.wrapped_run import LiveRunner
 from wind_storage_env.evaluation.targets import Target
 from wind_storage_env.evaluation.wrappers import sb3_models
-from wind_storage_env.model.parameters import Array, Keys, Singles
+from wind_storage_env.model.parameters import Array, Float32Array, Keys
 
 
 class Actor:
@@ -49,14 +49,14 @@ class Actor:
         """The time in which the policy acts in the episodes for which it gets these seeds."""
         borrowing = self.live.borrowing() if self.live else contextlib.nullcontext()
         with evaluating(self.policy, int(seeds[0])), borrowing:
-            self._caller.forget()
+            self._caller.reset_recurrent_state()
             if hasattr(self.policy, "start_episodes"):
                 guarded(self.policy.start_episodes, seeds)
             before = _torch_generator()
             yield
             self.drew_from_torch |= before is not None and _torch_generator() != before
 
-    def act(self, observations: Singles) -> Array:
+    def act(self, observations: Float32Array) -> Array:
         """A column of finite actions, one for each row of the base environment's observations."""
         return self._caller.on_batch(observations)
 

@@ -15,7 +15,7 @@ from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model.layout import LEVEL, WIND
 from wind_storage_env.model.noise import GOLDEN, episode_key, mix, spaced_seed
-from wind_storage_env.model.parameters import Array, Keys, Singles
+from wind_storage_env.model.parameters import Array, Float32Array, Keys
 
 MAX_EPISODES = 1_000_000
 MAX_STEPS = 1_000_000
@@ -50,22 +50,22 @@ class Batch:
         """What a source knows each episode by."""
         return np.asarray(episode_key(self.seeds, np.zeros(self.count, np.uint64)))
 
-    def courses(self, problem: Problem) -> Iterator[tuple[Singles, Array]]:
+    def segments(self, problem: Problem) -> Iterator[tuple[Float32Array, Array]]:
         """For each episode: its observations, with an empty store, and what settles each step."""
         source, keys = problem.source, self.keys
         row = problem.read_options({"start": self.start}, 1)[1]
         for first in range(self.count):
             parts = [source.begin(keys[first : first + _KEYS_AT_ONCE], row, None)]
             left = self.steps
-            while (left := left - len(parts[-1].hours)) > 0:
+            while (left := left - len(parts[-1].settlement_inputs)) > 0:
                 parts.append(source.resume(parts[-1]))
             observations = np.vstack([part.observations[:-1] for part in parts])
             yield (
                 observations[: self.steps],
-                np.vstack([part.hours for part in parts])[: self.steps],
+                np.vstack([part.settlement_inputs for part in parts])[: self.steps],
             )
 
-    def open(self, problem: Problem) -> tuple[WindStorageVectorEnv, Singles]:
+    def open(self, problem: Problem) -> tuple[WindStorageVectorEnv, Float32Array]:
         """The batch's environments, and their first observations."""
         envs = WindStorageVectorEnv(self.count, max_episode_steps=-1, problem=problem)
         return envs, envs.reset(seed=self.seed, options={"start": self.start})[0]

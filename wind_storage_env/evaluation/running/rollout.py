@@ -11,7 +11,7 @@ import numpy as np
 
 from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.envs.sources.farms.fleet import rows_by_farm
-from wind_storage_env.envs.sources.source import Judge
+from wind_storage_env.envs.sources.source import Yardstick
 from wind_storage_env.evaluation.running.actor import Actor, run_batch
 from wind_storage_env.evaluation.running.paths import Batch, Paths, Trace
 from wind_storage_env.model.dynamics import store_flows
@@ -33,18 +33,18 @@ class Rollout:
     steps: dict[str, Array]
 
 
-def judge_for(paths: Paths, **solving: Any) -> Judge | None:
+def yardstick_for(paths: Paths, **solving: Any) -> Yardstick | None:
     """The yardstick for running policies over these paths, if there is one."""
     if paths.problem.source.why_no_regret():
         return None
     weeks = paths.episodes * math.ceil(paths.steps / EPISODE_STEPS)
-    return paths.problem.source.judge(min(weeks, _MOST_WEEKS_KEPT), **solving)
+    return paths.problem.source.yardstick(min(weeks, _MOST_WEEKS_KEPT), **solving)
 
 
 def roll_out(
     paths: Paths,
     actor: Actor,
-    judge: Judge | None,
+    yardstick: Yardstick | None,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Rollout:
     """Run a policy over all the paths. Memory is that of one batch, however many there are."""
@@ -54,7 +54,7 @@ def roll_out(
     done = 0
     for batch in (paths if actor.batched else dataclasses.replace(paths, batch_size=1)).batches():
         trace = actor.run(batch)
-        quantities = _quantities(paths, batch, trace, judge)
+        quantities = _quantities(paths, batch, trace, yardstick)
         for name, values in quantities.items():
             paths.add(sums.setdefault(name, np.zeros(len(sizes))), batch, values)
         if (episodes := -((done - _TRACED_STEPS) // batch.steps)) > 0:
@@ -66,7 +66,9 @@ def roll_out(
     return Rollout(sums, {name: np.concatenate(parts) for name, parts in kept.items()})
 
 
-def _quantities(paths: Paths, batch: Batch, trace: Trace, judge: Judge | None) -> dict[str, Array]:
+def _quantities(
+    paths: Paths, batch: Batch, trace: Trace, yardstick: Yardstick | None
+) -> dict[str, Array]:
     """What is averaged per step."""
     traded = trace.price * trace.commitment - trace.adjustment_cost
     excess = trace.spill + trace.surplus
@@ -94,9 +96,9 @@ def _quantities(paths: Paths, batch: Batch, trace: Trace, judge: Judge | None) -
         "spill_value": trace.price * trace.spill,
         "conversion_loss_value": trace.price * loss,
     }
-    if judge is not None:
+    if yardstick is not None:
         steps = np.arange(batch.steps)[:, None]
-        regret = judge.regret(batch.keys, steps, trace.states[:-1], trace.commitment)
+        regret = yardstick.regret(batch.keys, steps, trace.states[:-1], trace.commitment)
         quantities |= {"regret": regret, "discounted_regret": discounts * regret}
         quantities["discounted_final_level"] = discounts * trace.level * (steps == batch.steps - 1)
     return quantities
@@ -119,7 +121,7 @@ def hindsight_revenue(paths: Paths) -> Array:
     problem = paths.problem.in_units(scaled=False)
     sums = np.zeros(len(paths.sample_steps()))
     for batch in paths.batches():
-        hours = np.array([hours for _, hours in batch.courses(problem)])
+        hours = np.array([hours for _, hours in batch.segments(problem)])
         plans, claimed = np.empty((2, *hours.shape[:2]))
         for farm, rows in rows_by_farm(paths.farms_in(batch)):
             plans[rows], claimed[rows] = hindsight_plans(problem.farms[farm].records, hours[rows])

@@ -202,7 +202,7 @@ class LiveRunner:
             if idle > _MOST_IDLE_STEPS:
                 raise PolicyError("Its wrappers do not call the base environment's step.")
             if ended and not tap.finished:
-                self._caller.forget()
+                self._caller.reset_recurrent_state()
                 if not self._resets_itself():
                     observation = self._reset(None)
 

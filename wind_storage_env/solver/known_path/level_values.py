@@ -54,7 +54,7 @@ def _stage_at(model: Model, hours: Array, step: int, store: Array, start: int, e
 @inlined
 def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[float, float]:
     """The commitment that a choice means at a level, and its worth."""
-    (wind, price, penalty, salvage, position), levels, values, targets = stage
+    (wind, price, penalty, surplus_price, position), levels, values, targets = stage
     room, stock = dynamics.absorbable(model, level), dynamics.deliverable(model, level)
     if choice < _FIRST_TARGET:
         surplus = (math.inf, room, 0.0, -stock, -math.inf, wind - position)[choice]
@@ -63,7 +63,7 @@ def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[
         surplus = min(max(wanted, -stock), room)
     commitment = dynamics.cut_commitment(model, wind - surplus)
     after, revenue, _, _ = dynamics.settle(
-        model, level, commitment, wind, price, penalty, salvage, position
+        model, level, commitment, wind, price, penalty, surplus_price, position
     )
     low, high, weight = locate(levels, after)
     return commitment, float(revenue + values[low] + weight * (values[high] - values[low]))

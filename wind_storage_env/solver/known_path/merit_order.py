@@ -17,11 +17,11 @@ from wind_storage_env.model.parameters import Array, Model
 
 def is_linear(model: Model, hours: Array) -> bool:
     """Whether the grid is plain, no imbalance pays, and no excess is forced to lose money."""
-    wind, price, penalty, salvage = hours.T[:4]
+    wind, price, penalty, surplus_price = hours.T[:4]
     if model.min_commitment or model.adjustment_cost or model.export_limit < math.inf:
         return False
     worth = np.maximum(price, 0.0)
-    fair = (penalty >= worth) & (worth >= salvage) & (np.maximum(price, salvage) >= 0.0)
+    fair = (penalty >= worth) & (worth >= surplus_price) & (np.maximum(price, surplus_price) >= 0.0)
     return bool((fair & (wind >= 0.0) & (wind <= model.max_commitment)).all())
 
 

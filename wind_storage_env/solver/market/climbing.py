@@ -17,9 +17,9 @@ _GROWTH = 2.5
 @spliced
 def climb(case: Case, guess: float) -> tuple[float, float]:
     """The best commitment and its value."""
-    model, _, _, (level, _, std, price, salvage, position) = case
+    model, _, _, (level, _, std, price, surplus_price, position) = case
     has_one_peak = (
-        min(price - salvage, shortfall_price(model, price) - price) > model.adjustment_cost
+        min(price - surplus_price, shortfall_price(model, price) - price) > model.adjustment_cost
     )
     if not has_one_peak and (model.adjustment_cost or model.min_commitment):
         return best_action(*case)

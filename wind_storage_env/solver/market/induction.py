@@ -1,6 +1,6 @@
 """Backward induction over (step, level, wind), given a market's outlook.
 
-Each step has a `sheet`: the value of what it leads to, by its wind and the level after it. Values
+Each step has a value table: the value of what it leads to, by its wind and the next level. Values
 leave out that of an empty store, which no decision affects.
 """
 
@@ -14,7 +14,7 @@ from wind_storage_env.model.dynamics import day_ahead_position, surplus_price
 from wind_storage_env.model.known_ahead import error_factor
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model, build_model
 from wind_storage_env.scenario import Scenario
-from wind_storage_env.solver.action_value import Prospect, action_value, best_action
+from wind_storage_env.solver.action_value import DecisionInputs, action_value, best_action
 from wind_storage_env.solver.market.climbing import climb
 
 _WIND_NODES, _WIND_NODES_AT_A_LIMIT = 5, 7
@@ -26,7 +26,7 @@ _CELLS_PER_FULL_STEP = 6
 _LAST_SHARE_OF_DAY = 0.5
 
 
-class Mesh(NamedTuple):
+class MarketGrid(NamedTuple):
     """A market's constants for compiled code, with the size of its sheets."""
 
     records: AnyArray
@@ -42,7 +42,7 @@ class Mesh(NamedTuple):
         return np.zeros((*winds.shape, self.level_cells + 3)), winds
 
 
-def mesh_for(scenario: Scenario, resolution: float = 1.0) -> Mesh:
+def market_grid(scenario: Scenario, resolution: float = 1.0) -> MarketGrid:
     """The value bends on the scale of a forecast error, and of a step at full power."""
     assert scenario.outlook is not None
     model, weight = build_model(scenario), (*scenario.wind.ar, 0.0)[0]
@@ -55,49 +55,49 @@ def mesh_for(scenario: Scenario, resolution: float = 1.0) -> Mesh:
     shape = np.array(scenario.outlook.error_shape)
     is_limited = weight and model.export_limit < model.wind_ceiling
     most = max(nodes, _WIND_NODES_AT_A_LIMIT) if is_limited else nodes
-    return Mesh(model.as_record(), shape, weight, most, round(cells * resolution), nodes)
+    return MarketGrid(model.as_record(), shape, weight, most, round(cells * resolution), nodes)
 
 
 @inlined
-def error_std(mesh: Mesh, forecast: float) -> float:
+def error_std(grid: MarketGrid, forecast: float) -> float:
     """σ(F)."""
-    model = mesh.records[0]
-    return float(model.wind_std * error_factor(model, mesh.error_shape, forecast))
+    model = grid.records[0]
+    return float(model.wind_std * error_factor(model, grid.error_shape, forecast))
 
 
 @inlined
-def place_winds(mesh: Mesh, forecast: float, winds: Array) -> None:
+def place_winds(grid: MarketGrid, forecast: float, winds: Array) -> None:
     """Nodes over a step's likely winds. They crowd towards calm, which limits charging.
 
     Where the connection may be full, the value turns sharply in the wind, and every node is used
     and evenly spaced. Elsewhere the spare ones repeat the last, and cost nothing to solve.
     """
-    model = mesh.records[0]
-    reach = _ERROR_REACH_IN_STDS * error_std(mesh, forecast) / math.sqrt(1 - mesh.persistence**2)
+    model = grid.records[0]
+    reach = _ERROR_REACH_IN_STDS * error_std(grid, forecast) / math.sqrt(1 - grid.persistence**2)
     low, high = max(forecast - reach, 0.0), min(forecast + reach, model.wind_ceiling)
-    used, crowding = (len(winds), 0.0) if high > model.export_limit else (mesh.usual_nodes, 0.7)
+    used, crowding = (len(winds), 0.0) if high > model.export_limit else (grid.usual_nodes, 0.7)
     for node in range(len(winds)):
         share = min(node / max(used - 1, 1), 1.0)
         winds[node] = low + (high - low) * share * (1 - crowding + crowding * share)
 
 
 @inlined
-def fill_last_sheet(model: Model, prices: Array, sheet: Array) -> None:
+def fill_last_table(model: Model, prices: Array, value_table: Array) -> None:
     """The value after the last step: what the store can soon deliver, at the latest prices."""
     count, total = min(int(model.steps_in_a_day * _LAST_SHARE_OF_DAY), len(prices)), 0.0
     for step in range(len(prices) - count, len(prices)):
         total += prices[step]
     worth = model.discharge_efficiency * max(total / count - model.wear_cost, 0.0)
-    for node in range(sheet.shape[0]):
-        for column in range(sheet.shape[1]):
-            level = model.capacity * (column - 1) / (sheet.shape[1] - 3)
-            sheet[node, column] = worth * min(level, model.discharge_limit * model.ahead)
+    for node in range(value_table.shape[0]):
+        for column in range(value_table.shape[1]):
+            level = model.capacity * (column - 1) / (value_table.shape[1] - 3)
+            value_table[node, column] = worth * min(level, model.discharge_limit * model.ahead)
 
 
 @inlined
-def copy_row(sheet: Array, source: int, target: int) -> None:
-    for column in range(sheet.shape[1]):
-        sheet[target, column] = sheet[source, column]
+def copy_row(value_table: Array, source: int, target: int) -> None:
+    for column in range(value_table.shape[1]):
+        value_table[target, column] = value_table[source, column]
 
 
 @inlined
@@ -112,36 +112,44 @@ def finish_row(values: Array) -> None:
 
 @compiled_without_allocation
 def solve_outlook(
-    mesh: Mesh, prices: Array, forecasts: Array, sheets: Array, winds: Array, best: Array
+    grid: MarketGrid,
+    prices: Array,
+    forecasts: Array,
+    value_tables: Array,
+    winds: Array,
+    best: Array,
 ) -> None:
     """Fill in the sheet and the wind nodes of every step of an outlook.
 
     `best` has room for a sheet's commitments. Each is guessed from its neighbours.
     """
-    model, last = mesh.records[0], len(prices) - 1
+    model, last = grid.records[0], len(prices) - 1
     for step in range(last + 1):
-        place_winds(mesh, forecasts[step], winds[step])
+        place_winds(grid, forecasts[step], winds[step])
     # The last day lies a day or more after any step that is judged, so one wind will do there.
     for step in range(max(last + 1 - model.steps_in_a_day, 0), last + 1):
-        for node in range(mesh.wind_nodes):
+        for node in range(grid.wind_nodes):
             winds[step, node] = forecasts[step]
-    fill_last_sheet(model, prices, sheets[last])
+    fill_last_table(model, prices, value_tables[last])
     for step in range(last, 0, -1):
-        price, std = prices[step], error_std(mesh, forecasts[step])
+        price, std = prices[step], error_std(grid, forecasts[step])
         paid = surplus_price(model, price), day_ahead_position(model, forecasts[step], price)
-        for node in range(mesh.wind_nodes - 1, -1, -1):
+        for node in range(grid.wind_nodes - 1, -1, -1):
             error = winds[step - 1, node] - forecasts[step - 1]
-            forecast, values = forecasts[step] + mesh.persistence * error, sheets[step - 1, node]
-            above = min(node + 1, mesh.wind_nodes - 1)
+            forecast, values = (
+                forecasts[step] + grid.persistence * error,
+                value_tables[step - 1, node],
+            )
+            above = min(node + 1, grid.wind_nodes - 1)
             calmer_by = winds[step - 1, node] - winds[step - 1, above]
             if above > node and calmer_by == 0.0:
-                copy_row(sheets[step - 1], above, node)
+                copy_row(value_tables[step - 1], above, node)
                 copy_row(best, above, node)
                 continue
-            for place in range(mesh.level_cells + 1):
-                level = model.capacity * place / mesh.level_cells
-                case = model, sheets[step], winds[step], (level, forecast, std, price, *paid)
-                guess = _guess(best, node, place, forecast, mesh.persistence * calmer_by)
+            for place in range(grid.level_cells + 1):
+                level = model.capacity * place / grid.level_cells
+                case = model, value_tables[step], winds[step], (level, forecast, std, price, *paid)
+                guess = _guess(best, node, place, forecast, grid.persistence * calmer_by)
                 best[node, place], values[place + 1] = climb(case, guess)
             finish_row(values)
 
@@ -158,34 +166,43 @@ def _guess(best: Array, node: int, place: int, forecast: float, calmer_by: float
 
 
 @inlined
-def prospect_at(prospects: Array, row: int) -> Prospect:
+def inputs_at(all_inputs: Array, row: int) -> DecisionInputs:
     """A row as the tuple that `best_action` takes."""
-    given = prospects[row]
+    given = all_inputs[row]
     return given[0], given[1], given[2], given[3], given[4], given[5]
 
 
 @compiled_without_allocation
-def decide_on_sheets(
+def decide_on_tables(
     records: AnyArray,
-    sheets: Array,
+    value_tables: Array,
     winds: Array,
     steps: Indices,
-    prospects: Array,
+    all_inputs: Array,
     taken: Array,
     answers: Array,
 ) -> None:
     """For each prospect, on its step's sheet: the best commitment, and the regret of `taken`."""
     model = records[0]
     for row in range(len(steps)):
-        sheet, nodes, prospect = sheets[steps[row]], winds[steps[row]], prospect_at(prospects, row)
-        answers[0, row], best = best_action(model, sheet, nodes, prospect)
-        answers[1, row] = max(best - action_value(model, sheet, nodes, prospect, taken[row]), 0.0)
+        value_table, nodes, inputs = (
+            value_tables[steps[row]],
+            winds[steps[row]],
+            inputs_at(all_inputs, row),
+        )
+        answers[0, row], best = best_action(model, value_table, nodes, inputs)
+        answers[1, row] = max(
+            best - action_value(model, value_table, nodes, inputs, taken[row]), 0.0
+        )
 
 
-def best_for_one_step(model: Model, prospects: Array) -> Array:
+def best_for_one_step(model: Model, all_inputs: Array) -> Array:
     """The commitments that earn most in the coming step, as if nothing followed it."""
-    count = len(prospects)
+    count = len(all_inputs)
     nothing = np.zeros((1, 1, 4)), np.zeros((1, 1)), np.zeros(count, np.int64)
     answers = np.empty((2, count))
-    decide_on_sheets(model.as_record(), *nothing, prospects, np.zeros(count), answers)
+    decide_on_tables(model.as_record(), *nothing, all_inputs, np.zeros(count), answers)
     return np.asarray(answers[0])
+
+
+Mesh = MarketGrid  # as released pickles name it

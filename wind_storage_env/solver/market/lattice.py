@@ -15,7 +15,7 @@ from wind_storage_env.model.compiled import compiled, inlined
 from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.solver.action_value import locate
 from wind_storage_env.solver.market import induction
-from wind_storage_env.solver.market.induction import Mesh
+from wind_storage_env.solver.market.induction import MarketGrid
 
 _CELLS_FROM_FULL_CHARGE_TO_DISCHARGE = 12
 _MOST_CELLS_IN_A_STD = 2
@@ -33,7 +33,7 @@ class Lattice(NamedTuple):
     places: NDArray[np.uint32]  # the node below the next level
 
 
-def lattice_for(model: Model, mesh: Mesh) -> Lattice:
+def lattice_for(model: Model, grid: MarketGrid) -> Lattice:
     """The tables for a market's store."""
     chances = (np.arange(_NOISE_NODES) + 0.5) / _NOISE_NODES
     shocks = noise.standard_normal(chances) if model.gaussian else chances - 0.5
@@ -42,14 +42,14 @@ def lattice_for(model: Model, mesh: Mesh) -> Lattice:
         min(dynamics.absorbable(model, 0.0), model.wind_ceiling),
         dynamics.deliverable(model, model.capacity),
     )
-    widest = model.wind_std * mesh.error_shape.max()
+    widest = model.wind_std * grid.error_shape.max()
     cell = max(
         (most_in + most_out) / _CELLS_FROM_FULL_CHARGE_TO_DISCHARGE,
         widest / 2 / _MOST_CELLS_IN_A_STD,
     )
     reach = math.ceil(shocks[-1] * widest / cell) + 1
     zero, above = (math.ceil(most / cell) + 2 * reach for most in (most_out, most_in))
-    outcomes = np.empty((5, zero + above + 1, mesh.level_cells + 1))
+    outcomes = np.empty((5, zero + above + 1, grid.level_cells + 1))
     _tabulate(model, (np.arange(zero + above + 1) - zero) * cell, outcomes)
     places, outcomes[4] = np.divmod(outcomes[4], 1.0)
     return Lattice(
@@ -77,11 +77,11 @@ def _tabulate(model: Model, surpluses: Array, outcomes: Array) -> None:
 
 @compiled
 def plan_on_lattice(
-    mesh: Mesh,
+    grid: MarketGrid,
     lattice: Lattice,
     prices: Array,
     forecasts: Array,
-    sheets: Array,
+    value_tables: Array,
     winds: Array,
     changed: int,
 ) -> None:
@@ -89,38 +89,43 @@ def plan_on_lattice(
 
     The sheets are taken to be right already but for the first `changed` steps of the outlook.
     """
-    model, last, outcomes = mesh.records[0], len(prices) - 1, lattice.outcomes
-    levels, size = mesh.level_cells + 1, outcomes.shape[1]
+    model, last, outcomes = grid.records[0], len(prices) - 1, lattice.outcomes
+    levels, size = grid.level_cells + 1, outcomes.shape[1]
     money, worth, sums = np.empty(size), np.empty(size), np.empty(size)
     chances, onward = np.empty(2 * lattice.reach + 1), np.empty(levels)
     lowest, rooms = np.empty(levels), np.empty(levels)
     for place in range(levels):
-        level = model.capacity * place / mesh.level_cells
+        level = model.capacity * place / grid.level_cells
         lowest[place] = dynamics.cut_purchase(model, level, model.min_commitment)
         rooms[place] = dynamics.absorbable(model, level)
     bought = math.ceil(-model.min_commitment / lattice.cell)
     for step in range(last + 1):
-        induction.place_winds(mesh, forecasts[step], winds[step])
-    induction.fill_last_sheet(model, prices, sheets[last])
+        induction.place_winds(grid, forecasts[step], winds[step])
+    induction.fill_last_table(model, prices, value_tables[last])
     # The last sheet rests on the prices of up to half a day.
     for step in range(changed if changed + model.steps_in_a_day // 2 <= last else last, 0, -1):
-        price, std = prices[step], induction.error_std(mesh, forecasts[step])
-        penalty, salvage = (
+        price, std = prices[step], induction.error_std(grid, forecasts[step])
+        penalty, surplus_price = (
             dynamics.shortfall_price(model, price),
             dynamics.surplus_price(model, price),
         )
-        paid = price, penalty, salvage, dynamics.day_ahead_position(model, forecasts[step], price)
+        paid = (
+            price,
+            penalty,
+            surplus_price,
+            dynamics.day_ahead_position(model, forecasts[step], price),
+        )
         for at in range(size):
-            imbalance = penalty * outcomes[2, at] + salvage * outcomes[3, at]
+            imbalance = penalty * outcomes[2, at] + surplus_price * outcomes[3, at]
             money[at] = outcomes[0, at] + price * outcomes[1, at] + imbalance
-        for node in range(mesh.wind_nodes):
+        for node in range(grid.wind_nodes):
             if node and winds[step - 1, node] == winds[step - 1, node - 1]:
-                induction.copy_row(sheets[step - 1], node - 1, node)
+                induction.copy_row(value_tables[step - 1], node - 1, node)
                 continue
             error = winds[step - 1, node] - forecasts[step - 1]
-            forecast = forecasts[step] + mesh.persistence * error
+            forecast = forecasts[step] + grid.persistence * error
             middle = _spread(
-                model, lattice, forecast, std, sheets[step], winds[step], chances, onward
+                model, lattice, forecast, std, value_tables[step], winds[step], chances, onward
             )
             # A calm step leaves the last rows out of reach.
             for at in range(
@@ -129,13 +134,13 @@ def plan_on_lattice(
                 below = lattice.places[at]
                 lower, upper = onward[below], onward[below + np.uint32(1)]
                 worth[at] = money[at] + lower + outcomes[4, at] * (upper - lower)
-            values = sheets[step - 1, node]
+            values = value_tables[step - 1, node]
             _best(model, lattice, middle, paid, chances, worth, sums, lowest, values[1:-1])
             for shock in lattice.shocks if model.export_limit < model.wind_ceiling else onward[:0]:
                 beyond = dynamics.cut_wind(model, forecast + std * shock) - model.export_limit
                 for place in range(levels if beyond > 0.0 else 0):
                     curtailed = max(beyond - rooms[place], 0.0)
-                    values[place + 1] -= salvage * curtailed / len(lattice.shocks)
+                    values[place + 1] -= surplus_price * curtailed / len(lattice.shocks)
             induction.finish_row(values)
 
 
@@ -145,7 +150,7 @@ def _spread(
     lattice: Lattice,
     forecast: float,
     std: float,
-    sheet: Array,
+    value_table: Array,
     winds: Array,
     chances: Array,
     onward: Array,
@@ -164,7 +169,7 @@ def _spread(
         chances[below + 1] += share * (position - below)
         calm, windy, weight = locate(winds, wind)
         for place in range(len(onward)):
-            low, high = sheet[calm, place + 1], sheet[windy, place + 1]
+            low, high = value_table[calm, place + 1], value_table[windy, place + 1]
             onward[place] += model.discount * share * (low + weight * (high - low))
     return middle
 
@@ -182,7 +187,7 @@ def _best(
     values: Array,
 ) -> None:
     """At each level, the greatest expected `worth` over the commitments from `lowest` up."""
-    levels, reach, (price, penalty, salvage, position) = len(values), lattice.reach, paid
+    levels, reach, (price, penalty, surplus_price, position) = len(values), lattice.reach, paid
     # The commitment x meets the middle wind in the row `none` − x / cell.
     none, per_cell, end = lattice.zero + middle, 1 / lattice.cell, len(worth) // levels - 1 - reach
     last = min(none + math.ceil(-model.min_commitment * per_cell), end)
@@ -210,7 +215,7 @@ def _best(
             within = min(max(rows, 0.0), last - first - 1e-9)
             at, beyond = int(within) * levels + place, (rows - within) * lattice.cell
             value = sums[at] + (within - int(within)) * (sums[at + levels] - sums[at])
-            value += beyond * ((salvage if beyond > 0.0 else penalty) - price)
+            value += beyond * ((surplus_price if beyond > 0.0 else penalty) - price)
             values[place] = max(
                 values[place], value - dynamics.adjustment_cost(model, commitment, position)
             )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.errors import InputError
 from wind_storage_env.model import dynamics, expectations, known_ahead
 from wind_storage_env.model.compiled import compiled
@@ -15,7 +16,7 @@ from wind_storage_env.model.parameters import AnyArray, Array, Indices, build_mo
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import best_action
 from wind_storage_env.solver.market import induction
-from wind_storage_env.solver.market.induction import Mesh
+from wind_storage_env.solver.market.induction import MarketGrid
 from wind_storage_env.solver.market.lattice import Lattice, lattice_for, plan_on_lattice
 from wind_storage_env.solver.stationary.cache import why_unsolvable
 
@@ -30,11 +31,11 @@ class _Plans(NamedTuple):
 
     lengths: Indices
     outlooks: Array  # by slot: the prices and the forecasts
-    sheets: Array
+    value_tables: Array
     winds: Array
 
 
-class Planner:
+class Planner(RenamedAttributes):
     """Its answers depend on the observation alone. It keeps plans only to save time."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -42,9 +43,9 @@ class Planner:
         if reason := why_unsolvable(scenario):
             raise InputError(reason)
         self._scenario, self._model = scenario, build_model(scenario)
-        self._mesh = induction.mesh_for(scenario, _RESOLUTION)
+        self._grid = induction.market_grid(scenario, _RESOLUTION)
         self._publications = (scenario.outlook.price_hour, scenario.outlook.forecast_hour)
-        self._lattice = lattice_for(self._model, self._mesh)
+        self._lattice = lattice_for(self._model, self._grid)
         self._plans = self._blank_plans(1)
 
     def commitment(self, state: Array) -> Array:
@@ -66,34 +67,34 @@ class Planner:
         self, plans: _Plans, observations: Array, hours: Array, on_schedule: bool = False
     ) -> Array:
         layout, outcomes = self._model.layout, np.empty((4, len(observations)))
-        prospects = np.column_stack(expectations.prospects_at(self._scenario, observations))
+        all_inputs = np.column_stack(expectations.decision_inputs_at(self._scenario, observations))
         shown = observations[:, layout.hour : layout.forecasts_ahead.stop].copy()
         # A scaled hour comes back a hair off, which must not move it across a publication.
         shown[:, 0] = shown[:, 0].round(3)
-        tools = (self._mesh, self._lattice, self._publications)
-        _commit(*tools, plans, shown, prospects, hours, on_schedule, outcomes)
+        tools = (self._grid, self._lattice, self._publications)
+        _commit(*tools, plans, shown, all_inputs, hours, on_schedule, outcomes)
         return outcomes
 
     def _blank_plans(self, slots: int) -> _Plans:
         ahead = self._model.ahead
         outlooks = np.zeros((slots, 2, ahead))
-        return _Plans(np.zeros(slots, np.int64), outlooks, *self._mesh.blank(slots, ahead))
+        return _Plans(np.zeros(slots, np.int64), outlooks, *self._grid.blank(slots, ahead))
 
 
 @compiled
 def _commit(
-    mesh: Mesh,
+    grid: MarketGrid,
     lattice: Lattice,
     publications: tuple[float, float],
     plans: _Plans,
     shown: Array,
-    prospects: Array,
+    all_inputs: Array,
     hours: Array,
     on_schedule: bool,
     outcomes: Array,
 ) -> None:
     """A row of `shown` is an hour, prices and forecasts. With `hours`, the level carries on."""
-    model = mesh.records[0]
+    model = grid.records[0]
     for row in range(len(shown)):
         slot, hour = row % len(plans.lengths), shown[row, 0]
         first = min(
@@ -109,20 +110,20 @@ def _commit(
                 if abs(seen[step] - outlook[series, first + step]) > _SAME_VALUE * scale:
                     changed = max(changed, step + 1)
                 outlook[series, first + step] = seen[step]
-        sheets, winds = plans.sheets[slot, first:], plans.winds[slot, first:]
+        value_tables, winds = plans.value_tables[slot, first:], plans.winds[slot, first:]
         if model.capacity and changed:
             prices, forecasts = outlook[0, first:], outlook[1, first:]
-            plan_on_lattice(mesh, lattice, prices, forecasts, sheets, winds, changed)
+            plan_on_lattice(grid, lattice, prices, forecasts, value_tables, winds, changed)
             plans.lengths[slot] = length
-        prospect = induction.prospect_at(prospects, row)
-        outcomes[0, row] = commitment = best_action(model, sheets[0], winds[0], prospect)[0]
+        inputs = induction.inputs_at(all_inputs, row)
+        outcomes[0, row] = commitment = best_action(model, value_tables[0], winds[0], inputs)[0]
         if len(hours):
             step = hours[row]
             level, outcomes[1, row], outcomes[2, row], outcomes[3, row] = (
-                dynamics.settle_on_schedule(model, prospect[0], commitment, prospect[1], step)
+                dynamics.settle_on_schedule(model, inputs[0], commitment, inputs[1], step)
                 if on_schedule
                 else dynamics.settle(
-                    model, prospect[0], commitment, step[0], step[1], step[2], step[3], step[4]
+                    model, inputs[0], commitment, step[0], step[1], step[2], step[3], step[4]
                 )
             )
-            prospects[min(row + 1, len(hours) - 1), 0] = level
+            all_inputs[min(row + 1, len(hours) - 1), 0] = level

@@ -166,14 +166,14 @@ def _steps(function: ValueFunction, states: Array, now: Array, ahead: Array) -> 
     """What each step of a block needs, given the price nodes' weights in V and in its mean."""
     older_winds = function._axes[1]
 
-    def sheets(by_price: Array, winds: Array) -> Array:
+    def value_tables(by_price: Array, winds: Array) -> Array:
         by_wind = _hat_weights(older_winds, np.maximum(winds[:, None], older_winds))
         return np.tensordot(by_price[:, :, None] * by_wind[:, None, :], function._values, axes=2)
 
     latest, coming = states[:-1, 1], states[1:, 1]
-    expected = expectations.prospects_at(function.scenario, states[:-1])
+    expected = expectations.decision_inputs_at(function.scenario, states[:-1])
     paid = zip(expected.price, expected.surplus_price, strict=True)
-    parts = sheets(now, states[:-1, 2]), latest, sheets(ahead, latest), coming
+    parts = value_tables(now, states[:-1, 2]), latest, value_tables(ahead, latest), coming
     return list(zip(*parts, paid, expected.forecast, strict=True))
 
 

@@ -10,23 +10,25 @@ import numpy as np
 from wind_storage_env.model.compiled import compiled, inlined
 from wind_storage_env.model.dynamics import cut_commitment, wind_forecast
 from wind_storage_env.model.parameters import AnyArray, Array
-from wind_storage_env.solver.action_value import action_value, best_action, locate, read_sheet
+from wind_storage_env.solver.action_value import action_value, best_action, locate, read_value
 
 # The price, older wind and newer wind at a table's nodes.
 Axes = tuple[Array, Array, Array]
 
 
 @inlined
-def fill_sheet(sheet: Array, table: Array, axes: Axes, price: float, older_wind: float) -> None:
+def fill_value_table(
+    value_table: Array, table: Array, axes: Axes, price: float, older_wind: float
+) -> None:
     """Interpolate a table in price and older wind."""
     cheap, dear, by_price = locate(axes[0], price)
     calm, windy, by_wind = locate(axes[1], older_wind)
-    for row in range(sheet.shape[0]):
-        for column in range(sheet.shape[1]):
+    for row in range(value_table.shape[0]):
+        for column in range(value_table.shape[1]):
             low, high = table[cheap, calm, row, column], table[dear, calm, row, column]
             low += by_wind * (table[cheap, windy, row, column] - low)
             high += by_wind * (table[dear, windy, row, column] - high)
-            sheet[row, column] = low + by_price * (high - low)
+            value_table[row, column] = low + by_price * (high - low)
 
 
 @compiled
@@ -47,10 +49,12 @@ def decide(
     `expected_prices` has three rows: prices, and what a commitment and a surplus earn after each.
     """
     model, winds = records[0], axes[2]
-    sheet = np.empty(ahead.shape[2:])
-    fill_sheet(sheet, ahead, axes, price, newer_wind)  # which is the older one, one step on
+    value_table = np.empty(ahead.shape[2:])
+    fill_value_table(
+        value_table, ahead, axes, price, newer_wind
+    )  # which is the older one, one step on
     low, high, weight = locate(expected_prices[0], price)
-    prospect = (
+    inputs = (
         min(max(level, 0.0), model.capacity),
         wind_forecast(model, weights, (level, newer_wind, older_wind)),
         model.wind_std,
@@ -58,11 +62,11 @@ def decide(
         expected_prices[2, low] + weight * (expected_prices[2, high] - expected_prices[2, low]),
         0.0,
     )
-    best, best_value = best_action(model, sheet, winds, prospect)
+    best, best_value = best_action(model, value_table, winds, inputs)
     if math.isnan(taken):
         return best, best_value, taken
     taken = cut_commitment(model, taken)
-    return best, best_value, action_value(model, sheet, winds, prospect, taken)
+    return best, best_value, action_value(model, value_table, winds, inputs, taken)
 
 
 @compiled
@@ -88,8 +92,8 @@ def decide_many(
 def interpolate(records: AnyArray, table: Array, axes: Axes, states: Array) -> Array:
     """A table's values at states of the form [level, newer wind, older wind, price]."""
     values = np.empty(len(states))
-    sheet = np.empty(table.shape[2:])
+    value_table = np.empty(table.shape[2:])
     for row in range(len(states)):
-        fill_sheet(sheet, table, axes, states[row, 3], states[row, 2])
-        values[row] = read_sheet(records[0], sheet, axes[2], states[row, 1], states[row, 0])
+        fill_value_table(value_table, table, axes, states[row, 3], states[row, 2])
+        values[row] = read_value(records[0], value_table, axes[2], states[row, 1], states[row, 0])
     return values

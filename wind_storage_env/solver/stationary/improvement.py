@@ -5,22 +5,22 @@ from numpy.typing import NDArray
 
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import cut_commitment
-from wind_storage_env.model.parameters import AnyArray, Array, Model, Singles
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Model
 from wind_storage_env.solver.action_value import (
     Decision,
-    Prospect,
+    DecisionInputs,
     action_value,
     best_action,
+    expected_outcome,
     integrate,
     level_weights,
     locate,
     or_an_end,
-    settle_prospect,
     split_at_forecast,
 )
 
 # The weights, the columns and the starts of the rows of a sparse matrix, as SciPy takes them.
-Rows = tuple[Singles, NDArray[np.int32], NDArray[np.int32]]
+Rows = tuple[Float32Array, NDArray[np.int32], NDArray[np.int32]]
 
 # Five pieces of two winds each and the two cuts, each of which reads eight entries of a sheet.
 MOST_WEIGHTS_IN_ROW = 96
@@ -30,14 +30,14 @@ _NEARBY_IN_STDS = 0.1
 
 @inlined
 def _add_weights(decision: Decision, wind: float, chance: float) -> float:
-    """Add to the decision's sheet the weight with which `read_sheet` would read each entry."""
-    model, sheet, winds, prospect, commitment = decision
-    after, _ = settle_prospect(model, prospect, commitment, wind)
+    """Add to the decision's sheet the weight with which `read_value` would read each entry."""
+    model, value_table, winds, inputs, commitment = decision
+    after, _ = expected_outcome(model, inputs, commitment, wind)
     below, above, weight = locate(winds, wind)
-    first, by_level = level_weights(model, sheet, after)
+    first, by_level = level_weights(model, value_table, after)
     for place in range(4):
-        sheet[below, first + place] += chance * by_level[place] * (1 - weight)
-        sheet[above, first + place] += chance * by_level[place] * weight
+        value_table[below, first + place] += chance * by_level[place] * (1 - weight)
+        value_table[above, first + place] += chance * by_level[place] * weight
     return chance
 
 
@@ -58,35 +58,40 @@ def _append_row(rows: Rows, row: int, scratch: Array, first_column: int) -> None
 
 @inlined
 def _search(
-    model: Model, sheet: Array, winds: Array, prospect: Prospect, held: float, afresh: bool
+    model: Model,
+    value_table: Array,
+    winds: Array,
+    inputs: DecisionInputs,
+    held: float,
+    afresh: bool,
 ) -> tuple[float, float]:
     """The best commitment and its value, which is never below that of the commitment `held`.
 
     Where Q has two peaks a search may find either. Unless the better one is kept, a node can swap
     between them for ever.
     """
-    value = action_value(model, sheet, winds, prospect, held)
+    value = action_value(model, value_table, winds, inputs, held)
     if not afresh:
         step = _NEARBY_IN_STDS * model.wind_std
         low, high = cut_commitment(model, held - step), cut_commitment(model, held + step)
-        fall_below = value - action_value(model, sheet, winds, prospect, low)
-        fall_above = value - action_value(model, sheet, winds, prospect, high)
+        fall_below = value - action_value(model, value_table, winds, inputs, low)
+        fall_above = value - action_value(model, value_table, winds, inputs, high)
         if min(fall_below, fall_above) >= 0.0:
             if min(fall_below, fall_above) > 0.0:
                 vertex = held + step / 2 * (fall_below - fall_above) / (fall_below + fall_above)
                 vertex = min(max(vertex, low), high)
-                at_vertex = action_value(model, sheet, winds, prospect, vertex)
+                at_vertex = action_value(model, value_table, winds, inputs, vertex)
                 if at_vertex > value:
                     held, value = vertex, at_vertex
-            return or_an_end((model, sheet, winds, prospect), held, value)
-    best, best_value = best_action(model, sheet, winds, prospect)
+            return or_an_end((model, value_table, winds, inputs), held, value)
+    best, best_value = best_action(model, value_table, winds, inputs)
     return (best, best_value) if best_value >= value else (held, value)
 
 
 @compiled_without_allocation
 def improve(
     records: AnyArray,
-    sheets: Array,
+    value_tables: Array,
     winds: Array,
     forecasts: Array,
     paid: tuple[float, float],
@@ -100,21 +105,21 @@ def improve(
 
     All are at one price, after which a commitment and a surplus are expected to earn `paid`.
     Unless `afresh`, a commitment that is close to a peak only moves to that peak.
-    `rows` gets, for each node, the weights with which its value reads the flattened `sheets`.
+    `rows` gets, for each node, the weights with which its value reads the flattened `value_tables`.
     `scratch` is a sheet of zeros.
     """
     model, row = records[0], 0
     latest_winds, _, levels = commitments.shape
     for latest in range(latest_winds):
-        sheet = sheets[latest]
+        value_table = value_tables[latest]
         for forecast in range(len(forecasts)):
             for place in range(levels):
                 node, level = (latest, forecast, place), model.capacity * place / (levels - 1)
-                prospect = (level, forecasts[forecast], model.wind_std, paid[0], paid[1], 0.0)
-                best, value = _search(model, sheet, winds, prospect, commitments[node], afresh)
+                inputs = (level, forecasts[forecast], model.wind_std, paid[0], paid[1], 0.0)
+                best, value = _search(model, value_table, winds, inputs, commitments[node], afresh)
                 commitments[node], values[node] = best, value
                 if model.capacity > 0.0:
-                    decision = (model, scratch, winds, prospect, best)
+                    decision = (model, scratch, winds, inputs, best)
                     integrate(decision, _add_weights, split_at_forecast)
                 _append_row(rows, row, scratch, latest * scratch.size)
                 row += 1

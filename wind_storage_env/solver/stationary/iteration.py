@@ -90,7 +90,7 @@ class _BellmanEquation:
         self._model = model = build_model(scenario)
         self._grid, self._records = grid, model.as_record()
         # One step on, a node's latest wind is the older one.
-        self._to_sheets = (
+        self._to_value_tables = (
             price_transition(model, grid.prices, grid.prices),
             wind_matrix(scenario, grid, grid.latest_winds),
             ghost_matrix(model, len(grid.levels)),
@@ -110,7 +110,7 @@ class _BellmanEquation:
         from scipy.sparse import csr_array
 
         grid, earlier = self._grid, np.empty(self._grid.shape)
-        sheets = self._sheets(values, *self._to_sheets)
+        value_tables = self._value_tables(values, *self._to_value_tables)
         drift = np.abs((values - self._searched_with) / self.money).max(axis=(1, 2, 3))
         afresh = drift > _DRIFT_BEFORE_FULL_SEARCH
         self._searched_with[afresh] = values[afresh]
@@ -122,7 +122,7 @@ class _BellmanEquation:
             starts = np.zeros(nodes + 1, np.int32)
             improvement.improve(
                 self._records,
-                sheets[price],
+                value_tables[price],
                 grid.newer_winds,
                 grid.forecasts,
                 self._paid[price],
@@ -130,10 +130,10 @@ class _BellmanEquation:
                 self._commitments[price],
                 earlier[price],
                 (weights, columns, starts),
-                np.zeros(sheets.shape[2:]),
+                np.zeros(value_tables.shape[2:]),
             )
             rows = weights[: starts[-1]].copy(), columns[: starts[-1]].copy(), starts
-            self._transitions[price] = csr_array(rows, (nodes, sheets[price].size))
+            self._transitions[price] = csr_array(rows, (nodes, value_tables[price].size))
 
         for done, _ in enumerate(map_on_all_cores(at_price, range(len(grid.prices))), start=1):
             report(done / len(grid.prices))
@@ -149,14 +149,16 @@ class _BellmanEquation:
         shape, discount = self._grid.shape, min(self._model.discount, 1 - 1 / foresight)
         # In units of each price's own money, extreme prices do not drown the usual ones.
         money = self.money.ravel()
-        by_price, by_wind, by_level = self._to_sheets
+        by_price, by_wind, by_level = self._to_value_tables
         matrices = (discount * by_price * money / money[:, None], by_wind, by_level)
         single: list[AnyArray] = [matrix.astype(np.float32) for matrix in matrices]
 
         def apply(change: AnyArray) -> AnyArray:
-            sheets = self._sheets(change.reshape(shape), *single)
-            pairs = zip(self._transitions, sheets, strict=True)
-            ahead = np.array([matrix @ sheet.ravel() for matrix, sheet in pairs]).reshape(shape)
+            value_tables = self._value_tables(change.reshape(shape), *single)
+            pairs = zip(self._transitions, value_tables, strict=True)
+            ahead = np.array(
+                [matrix @ value_table.ravel() for matrix, value_table in pairs]
+            ).reshape(shape)
             return np.asarray(change - (ahead - ahead[..., :1]).ravel())
 
         wanted = residual / self.money
@@ -169,9 +171,11 @@ class _BellmanEquation:
         # Should the linear solver break down, a step of value iteration is always safe.
         return np.asarray(unit * self.money * found.reshape(shape)) if helps else residual
 
-    def _sheets(self, values: Array, by_price: Array, by_wind: Array, by_level: Array) -> Array:
+    def _value_tables(
+        self, values: Array, by_price: Array, by_wind: Array, by_level: Array
+    ) -> Array:
         """What is expected next, by price, latest wind, next wind and next level."""
         prices, latest_winds, _, levels = values.shape
         mixed = np.tensordot(by_price, values, axes=1).reshape(-1, levels) @ by_level
-        sheets = by_wind @ mixed.reshape(prices, -1, levels + 2)
-        return sheets.reshape(prices, latest_winds, -1, levels + 2)
+        value_tables = by_wind @ mixed.reshape(prices, -1, levels + 2)
+        return value_tables.reshape(prices, latest_winds, -1, levels + 2)

@@ -13,14 +13,14 @@ from wind_storage_env.model.dynamics import absorbable, deliverable, surplus_to_
 from wind_storage_env.model.parameters import AnyArray, Array, Model
 from wind_storage_env.solver.action_value import (
     Decision,
-    Prospect,
+    DecisionInputs,
     action_value,
     curved_range,
+    expected_outcome,
     integrate,
     locate,
     polish,
-    read_sheet,
-    settle_prospect,
+    read_value,
     weigh_outcome,
 )
 
@@ -29,7 +29,7 @@ from wind_storage_env.solver.action_value import (
 Step = tuple[Array, float, Array, float, tuple[float, float], float]
 # The model, the expected sheet, its winds, a prospect, the wind that will come, and the gains from
 # the next step on as rows of levels and of values.
-_Case = tuple[Model, Array, Array, Prospect, float, Array]
+_Case = tuple[Model, Array, Array, DecisionInputs, float, Array]
 
 _WIDEST_PIECE_IN_STDS = 2.0
 _MOST_SCAN_GAPS = 400
@@ -40,16 +40,16 @@ _SLIVER = 1e-9
 @inlined
 def _split_at_every_node(decision: Decision, low: float) -> float:
     """Where the wind next meets a row of the sheet, or the next level a column."""
-    model, sheet, winds, prospect, commitment = decision
-    level, forecast, std = prospect[:3]
+    model, value_table, winds, inputs, commitment = decision
+    level, forecast, std = inputs[:3]
     wind = forecast + std * (low + _SLIVER)
     end = wind + _WIDEST_PIECE_IN_STDS * std
     row = winds[locate(winds, wind)[1]]
     if wind < row < end:
         end = row
     if -deliverable(model, level) < wind - commitment < absorbable(model, level):
-        cell = model.capacity / (sheet.shape[1] - 3)
-        after, _ = settle_prospect(model, prospect, commitment, wind)
+        cell = model.capacity / (value_table.shape[1] - 3)
+        after, _ = expected_outcome(model, inputs, commitment, wind)
         column = commitment + surplus_to_reach(model, level, (int(after / cell) + 1) * cell)
         if wind < column < end:
             end = column
@@ -58,30 +58,32 @@ def _split_at_every_node(decision: Decision, low: float) -> float:
 
 @compiled_without_allocation
 def precise_action_value(
-    model: Model, sheet: Array, winds: Array, prospect: Prospect, commitment: float
+    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs, commitment: float
 ) -> float:
     """`action_value`, with a polynomial on each piece of the integral."""
-    decision = (model, sheet, winds, prospect, commitment)
+    decision = (model, value_table, winds, inputs, commitment)
     return integrate(decision, weigh_outcome, _split_at_every_node)
 
 
 @inlined
 def _later_gain(case: _Case, commitment: float) -> float:
-    model, _, _, prospect, wind, gains = case
-    low, high, weight = locate(gains[0], settle_prospect(model, prospect, commitment, wind)[0])
+    model, _, _, inputs, wind, gains = case
+    low, high, weight = locate(gains[0], expected_outcome(model, inputs, commitment, wind)[0])
     return float(model.discount * (gains[1, low] + weight * (gains[1, high] - gains[1, low])))
 
 
 @inlined
 def _rough_worth(case: _Case, commitment: float) -> float:
-    model, sheet, winds, prospect, _, _ = case
-    return action_value(model, sheet, winds, prospect, commitment) + _later_gain(case, commitment)
+    model, value_table, winds, inputs, _, _ = case
+    return action_value(model, value_table, winds, inputs, commitment) + _later_gain(
+        case, commitment
+    )
 
 
 @compiled_without_allocation
 def _worth(case: _Case, commitment: float) -> float:
-    model, sheet, winds, prospect, _, _ = case
-    now = precise_action_value(model, sheet, winds, prospect, commitment)
+    model, value_table, winds, inputs, _, _ = case
+    now = precise_action_value(model, value_table, winds, inputs, commitment)
     return now + _later_gain(case, commitment)
 
 
@@ -136,12 +138,12 @@ def _highest_worth(case: _Case) -> float:
     Where the commitment moves the level, the later gains ripple with the sheet's columns, so the
     scan there is closer.
     """
-    model, sheet, _, prospect, wind, _ = case
-    level, _, std = prospect[:3]
-    first, last = curved_range(model, prospect)
+    model, value_table, _, inputs, wind, _ = case
+    level, _, std = inputs[:3]
+    first, last = curved_range(model, inputs)
     least = (last - first) / _MOST_SCAN_GAPS
     wide = max(min(std, (last - first) / 4), least)
-    close = max(min(wide, model.capacity / (sheet.shape[1] - 3) / 2), wide / 8, least)
+    close = max(min(wide, model.capacity / (value_table.shape[1] - 3) / 2), wide / 8, least)
     moves = wind - absorbable(model, level) - wide, wind + deliverable(model, level)
     highest = max(_worth(case, model.min_commitment), _worth(case, model.max_commitment))
     point, before, here = first, -math.inf, _rough_worth(case, first)
@@ -166,8 +168,8 @@ def advantages(
     model, (values, latest_wind, ahead, coming_wind, paid, forecast) = records[0], step
     answers = np.empty(len(levels))
     for place in range(len(levels)):
-        prospect = (levels[place], forecast, model.wind_std, paid[0], paid[1], 0.0)
-        case = (model, ahead, winds, prospect, coming_wind, gains)
+        inputs = (levels[place], forecast, model.wind_std, paid[0], paid[1], 0.0)
+        case = (model, ahead, winds, inputs, coming_wind, gains)
         worth = _highest_worth(case) if math.isnan(taken[place]) else _worth(case, taken[place])
-        answers[place] = worth - read_sheet(model, values, winds, latest_wind, levels[place])
+        answers[place] = worth - read_value(model, values, winds, latest_wind, levels[place])
     return answers

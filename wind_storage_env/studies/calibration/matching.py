@@ -11,7 +11,7 @@ from wind_storage_env.data.history.record import History
 from wind_storage_env.data.history_input import HistorySource, load_history
 from wind_storage_env.envs.sources.market.generated import Generated
 from wind_storage_env.model import noise
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.parameters import Array, build_model, price_std
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario import Scenario
@@ -71,15 +71,15 @@ def generated_series(scenario: Scenario, purpose: str = "fit") -> Series:
     """A sample of fortnights from a market's generator."""
     length = round(_SAMPLE_HOURS / scenario.step_hours)
     count = _SAMPLE_STEPS // length
-    reels = Generated(Units(scenario)).reels(count, tail=length)
+    buffers = Generated(Units(scenario)).buffers(count, tail=length)
     seeds = np.arange(count, dtype=np.uint64) + np.uint64(noise.spaced_seed(purpose, 0))
-    reels.start(np.arange(count), noise.episode_key(seeds, np.zeros(count, np.uint64)))
-    rows = reels.first_rows(np.arange(count))[:, None] + np.arange(length)
+    buffers.start(np.arange(count), noise.episode_key(seeds, np.zeros(count, np.uint64)))
+    rows = buffers.first_rows(np.arange(count))[:, None] + np.arange(length)
     wind, price, hour = (
-        reels.tape.steps[rows, at] for at in (columns.WIND, columns.PRICE, columns.HOUR)
+        buffers.table.steps[rows, at] for at in (columns.WIND, columns.PRICE, columns.HOUR)
     )
     return Series(
-        wind, reels.tape.published[columns.FORECASTS, rows].astype(np.float64), price, hour
+        wind, buffers.table.published[columns.FORECASTS, rows].astype(np.float64), price, hour
     )
 
 

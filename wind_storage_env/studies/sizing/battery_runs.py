@@ -20,8 +20,8 @@ from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.model.dynamics import adjustment_cost, store_flows
 from wind_storage_env.model.expectations import price_forecast_at
-from wind_storage_env.model.parameters import AnyArray, Array, Singles, build_model
-from wind_storage_env.model.tape import PENALTY, PRICE, SALVAGE
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, build_model
+from wind_storage_env.model.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
 from wind_storage_env.solver.market.planner import Planner
@@ -40,7 +40,7 @@ class Period:
     """Runs of steps under one scenario: episodes, or a part of a history. Each starts empty."""
 
     problem: Problem
-    observations: list[Singles]
+    observations: list[Float32Array]
     hours: list[Array]
     single_price: bool = False  # which settles both sides, while the battery keeps its schedule
 
@@ -50,8 +50,8 @@ class Period:
         # On a copy: a problem keeps its tape, and each period's holds all the history before it.
         problem = dataclasses.replace(paths.problem, scaled=False)
         paths = dataclasses.replace(paths, problem=problem)
-        courses = (course for batch in paths.batches() for course in batch.courses(problem))
-        observations, hours = map(list, zip(*courses, strict=True))
+        segments = (segment for batch in paths.batches() for segment in batch.segments(problem))
+        observations, hours = map(list, zip(*segments, strict=True))
         if paths.correlated:
             # A real battery keeps its charge through a gap in the data.
             observations, hours = [np.vstack(observations)], [np.vstack(hours)]
@@ -80,18 +80,20 @@ class Period:
         model, parts = build_model(scenario), []
         for run, hours in zip(self._follow(scenario), self.hours, strict=True):
             commitment, revenue, shortfall, excess = run
-            wind, price, penalty, salvage, position = hours.T
+            wind, price, penalty, surplus_price, position = hours.T
             delivered = store_flows(wind - commitment, shortfall, excess)[1]
             # What the connection cannot carry is no imbalance: saving it counts as shifting.
             surplus = np.minimum(excess, model.export_limit - commitment)
             # Against trading the same energy at the price, or spilling it if that is negative.
-            imbalance = (penalty - price) * shortfall + (np.maximum(price, 0.0) - salvage) * surplus
+            imbalance = (penalty - price) * shortfall + (
+                np.maximum(price, 0.0) - surplus_price
+            ) * surplus
             hindsight = np.zeros(len(hours))
             if not self.single_price:
                 hindsight = hindsight_plans(model.as_record(), hours[None])[1][0]
             wear, discharged = model.wear_cost * delivered, delivered / model.discharge_efficiency
             moving = adjustment_cost(model, commitment, position)
-            export = (commitment - shortfall + surplus * (salvage != 0)) / scenario.step_hours
+            export = (commitment - shortfall + surplus * (surplus_price != 0)) / scenario.step_hours
             parts.append([revenue, imbalance, wear, hindsight, discharged, moving, export])
         return np.hstack(parts)
 
@@ -118,9 +120,11 @@ def _settle_at_one_price(problem: Problem, observations: AnyArray, hours: Array)
     assert problem.replay is not None
     assert prices is not None
     prices = prices[problem.replay.steps_left > 0]
-    hours[:, PENALTY] = np.where(np.isnan(prices), hours[:, PRICE], prices)
+    hours[:, SHORTFALL_PRICE] = np.where(np.isnan(prices), hours[:, PRICE], prices)
     # The imbalance price is not known in time to decide whether a surplus is sold.
-    hours[:, SALVAGE] = hours[:, PENALTY] * (price_forecast_at(problem.model, observations) > 0)
+    hours[:, SURPLUS_PRICE] = hours[:, SHORTFALL_PRICE] * (
+        price_forecast_at(problem.model, observations) > 0
+    )
 
 
 def currency_of(problem: Problem) -> str:

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wind_storage_env.envs.sources.history.history_tape import lay_out
+from wind_storage_env.envs.sources.history.history_table import lay_out
 from wind_storage_env.envs.sources.history.replay import Replay
-from wind_storage_env.envs.sources.source import Course, Source
+from wind_storage_env.envs.sources.source import Segment, Source
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Keys
-from wind_storage_env.model.tape import margins
+from wind_storage_env.model.step_table import margins
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 
 if TYPE_CHECKING:
-    from wind_storage_env.envs.sources.feeds import Feed
+    from wind_storage_env.envs.sources.steppers import Stepper
 
 
 class Replayed(Source):
@@ -26,7 +26,7 @@ class Replayed(Source):
     def __init__(self, units: Units, replay: Replay) -> None:
         super().__init__(units)
         self.replay, self.lead = replay, margins(self.model)[0]
-        self.tape = lay_out(replay, self.scenario)
+        self.table = lay_out(replay, self.scenario)
 
     @property
     def limits(self) -> tuple[float, float, float]:
@@ -36,22 +36,22 @@ class Replayed(Source):
     def row_of(self, start: object) -> int:
         return self.replay.row_of(start)
 
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
         first = int(self.replay.first_rows(keys)[0]) if row is None else row
-        return self._course_from(first, state)
+        return self._segment_from(first, state)
 
-    def resume(self, course: Course) -> Course:
-        return self._course_from(course.bookmark, course.states[-1])
+    def resume(self, segment: Segment) -> Segment:
+        return self._segment_from(segment.resume_from, segment.states[-1])
 
-    def _course_from(self, row: int, state: Array | None) -> Course:
+    def _segment_from(self, row: int, state: Array | None) -> Segment:
         left, steps = int(self.replay.steps_left[row]), EPISODE_STEPS
         rows = range(self.lead + row, self.lead + row + min(left, steps))
-        return self._read(self.tape, rows, state, row + steps if left > steps else None)
+        return self._read(self.table, rows, state, row + steps if left > steps else None)
 
-    def feed(self, count: int) -> Feed:
-        from wind_storage_env.envs.sources.history.replayed_feed import ReplayedFeed
+    def stepper(self, count: int) -> Stepper:
+        from wind_storage_env.envs.sources.history.replayed_stepper import ReplayedStepper
 
-        return ReplayedFeed(self.units, count, self.tape, self.replay)
+        return ReplayedStepper(self.units, count, self.table, self.replay)
 
     def passes(self) -> list[range]:
         first = self.replay.rows.start

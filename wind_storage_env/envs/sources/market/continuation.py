@@ -9,9 +9,9 @@ import functools
 import numpy as np
 
 from wind_storage_env.model import dynamics, generator, noise
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.parameters import Array, Indices, Keys
-from wind_storage_env.model.tape import Tape
+from wind_storage_env.model.step_table import StepTable
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario.outlook import FORECAST_REACH
 
@@ -28,56 +28,61 @@ class Shown:
     """
 
     def __init__(
-        self, units: Units, recipe: generator.Recipe, tape: Tape, rows: Indices, time: int
+        self,
+        units: Units,
+        settings: generator.GeneratorSettings,
+        table: StepTable,
+        rows: Indices,
+        time: int,
     ) -> None:
-        self._units, self._recipe, self._tape = units, recipe, tape
+        self._units, self._settings, self._table = units, settings, table
         self._rows, self._time, self._model = rows[:, None], time, units.model
-        known = recipe.day[time, generator.PRICES_KNOWN :]
+        known = settings.day[time, generator.PRICES_KNOWN :]
         self.prices, self.forecasts = (min(int(steps), units.model.ahead) for steps in known)
 
     def keep_weather(self, observed: Array) -> None:
         """Put the forecasts and the latest winds on the tape."""
         layout, earlier = self._units.layout, self._rows - np.arange(1, self._model.lags + 1)
         self._publish(columns.FORECASTS, observed[:, layout.forecasts_ahead], self.forecasts)
-        self._tape.published[columns.FORECASTS, earlier] = observed[:, layout.past_forecasts]
-        self._tape.steps[earlier, columns.WIND] = observed[:, layout.winds]
+        self._table.published[columns.FORECASTS, earlier] = observed[:, layout.past_forecasts]
+        self._table.steps[earlier, columns.WIND] = observed[:, layout.winds]
 
     def keep_prices(self, observed: Array) -> None:
         """Put the prices on the tape, over those that were generated."""
         model, prices = self._model, observed[:, self._units.layout.prices_ahead]
         self._publish(columns.PRICES, prices, self.prices)
         rows, prices = self._rows + np.arange(self.prices), prices[:, : self.prices]
-        self._tape.steps[rows, columns.PRICE] = prices
-        self._tape.steps[rows, columns.PENALTY] = dynamics.shortfall_price(model, prices)
-        self._tape.steps[rows, columns.SALVAGE] = dynamics.surplus_price(model, prices)
+        self._table.steps[rows, columns.PRICE] = prices
+        self._table.steps[rows, columns.SHORTFALL_PRICE] = dynamics.shortfall_price(model, prices)
+        self._table.steps[rows, columns.SURPLUS_PRICE] = dynamics.surplus_price(model, prices)
 
     def _publish(self, series: int, values: Array, known: int) -> None:
         # A place that is not yet published shows the day before.
         day = self._model.steps_in_a_day
         places = np.arange(max(known, day))
-        self._tape.published[series, self._rows + places - day * (places >= known)] = values[
+        self._table.published[series, self._rows + places - day * (places >= known)] = values[
             :, places
         ]
 
     def inferred(self, steps: int, keys: Keys, memory: Array) -> Array:
         """The generator's memory after these steps, drawn anew where the tape tells of it."""
-        model, recipe, day = self._model, self._recipe, self._model.steps_in_a_day
+        model, settings, day = self._model, self._settings, self._model.steps_in_a_day
         last_day = self._rows + np.arange(steps - day, steps)
-        prices, forecasts = self._tape.published[: columns.CORRECTIONS, last_day]
+        prices, forecasts = self._table.published[: columns.CORRECTIONS, last_day]
         end = (self._time + steps) % day
         for_weather, for_price = _filters(self._units, end)
         ticks = np.arange(len(generator.MEMORY) + 1, dtype=np.uint64)
         draws = noise.standard_normal(noise.uniform_pair(noise.mix(keys)[:, None], ticks)[0])
         if steps <= self.forecasts:
-            scores = np.linspace(-FORECAST_REACH, FORECAST_REACH, len(recipe.forecast_shape))
-            weather = recipe.weather_std * np.interp(forecasts, recipe.forecast_shape, scores)
+            scores = np.linspace(-FORECAST_REACH, FORECAST_REACH, len(settings.forecast_shape))
+            weather = settings.weather_std * np.interp(forecasts, settings.forecast_shape, scores)
             memory[:, _WEATHER] = np.hstack([weather, draws[:, :2]]) @ for_weather
         if steps == self.prices:
             windiness = forecasts - model.wind_mean
-            stir = np.maximum(1.0 + recipe.swing_wind_effect * windiness, 0.0)
-            usual = model.price_mean + recipe.wind_effect * windiness
-            usual += stir * recipe.day[(np.arange(day) + end) % day, generator.SHAPE]
-            undamped = np.where(prices < 0, prices / (recipe.negative_factor or 1.0), prices)
+            stir = np.maximum(1.0 + settings.swing_wind_effect * windiness, 0.0)
+            usual = model.price_mean + settings.wind_effect * windiness
+            usual += stir * settings.day[(np.arange(day) + end) % day, generator.SHAPE]
+            undamped = np.where(prices < 0, prices / (settings.negative_factor or 1.0), prices)
             memory[:, _PRICE] = np.hstack([undamped - usual, draws[:, 2:]]) @ for_price[:, :-1]
         return memory
 
@@ -85,17 +90,17 @@ class Shown:
 @functools.lru_cache(maxsize=64)
 def _filters(units: Units, end: int) -> tuple[Array, Array]:
     """For the weather's memory, and for the price's with the day's swing after it."""
-    model, recipe = units.model, generator.recipe_for(units.scenario)
-    day = np.roll(recipe.day, -end, axis=0)
-    kept = [recipe.weather_kept, recipe.weather_smoothing_kept]
-    weather = _filter(kept, [1.0, recipe.weather_std], np.tile([0.0, 1.0], (len(day), 1)), 1.0)
+    model, settings = units.model, generator.generator_settings(units.scenario)
+    day = np.roll(settings.day, -end, axis=0)
+    kept = [settings.weather_kept, settings.weather_smoothing_kept]
+    weather = _filter(kept, [1.0, settings.weather_std], np.tile([0.0, 1.0], (len(day), 1)), 1.0)
     # A random walk has no long-run spread, so it gets one that never matters within a day.
     memory = min(model.price_persistence, 0.999)
-    spread = recipe.noise_std or model.price_volatility / np.sqrt(1 - memory**2)
-    kept = [memory, recipe.price_smoothing_kept, recipe.level_kept, 1.0, 1.0]
-    weights = np.tile([0.0, 1.0, recipe.level_std, 0.0, 0.0], (len(day), 1))
+    spread = settings.noise_std or model.price_volatility / np.sqrt(1 - memory**2)
+    kept = [memory, settings.price_smoothing_kept, settings.level_kept, 1.0, 1.0]
+    weights = np.tile([0.0, 1.0, settings.level_std, 0.0, 0.0], (len(day), 1))
     weights[:, 3:] = day[:, [generator.SEASONAL, generator.SHAPE]]
-    spreads = [spread, spread, 1.0, 1.0, float(recipe.swings.std())]
+    spreads = [spread, spread, 1.0, 1.0, float(settings.swings.std())]
     return weather, _filter(kept, spreads, weights, model.price_scale)
 
 

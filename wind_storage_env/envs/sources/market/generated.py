@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wind_storage_env.envs.sources.market.tape_blocks import Reels
-from wind_storage_env.envs.sources.source import Course, Judge, Source
+from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
+from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
 from wind_storage_env.model.parameters import Array, Keys
 
 if TYPE_CHECKING:
-    from wind_storage_env.envs.sources.feeds import Feed
+    from wind_storage_env.envs.sources.steppers import Stepper
 
 _ONLY = np.zeros(1, np.int64)
 
@@ -20,32 +20,32 @@ _ONLY = np.zeros(1, np.int64)
 class Generated(Source):
     """Each episode is generated a block of steps at a time."""
 
-    def reels(self, count: int, tail: int = 0) -> Reels:
+    def buffers(self, count: int, tail: int = 0) -> EpisodeBuffers:
         """Room for `count` episodes, each with at least `tail` rows after its block."""
-        return Reels(self.units, count, tail)
+        return EpisodeBuffers(self.units, count, tail)
 
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Course:
-        reels = self.reels(1)
-        reels.start(_ONLY, keys[:1], None if state is None else state[None])
+    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
+        buffers = self.buffers(1)
+        buffers.start(_ONLY, keys[:1], None if state is None else state[None])
         state = None if state is None else state[: self.units.layout.state_size]
-        return self._read(reels.tape, reels.block, state, reels)
+        return self._read(buffers.table, buffers.block, state, buffers)
 
-    def resume(self, course: Course) -> Course:
-        reels = copy.deepcopy(course.bookmark)
-        reels.advance(_ONLY)
-        return self._read(reels.tape, reels.block, course.states[-1], reels)
+    def resume(self, segment: Segment) -> Segment:
+        buffers = copy.deepcopy(segment.resume_from)
+        buffers.advance(_ONLY)
+        return self._read(buffers.table, buffers.block, segment.states[-1], buffers)
 
-    def feed(self, count: int) -> Feed:
-        from wind_storage_env.envs.sources.market.generated_feed import GeneratedFeed
+    def stepper(self, count: int) -> Stepper:
+        from wind_storage_env.envs.sources.market.generated_stepper import GeneratedStepper
 
-        return GeneratedFeed([self.units], count, self.reels(count))
+        return GeneratedStepper([self.units], count, self.buffers(count))
 
     def why_no_bound(self) -> str:
         return "In a market, optimal's own score shows how tight the yardstick is."
 
-    def judge(self, episodes: int = 1, **solving: Any) -> Judge:
+    def yardstick(self, episodes: int = 1, **solving: Any) -> Yardstick:
         if self.why_no_regret():
-            return super().judge(episodes)
-        from wind_storage_env.envs.sources.market.outlook_judge import OutlookJudge
+            return super().yardstick(episodes)
+        from wind_storage_env.envs.sources.market.market_yardstick import MarketYardstick
 
-        return OutlookJudge(self.units, episodes)
+        return MarketYardstick(self.units, episodes)

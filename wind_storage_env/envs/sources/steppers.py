@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.sources import step_loops
 from wind_storage_env.envs.sources.step_loops import CURSOR, KEY, STEPS_LEFT
 from wind_storage_env.model import noise, starts
@@ -14,17 +15,17 @@ from wind_storage_env.model.parameters import (
     WEIGHTS,
     AnyArray,
     Array,
+    Float32Array,
     Indices,
     Keys,
-    Singles,
 )
-from wind_storage_env.model.tape import Tape
+from wind_storage_env.model.step_table import StepTable
 from wind_storage_env.model.units import Units, observe_states
 
-Observations = Singles
+Observations = Float32Array
 
 
-class Feed(ABC):
+class Stepper(RenamedAttributes, ABC):
     """`step_loops` names the rows of `clocks`. `imbalance` is the latest step's two prices.
 
     Each environment has the parameters of one of `farms`, which share a layout. `farm_of` says
@@ -64,7 +65,7 @@ class Feed(ABC):
         """Set the cursors of new episodes, and return their first states."""
 
 
-class ModelledFeed(Feed):
+class ModelledStepper(Stepper):
     """The cursor is a tick of the noise."""
 
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
@@ -83,16 +84,16 @@ class ModelledFeed(Feed):
         return firsts
 
 
-class TapedFeed(Feed):
+class TableStepper(Stepper):
     """The cursor is a row of the tape."""
 
-    def __init__(self, farms: Sequence[Units], count: int, tape: Tape) -> None:
+    def __init__(self, farms: Sequence[Units], count: int, table: StepTable) -> None:
         super().__init__(farms, count)
-        self._tape = tape
+        self._table = table
 
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
-        own = *self._parameters, self.farm_of, self._scaled, *self._tape
-        return step_loops.step_taped(
+        own = *self._parameters, self.farm_of, self._scaled, *self._table
+        return step_loops.step_from_table(
             *own, self.states, self.clocks, self.imbalance, actions, observations, outcomes
         )
 
@@ -101,9 +102,9 @@ class TapedFeed(Feed):
         if self._layout.ahead:
             own = *self._parameters, None if self.farm_of is None else self.farm_of[envs]
             rows = self.clocks[CURSOR, envs]
-            step_loops.fill_outlooks(*own, self._scaled, *self._tape, rows, observations)
+            step_loops.fill_outlooks(*own, self._scaled, *self._table, rows, observations)
         return observations
 
     def _move_to(self, envs: Indices, rows: Indices) -> Array:
         self.clocks[CURSOR, envs] = rows
-        return self._tape.states_before(rows, self._layout.lags)
+        return self._table.states_before(rows, self._layout.lags)

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env._threads import map_on_all_cores
-from wind_storage_env.envs.sources.market.tape_blocks import Reels
+from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
 from wind_storage_env.model import dynamics, known_ahead
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, Keys, wind_weights
 from wind_storage_env.model.units import Units
-from wind_storage_env.solver.market.induction import decide_on_sheets, mesh_for, solve_outlook
+from wind_storage_env.solver.market.induction import decide_on_tables, market_grid, solve_outlook
 
 # The solver runs on past a block, so that its end has no effect: for two days, or for this many
 # times the hours that the store takes to fill if that is longer.
@@ -25,18 +26,18 @@ _BLOCKS_AT_ONCE = 64
 class _Block(NamedTuple):
     """For each step: its sheet, its wind nodes, and a prospect that lacks the state."""
 
-    sheets: Array
+    value_tables: Array
     winds: Array
-    prospects: Array
+    all_inputs: Array
 
 
-class OutlookJudge:
+class MarketYardstick(RenamedAttributes):
     """Solves each block of steps when it is first asked about, and keeps the latest ones."""
 
     accuracy = None
 
     def __init__(self, units: Units, episodes: int) -> None:
-        self._units, self._mesh = units, mesh_for(units.scenario)
+        self._units, self._grid = units, market_grid(units.scenario)
         self._most_kept, self._weights = 2 * episodes, wind_weights(units.scenario)
         self._room = np.empty(1, np.int64), np.empty((1, 6)), np.empty(1), np.empty((2, 1))
         self._latest: tuple[tuple[int, int], _Block] | None = None
@@ -66,20 +67,20 @@ class OutlookJudge:
         number, place = divmod(step, EPISODE_STEPS)
         if self._latest is None or self._latest[0] != (key, number):
             self._latest = (key, number), self._blocks([(key, number)])[0]
-        sheets, winds, prospects = self._latest[1]
-        at, prospect, given, answers = self._room
-        prospect[0] = prospects[place]
-        at[0], given[0], prospect[0, 0] = place, taken, state[LEVEL]
-        prospect[0, 1] += dynamics.wind_forecast(self._units.model, self._weights, state)
-        decide_on_sheets(self._mesh.records, sheets, winds, at, prospect, given, answers)
+        value_tables, winds, all_inputs = self._latest[1]
+        at, inputs, given, answers = self._room
+        inputs[0] = all_inputs[place]
+        at[0], given[0], inputs[0, 0] = place, taken, state[LEVEL]
+        inputs[0, 1] += dynamics.wind_forecast(self._units.model, self._weights, state)
+        decide_on_tables(self._grid.records, value_tables, winds, at, inputs, given, answers)
         return answers.item(1)
 
     def _measure(self, block: _Block, places: Indices, states: Array, taken: Array) -> Array:
-        prospects, answers = block.prospects[places], np.empty((2, len(places)))
-        prospects[:, 0] = states[:, LEVEL]
-        prospects[:, 1] += dynamics.wind_forecast(self._units.model, self._weights, states.T)
-        decide_on_sheets(
-            self._mesh.records, block.sheets, block.winds, places, prospects, taken, answers
+        all_inputs, answers = block.all_inputs[places], np.empty((2, len(places)))
+        all_inputs[:, 0] = states[:, LEVEL]
+        all_inputs[:, 1] += dynamics.wind_forecast(self._units.model, self._weights, states.T)
+        decide_on_tables(
+            self._grid.records, block.value_tables, block.winds, places, all_inputs, taken, answers
         )
         return np.asarray(answers[1])
 
@@ -96,17 +97,19 @@ class OutlookJudge:
         return blocks
 
     def _solve(self, name: tuple[int, int]) -> _Block:
-        (key, number), model, mesh = name, self._units.model, self._mesh
-        reels, only = Reels(self._units, 1, self._tail), np.zeros(1, np.int64)
-        reels.start(only, np.array([key], np.uint64))
+        (key, number), model, grid = name, self._units.model, self._grid
+        buffers, only = EpisodeBuffers(self._units, 1, self._tail), np.zeros(1, np.int64)
+        buffers.start(only, np.array([key], np.uint64))
         for _ in range(number):
-            reels.advance(only)
-        steps = reels.tape.steps[reels.block.start :]
+            buffers.advance(only)
+        steps = buffers.table.steps[buffers.block.start :]
         prices = steps[:, columns.PRICE].copy()
-        forecasts = reels.tape.published[columns.FORECASTS, reels.block.start :].astype(np.float64)
-        sheets, winds = mesh.blank(len(steps))
-        solve_outlook(mesh, prices, forecasts, sheets, winds, sheets[0].copy())
-        stds = model.wind_std * known_ahead.error_factor(model, mesh.error_shape, forecasts)
-        known = (0 * prices, steps[:, columns.SHIFT], stds, prices, steps[:, columns.SALVAGE])
+        forecasts = buffers.table.published[columns.FORECASTS, buffers.block.start :].astype(
+            np.float64
+        )
+        value_tables, winds = grid.blank(len(steps))
+        solve_outlook(grid, prices, forecasts, value_tables, winds, value_tables[0].copy())
+        stds = model.wind_std * known_ahead.error_factor(model, grid.error_shape, forecasts)
+        known = (0 * prices, steps[:, columns.SHIFT], stds, prices, steps[:, columns.SURPLUS_PRICE])
         positions = dynamics.day_ahead_position(model, forecasts, prices)
-        return _Block(sheets, winds, np.column_stack([*known, positions]))
+        return _Block(value_tables, winds, np.column_stack([*known, positions]))

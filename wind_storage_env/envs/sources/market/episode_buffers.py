@@ -4,70 +4,71 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.envs.sources.cold_start import run_loop
 from wind_storage_env.envs.sources.market.continuation import Shown
 from wind_storage_env.model import generator
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, Keys
-from wind_storage_env.model.tape import Tape, margins
+from wind_storage_env.model.step_table import StepTable, margins
 from wind_storage_env.model.units import Units
 
-_REELS_IN_A_TASK = 64
+_SLOTS_IN_A_TASK = 64
 
 
-class Reels:
+class EpisodeBuffers(RenamedAttributes):
     """One tape, cut into a reel for each episode. `block` is the steps' rows within a reel."""
 
     def __init__(self, units: Units, count: int, tail: int) -> None:
-        self._units, self._recipe = units, generator.recipe_for(units.scenario)
+        self._units, self._settings = units, generator.generator_settings(units.scenario)
         lead, least_tail = margins(units.model)
         self.block = range(lead, lead + EPISODE_STEPS)
         self.length = self.block.stop + max(tail, least_tail)
-        self.tape = Tape.blank(count * self.length)
+        self.table = StepTable.blank(count * self.length)
         self._keys, self._ticks = np.zeros(count, np.uint64), np.zeros(count, np.int64)
         self._memory = np.zeros((count, len(generator.MEMORY)))
 
-    def first_rows(self, reels: Indices) -> Indices:
+    def first_rows(self, slots: Indices) -> Indices:
         """Where on the tape the blocks of these reels begin."""
-        return reels * self.length + self.block.start
+        return slots * self.length + self.block.start
 
-    def start(self, reels: Indices, keys: Keys, states: Array | None = None) -> None:
+    def start(self, slots: Indices, keys: Keys, states: Array | None = None) -> None:
         """Generate the first block of new episodes, after the winds of any given states.
 
         Where those are whole observations, the episodes go on from all that they show.
         """
         model, layout = self._units.model, self._units.layout
-        self._keys[reels] = keys
-        self._ticks[reels] = generator.first_ticks(model.steps_in_a_day, keys)
+        self._keys[slots] = keys
+        self._ticks[slots] = generator.first_ticks(model.steps_in_a_day, keys)
         if states is None:
-            self._generate(reels, 0, self.length)
+            self._generate(slots, 0, self.length)
             return
         if states.shape[1] > layout.state_size:
-            self._go_on_from(reels, states)
+            self._go_on_from(slots, states)
             return
-        self._generate(reels, 0, self.block.start)
-        earlier = self.first_rows(reels)[:, None] - np.arange(1, model.lags + 1)
-        self.tape.steps[earlier, columns.WIND] = states[:, layout.winds]
-        self._generate(reels, self.block.start, self.length)
+        self._generate(slots, 0, self.block.start)
+        earlier = self.first_rows(slots)[:, None] - np.arange(1, model.lags + 1)
+        self.table.steps[earlier, columns.WIND] = states[:, layout.winds]
+        self._generate(slots, self.block.start, self.length)
 
-    def advance(self, reels: Indices) -> None:
+    def advance(self, slots: Indices) -> None:
         """Move on to the next block. The rows that two blocks share are kept."""
         steps = len(self.block)
-        kept = reels[:, None] * self.length + np.arange(self.length - steps)
-        self.tape.steps[kept] = self.tape.steps[kept + steps]
-        self.tape.published[:, kept] = self.tape.published[:, kept + steps]
-        self._ticks[reels] += steps
-        self._generate(reels, self.length - steps, self.length)
+        kept = slots[:, None] * self.length + np.arange(self.length - steps)
+        self.table.steps[kept] = self.table.steps[kept + steps]
+        self.table.published[:, kept] = self.table.published[:, kept + steps]
+        self._ticks[slots] += steps
+        self._generate(slots, self.length - steps, self.length)
 
-    def _go_on_from(self, reels: Indices, observed: Array) -> None:
+    def _go_on_from(self, slots: Indices, observed: Array) -> None:
         start, day = self.block.start, self._units.model.steps_in_a_day
         times = np.rint(observed[:, self._units.layout.hour] * day / 24).astype(np.int64) % day
-        self._ticks[reels] = (times - start) % day
-        self._generate(reels, 0, start)
+        self._ticks[slots] = (times - start) % day
+        self._generate(slots, 0, start)
         for time in set(times.tolist()):
-            some, seen = reels[times == time], observed[times == time]
-            shown = Shown(self._units, self._recipe, self.tape, self.first_rows(some), time)
+            some, seen = slots[times == time], observed[times == time]
+            shown = Shown(self._units, self._settings, self.table, self.first_rows(some), time)
             shown.keep_weather(seen)
             done = start
             for steps in sorted({shown.prices, shown.forecasts}):
@@ -78,14 +79,14 @@ class Reels:
             self._generate(some, done, self.length)
 
     def _fill(self, rows: int, *arguments: Any) -> None:
-        run_loop(generator.generate, rows, self._units, self._recipe, *arguments)
+        run_loop(generator.generate, rows, self._units, self._settings, *arguments)
 
-    def _generate(self, reels: Indices, first: int, stop: int, given: int = 0) -> None:
+    def _generate(self, slots: Indices, first: int, stop: int, given: int = 0) -> None:
         def fill(some: Indices) -> None:
             running = (self._keys, self._ticks, self._memory)
             shocks = np.empty((generator.SHOCKS, stop - first))
-            self._fill(len(some) * (stop - first), self.tape, some, *running, first, shocks, given)
+            self._fill(len(some) * (stop - first), self.table, some, *running, first, shocks, given)
 
         # Few rows are not worth a thread, so a task then takes more reels.
-        size = _REELS_IN_A_TASK * self.length // (stop - first)
-        list(map_on_all_cores(fill, [reels[at : at + size] for at in range(0, len(reels), size)]))
+        size = _SLOTS_IN_A_TASK * self.length // (stop - first)
+        list(map_on_all_cores(fill, [slots[at : at + size] for at in range(0, len(slots), size)]))

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from wind_storage_env.envs.sources.feeds import TapedFeed
 from wind_storage_env.envs.sources.history.replay import Replay
 from wind_storage_env.envs.sources.step_loops import STEPS_LEFT
+from wind_storage_env.envs.sources.steppers import TableStepper
 from wind_storage_env.model.parameters import Array, Indices, Keys
-from wind_storage_env.model.tape import Tape, margins
+from wind_storage_env.model.step_table import StepTable, margins
 from wind_storage_env.model.units import Units
 
 
-class ReplayedFeed(TapedFeed):
+class ReplayedStepper(TableStepper):
     """All the environments read the history's one tape."""
 
-    def __init__(self, units: Units, count: int, tape: Tape, replay: Replay) -> None:
-        super().__init__([units], count, tape)
+    def __init__(self, units: Units, count: int, table: StepTable, replay: Replay) -> None:
+        super().__init__([units], count, table)
         self._replay, self._lead = replay, margins(units.model)[0]
 
     def _position(self, envs: Indices, keys: Keys, row: int | None, states: Array | None) -> Array:

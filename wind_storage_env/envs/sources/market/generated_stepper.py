@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wind_storage_env.envs.sources.feeds import Observations, TapedFeed
-from wind_storage_env.envs.sources.market.tape_blocks import Reels
+from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
 from wind_storage_env.envs.sources.step_loops import CURSOR, STEPS_LEFT
+from wind_storage_env.envs.sources.steppers import Observations, TableStepper
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Keys
 from wind_storage_env.model.units import Units
 
 
-class GeneratedFeed(TapedFeed):
+class GeneratedStepper(TableStepper):
     """Each environment reads a reel of its own."""
 
-    def __init__(self, farms: Sequence[Units], count: int, reels: Reels) -> None:
-        super().__init__(farms, count, reels.tape)
-        self._reels, self._first_rows = reels, reels.first_rows(np.arange(count))
+    def __init__(self, farms: Sequence[Units], count: int, buffers: EpisodeBuffers) -> None:
+        super().__init__(farms, count, buffers.table)
+        self._buffers, self._first_rows = buffers, buffers.first_rows(np.arange(count))
         self._steps_in_hand = 0  # before any environment comes to the end of its block
 
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
@@ -26,14 +26,14 @@ class GeneratedFeed(TapedFeed):
         return super().step(actions, observations, outcomes)
 
     def _refill(self) -> None:
-        block, going_on = len(self._reels.block), self.clocks[STEPS_LEFT] > 0
+        block, going_on = len(self._buffers.block), self.clocks[STEPS_LEFT] > 0
         spent = np.flatnonzero(going_on & (self.clocks[CURSOR] - self._first_rows == block))
         if len(spent):
-            self._reels.advance(spent)
+            self._buffers.advance(spent)
             self.clocks[CURSOR, spent] = self._first_rows[spent]
         taken = (self.clocks[CURSOR] - self._first_rows)[going_on]
         self._steps_in_hand = block - int(taken.max(initial=0))
 
     def _position(self, envs: Indices, keys: Keys, row: int | None, states: Array | None) -> Array:
-        self._reels.start(envs, keys, states)
+        self._buffers.start(envs, keys, states)
         return self._move_to(envs, self._first_rows[envs])

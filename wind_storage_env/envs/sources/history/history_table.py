@@ -5,40 +5,40 @@ import numpy as np
 from wind_storage_env.data.history import as_published
 from wind_storage_env.data.history.record import History
 from wind_storage_env.envs.sources.history.replay import Replay, settling_prices
-from wind_storage_env.model import tape as columns
+from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.dynamics import surplus_price, weather_shift
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
-from wind_storage_env.model.tape import Tape, margins
+from wind_storage_env.model.step_table import StepTable, margins
 from wind_storage_env.scenario import Outlook, Scenario
 
 # Cut off here, a correction leaves the far prices alone, and most of a plan can be kept.
 _LEAST_SHARE = 0.02
 
 
-def lay_out(replay: Replay, scenario: Scenario) -> Tape:
+def lay_out(replay: Replay, scenario: Scenario) -> StepTable:
     """The history up to the end of the split, between margins. Nothing later is on the tape."""
     model, history = build_model(scenario), replay.history.between(0, replay.rows.stop)
     lead, tail = margins(model)
-    tape, rows = Tape.blank(lead + len(history) + tail), slice(lead, lead + len(history))
+    table, rows = StepTable.blank(lead + len(history) + tail), slice(lead, lead + len(history))
     short, long = (
         paid[: len(history)] for paid in settling_prices(replay.history, model, replay.imbalance)
     )
     expected = history.price
     if scenario.outlook is not None:
-        _publish(tape, history, scenario, scenario.outlook)
+        _publish(table, history, scenario, scenario.outlook)
         if replay.real_time:
-            tape, expected = _forecast_prices(tape, history, model, scenario.outlook)
+            table, expected = _forecast_prices(table, history, model, scenario.outlook)
     # What a surplus earns is not known in time, so the expected price decides whether to sell it.
-    salvage = np.where(surplus_price(model, expected) > 0, long, 0.0)
-    tape.steps[rows, : columns.SALVAGE + 1] = np.transpose(
-        [history.wind, history.price, short, salvage]
+    earned = np.where(surplus_price(model, expected) > 0, long, 0.0)
+    table.steps[rows, : columns.SURPLUS_PRICE + 1] = np.transpose(
+        [history.wind, history.price, short, earned]
     )
-    return tape
+    return table
 
 
 def _forecast_prices(
-    tape: Tape, history: History, model: Model, outlook: Outlook
-) -> tuple[Tape, Array]:
+    table: StepTable, history: History, model: Model, outlook: Outlook
+) -> tuple[StepTable, Array]:
     """The tape with forecasts in place of the published prices, and each row's latest forecast."""
     lead, share = margins(model)[0], outlook.price_error_share
     rows, expected = (
@@ -46,18 +46,18 @@ def _forecast_prices(
         as_published.expected_prices(history, model.price_mean),
     )
     corrections = as_published.price_corrections(history, expected, share, model.price_scale)
-    tape.published[columns.PRICES, rows] = expected
-    tape.published[columns.CORRECTIONS, rows] = corrections
+    table.published[columns.PRICES, rows] = expected
+    table.published[columns.CORRECTIONS, rows] = corrections
     if history.price_forecast is None:
         # A median is there as soon as the same hour of the day before has ended.
         left = len(history) - np.arange(len(history))
-        tape.steps[rows, columns.PRICES_KNOWN] = np.minimum(left, model.steps_in_a_day)
+        table.steps[rows, columns.PRICES_KNOWN] = np.minimum(left, model.steps_in_a_day)
     fades = np.exp(-np.arange(model.ahead) * history.step_hours / outlook.price_error_hours)
-    return tape._replace(fades=fades[share * fades > _LEAST_SHARE]), expected + corrections
+    return table._replace(fades=fades[share * fades > _LEAST_SHARE]), expected + corrections
 
 
-def _publish(tape: Tape, history: History, scenario: Scenario, outlook: Outlook) -> None:
-    model, steps = build_model(scenario), tape.steps
+def _publish(table: StepTable, history: History, scenario: Scenario, outlook: Outlook) -> None:
+    model, steps = build_model(scenario), table.steps
     lead, tail = margins(model)
     prices = np.concatenate([np.full(lead, model.price_mean), history.price])
     forecasts = np.pad(
@@ -67,12 +67,12 @@ def _publish(tape: Tape, history: History, scenario: Scenario, outlook: Outlook)
         constant_values=model.wind_mean,
     )
     stop = len(prices)
-    tape.published[: columns.CORRECTIONS, :stop] = (
+    table.published[: columns.CORRECTIONS, :stop] = (
         as_published.filled_prices(prices, model.steps_in_a_day),
         forecasts,
     )
     past = [
-        tape.published[columns.FORECASTS, lead - lag : stop - lag]
+        table.published[columns.FORECASTS, lead - lag : stop - lag]
         for lag in range(1, model.lags + 1)
     ]
     steps[lead:stop, columns.SHIFT] = weather_shift(
