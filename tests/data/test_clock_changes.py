@@ -59,6 +59,24 @@ def test_local_times_return_to_their_instants(day, minutes, convention, descendi
     np.testing.assert_allclose(series, values.reshape(-1, 60 // minutes).sum(axis=1))
 
 
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("pick", [np.maximum, np.minimum], ids=["summer time", "winter time"])
+def test_spring_and_autumn_may_write_their_ends_differently(pick, order, minutes):
+    zone, step = "America/Edmonton", pd.Timedelta(minutes=minutes)
+    firsts = ("2023-03-11", "2023-11-04", "2024-03-09")
+    spring, *later = (three_days(first, zone, minutes)[0] for first in firsts)
+    times = spring.append(later)
+    ends = pick((times.tz_localize(None) + step).values, (times + step).tz_localize(None).values)
+    values = np.arange(len(times)) * 7.0 % 23 + 1
+    frame = pd.DataFrame({"time": ends, "MWh": values})[::order]
+
+    series = import_series(frame, timezone=zone, stamps="end").values.dropna()
+
+    assert list(series.index) == list(times[:: 60 // minutes])
+    np.testing.assert_allclose(series, values.reshape(-1, 60 // minutes).sum(axis=1))
+
+
 @pytest.mark.parametrize("first", [SPRING, AUTUMN])
 @pytest.mark.parametrize(
     ("header", "spell"),

@@ -110,3 +110,12 @@ def test_a_slice_has_the_times_of_the_whole_or_asks_or_names_its_assumption(expo
                 assert given is fewest and options["stamps"] == "end", content
                 assert "(assumed; if not, stamps='end')" in part.summary()
     assert compared > 40
+
+
+@pytest.mark.parametrize("number", [0, 1], ids=["Alberta", "ERCOT's fuel mix"])
+def test_north_american_layouts(cli, shared_data, tmp_path, number):
+    folder = shared_data / "small" / "north_america"
+    case = json.loads((folder / "expected.json").read_text(encoding="utf-8"))[number]
+    cli("import", folder / case["file"], *case["flags"].split(), "--out", tmp_path / "clean.csv")
+    found = pd.read_csv(tmp_path / "clean.csv", dtype={"value": float}).dropna(ignore_index=True)
+    pd.testing.assert_frame_equal(found, pd.read_csv(folder / case["right"]))

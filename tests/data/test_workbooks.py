@@ -1,7 +1,9 @@
 import datetime
 import zipfile
 
+import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from wind_storage_env import InputError
@@ -62,6 +64,56 @@ def test_sheets_with_different_tables_are_chosen_by_column(book, assert_hours):
     with pytest.raises(InputError, match="different tables"):
         import_series(path)
     assert_hours(import_series(path, column="EUR"), "2024-01-31", [30, 40])
+
+
+def fuel_mix(first, minutes, spell, repeated):
+    """Two days of a sheet with a row for each day and fuel, and the wind's true MWh by start."""
+    step, last = pd.Timedelta(minutes=minutes), pd.Timestamp(first) + pd.Timedelta(days=2)
+    starts = pd.date_range(first, last, freq=step, tz="America/Chicago", inclusive="left")
+    wind = pd.Series(np.arange(len(starts)) * 7.0 % 23 + 1, starts)
+    names, days = [spell((DAY + step * n).time()) for n in range(1, 1440 // minutes + 1)], {}
+    for start, value in wind.items():
+        end = (start.tz_localize(None) + step).time()
+        cells = days.setdefault(start.date(), {})
+        name = repeated(end) if spell(end) in cells else spell(end)
+        names += [name] * (name not in names)
+        cells[name] = value
+    rows = [
+        [day, fuel, sum(cells.values()), *(cells.get(n) and cells[n] + more for n in names)]
+        for day, cells in days.items()
+        for fuel, more in (("Coal", 100), ("Wind", 0))
+    ]
+    return [["Date", "Fuel", "Total", *names], *rows], wind
+
+
+@pytest.mark.parametrize(
+    ("minutes", "spell", "repeated"),
+    [
+        (15, lambda end: f"{end.hour}:{end:%M}", lambda end: f"{end:%H:%M} (DST)"),
+        (15, lambda end: end, lambda end: f"{end:%H:%M} (DST)"),
+        (60, lambda end: f"HE{end.hour or 24}", lambda end: f"HE{end.hour}*"),
+    ],
+)
+def test_a_sheet_a_month_is_joined_through_both_clock_changes(book, minutes, spell, repeated):
+    firsts = {"Mar": "2024-03-09", "Oct": "2024-10-30", "Nov": "2024-11-02", "Dec": "2024-12-01"}
+    made = {name: fuel_mix(first, minutes, spell, repeated) for name, first in firsts.items()}
+    path = book(
+        Summary=[["Fuel", "Mar", "Oct"], ["Coal", 1, 2], ["Wind", 3, 4]],
+        **{name: rows for name, (rows, _) in made.items()},
+        Load=table([5, 6]),
+    )
+    series = import_series(path, where={"Fuel": "Wind"}, timezone="America/Chicago", unit="MWh")
+
+    wind = pd.concat(wind for _, wind in made.values()).tz_convert("UTC")
+    assert series.values.dropna().to_dict() == wind.groupby(wind.index.floor("h")).sum().to_dict()
+    assert "'Summary', 'Load'" in series.notes[0]
+    assert "repeating" not in series.summary()
+
+
+def test_sheets_with_other_times_of_day_are_not_joined(book):
+    hourly, finer = (fuel_mix(f"2024-0{n}-01", 60 // n, str, str)[0] for n in (1, 2))
+    with pytest.raises(InputError, match="different tables"):
+        import_series(book(Jan=hourly, Feb=finer), where={"Fuel": "Wind"})
 
 
 @pytest.mark.parametrize("midnight", [datetime.timedelta(days=1), datetime.time(0)])

@@ -11,6 +11,7 @@ from ..cells import folded, one_line, shape_of, tidy
 from ..times.stamps import match_clock, match_stamp
 from ..unpacking import MAX_COLUMNS, check_limit
 from ..values import numbers, unit_names
+from .table import FEWEST_HOURS, repeated_hour_places
 
 NumberedRow = tuple[int, list[str]]
 
@@ -19,13 +20,15 @@ _MOST_HEADER_ROWS = 8
 # A row's cells are told by their kinds, a letter each.
 _BLANK, _WORD, _NUMBER, _TIME = " wnt"
 _FILLED = (_TIME, _NUMBER)
+_TIME_NAME = re.compile(r"(?i)time|dat|zeit|hour|tid|\bday\b")
 
 
 @dataclass(frozen=True)
 class Sheet:
     """A table's header and its rows of data.
 
-    `is_complete` means that there are names, and rows of more than one time or number.
+    `is_complete` means that it may hold a time series: it has names, rows of more than one time or
+    number, and some sign of a time. A cover page or a summary by month does not.
     """
 
     names: list[str]
@@ -36,8 +39,15 @@ class Sheet:
     @cached_property
     def keys(self) -> list[str]:
         """The names by which the columns of several sheets are matched."""
-        keys = [folded(name) for name in self.names]
+        # Without its punctuation, the repeated hour "2*" would have the key of hour "2".
+        repeated = repeated_hour_places(self.names)
+        keys = [name if at in repeated else folded(name) for at, name in enumerate(self.names)]
         return keys if len(set(keys)) == len(keys) else self.names
+
+    @cached_property
+    def repeated_hour_keys(self) -> set[str]:
+        """The keys of the columns that only the day with 25 hours fills, if hours are columns."""
+        return {self.keys[place] for place in repeated_hour_places(self.names)}
 
     def context(self, index: int) -> str:
         """A remark on a column, such as "output in kW", or else the cell above its name."""
@@ -81,6 +91,9 @@ def open_sheet(source: Iterator[NumberedRow]) -> Sheet | None:
             upper = _spread(above.pop(), width)
             names = [f"{top} {name}".strip() for top, name in zip(upper, names, strict=True)]
     is_complete = any(sum(kind in _FILLED for kind in row) > 1 for row in kinds[first:])
+    # Times may be plain numbers too, so a name for them, or a day's worth of rows, is sign enough.
+    has_times = _TIME in "".join(kinds[first:]) or _TIME_NAME.search(" ".join(names))
+    is_complete &= bool(has_times) or len(kinds) - first >= FEWEST_HOURS
     return Sheet(_distinct([names[0].lstrip("#% "), *names[1:]]), above, data, is_complete)
 
 
@@ -148,7 +161,7 @@ def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
     if len(set(filled)) < len(filled) or (above_time and not time_name) or not any(names[1:]):
         return True
     # Above "Time,MW" may stand a key and its value, which are no part of the names.
-    is_named = above_time and re.search(r"(?i)time|dat|zeit|hour|tid", time_name)
+    is_named = above_time and _TIME_NAME.search(time_name)
     return not is_named and 2 * sum(map(unit_names.is_only_unit, filled)) >= len(filled)
 
 

@@ -61,10 +61,18 @@ def _chosen_sheets(book: Book, user: Dialogue) -> dict[str, Sheet]:
     # A cover sheet may have a few dates and numbers too.
     sheets = {name: sheet for name, sheet in sheets.items() if sheet.is_complete} or sheets
     owners = {Column(one, PackedCells()): name for name in sheets for one in sheets[name].names}
+    for label in (*user.where, user.sum):
+        # A sheet without a column that selects rows cannot hold the rows that are asked for.
+        if label and folded(str(label)) != SHEET:
+            having = {name for column, name in owners.items() if matching(label, [column])}
+            owners = {column: name for column, name in owners.items() if name in having} or owners
+    sheets = {name: sheets[name] for name in owners.values()}
+    # Only the sheet of the month in which the clocks go back has columns for the repeated hour.
+    optional = _widest(sheets).repeated_hour_keys
     named = matching(user.column, list(owners)) if user.column else []
     if len({folded(column.name) for column in named}) == 1:
         sheets = {owners[column]: sheets[owners[column]] for column in named}
-    elif len({frozenset(sheet.keys) for sheet in sheets.values()}) > 1:
+    elif len({frozenset(sheet.keys) - optional for sheet in sheets.values()}) > 1:
         held = "; ".join(f"{name!r} has {listed(sheet.names, 8)}" for name, sheet in sheets.items())
         advice = f"Choose one, as in {user.where_flag(SHEET, first := next(iter(sheets)))}."
         user.ask(f"Its sheets hold different tables: {held}. {advice}", "where", f"{SHEET}={first}")
@@ -76,10 +84,16 @@ def _chosen_sheets(book: Book, user: Dialogue) -> dict[str, Sheet]:
     return sheets
 
 
+def _widest(sheets: dict[str, Sheet]) -> Sheet:
+    """The first sheet that has columns for the repeated hour, or else the first of all."""
+    return max(sheets.values(), key=lambda sheet: len(sheet.repeated_hour_keys))
+
+
 def _joined(sheets: dict[str, Sheet], book: Book, user: Dialogue) -> Table:
-    """The rows of all sheets, in the columns that they share."""
-    first = next(iter(sheets.values()))
+    """The rows of all sheets, in the columns that they share and those of the repeated hour."""
+    first = _widest(sheets)
     shared = set.intersection(*(set(sheet.keys) for sheet in sheets.values()))
+    shared |= first.repeated_hour_keys
     packed = {key: PackedCells() for key in first.keys if key in shared}
     sheet_names, line_blocks, count = PackedCells(), [], 0
     short_rows: list[str] = []

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from wind_storage_env.errors import InputError
 
 from ..cells import Cells, Mask, Rows, as_cells, folded, one_line, shape_of, tidy, words
 from ..dialogue import Dialogue, listed
-from ..times.stamps import match_clock
+from ..times.stamps import Fields, match_clock
 from ..unpacking import MAX_ROWS, check_limit
 
 SHEET = "sheet"
 _SAMPLE_ROWS = 200
-_FEWEST_HOURS = 23
+FEWEST_HOURS = 23
 _DAILY_FIGURE = re.compile(
     r"total|peak|\b(?:sum(?:me|a)?|avg?|average|mean|min(?:imum)?|max(?:imum)?|base(?:load)?)\b"
 )
@@ -137,12 +139,33 @@ def matching(name: object, columns: Sequence[Column]) -> list[Column]:
     return next((found for test in tests if (found := list(filter(test, columns)))), [])
 
 
+def _hour_places(names: Sequence[str]) -> list[int]:
+    """Which columns are the times of day, in a table with a row a day; none in any other table."""
+    places = [place for place, name in enumerate(names) if match_clock(shape_of(name))]
+    is_wide = len(places) >= FEWEST_HOURS and re.match(r"\D*0*[01](?!\d)", names[places[0]])
+    return places if is_wide else []
+
+
+def repeated_hour_places(names: Sequence[str]) -> list[int]:
+    """Which columns hold the extra hour of the day on which the clocks go back.
+
+    They either count on to hour 25 (or period 50 or 100), or name a time of day for the second
+    time, as "02:00 (DST)" and "3B" do.
+    """
+    places = _hour_places(names)
+    count = len(places)
+    if places and count % 25 == 0 and re.search(rf"(?<!\d){count}(?!\d)", names[places[-1]]):
+        return places[count * 24 // 25 :]
+    clocks = Fields(as_cells([names[place] for place in places]), match_clock).clock
+    return list(itertools.compress(places, pd.Index(clocks).duplicated()))
+
+
 def lengthened(table: Table, user: Dialogue) -> Table:
     """The table with a row for each hour, in columns "hour" and "value", if it is wide."""
-    hours = [column for column in table.columns if match_clock(shape_of(column.name))]
-    if len(hours) < _FEWEST_HOURS or not re.match(r"\D*0*[01](?!\d)", hours[0].name):
+    header = [column.name for column in table.columns]
+    if not (places := _hour_places(header)):
         return table
-    width = len(hours)
+    hours, width = [table.columns[place] for place in places], len(places)
     check_limit("values", len(table) * width, MAX_ROWS)
     user.facts["Layout"] = f"a row a day, with columns {hours[0].name!r} to {hours[-1].name!r}"
     names = as_cells([column.name for column in hours])
@@ -164,8 +187,7 @@ def lengthened(table: Table, user: Dialogue) -> Table:
     ]
     columns = [*kept, Column("hour", lambda rows: names[rows % width]), Column("value", values)]
     rows = np.arange(len(table) * width)
-    if width % 25 == 0 and re.search(rf"(?<!\d){width}(?!\d)", hours[-1].name):
-        # The columns of the 25th hour are empty on all days but one, and that is no gap.
-        spare = rows[rows % width >= width * 24 // 25]
-        rows = np.delete(rows, spare[values(spare) == ""])
+    # The columns of the repeated hour are empty on all days but one. Those cells are not rows.
+    spare = rows[np.isin(places, repeated_hour_places(header))[rows % width]]
+    rows = np.delete(rows, spare[values(spare) == ""])
     return replace(table, columns=columns, rows=rows, locate=lambda row: table.place(row // width))

@@ -190,14 +190,21 @@ def _placings(rows: Stamped, lead: Floats, zone: Zone) -> Iterator[_Placing]:
         yield _Placing(zone, wall - lead - offset.total_seconds(), np.zeros(len(wall), dtype=bool))
         return
     # An end is written on the clock of its start: the hour from 01:00 always ends at 02:00.
-    yield _localised(wall - lead, rows.repeated, zone, shift=0.0)
+    yield (by_start := _localised(wall - lead, rows.repeated, zone, shift=0.0))
     if lead.any():
         # An end is written as the clock then shows it: that hour may end at 03:00.
-        yield _localised(wall, rows.repeated, zone, shift=-lead)
+        yield (by_end := _localised(wall, rows.repeated, zone, shift=-lead))
     if lead.any() or (wall - day >= DAY).any():
         # Hours are counted from midnight, to 23 or 25.
         starts = _instants(day, zone)[0] + (wall - day) - lead
         yield _Placing(zone, starts, np.isnan(starts))
+    if lead.any():
+        # One of the first two in spring, and the other in autumn. In Alberta, the end 02:00 is
+        # absent in spring and comes twice in autumn.
+        in_spring = np.isin(day, day[by_start.skipped | by_end.skipped])
+        for spring, autumn in ((by_end, by_start), (by_start, by_end)):
+            starts = np.where(in_spring, spring.starts, autumn.starts)
+            yield autumn._replace(starts=starts, skipped=spring.skipped)
 
 
 def _instants(wall: Floats, zone: Zone) -> tuple[Floats, Floats]:
