@@ -100,3 +100,21 @@ def test_the_history_keeps_the_currency_that_its_price_names(column, currency):
     times = pd.date_range("2024-01-01", periods=48, freq="h", tz="UTC")
     frame = pd.DataFrame({"wind_mw": np.arange(48.0), column: 50 + np.arange(48.0)}, times)
     assert load_history(frame).between(0, 24).currency == currency
+
+
+@pytest.mark.parametrize(
+    ("money", "currency"),
+    [("EUR", "EUR"), ("£", "GBP"), ("$", "$"), ("A$", "A$"), ("kr", "KR"), ("per", "")],
+)
+def test_a_written_history_keeps_its_currency_and_its_columns(simulate, tmp_path, money, currency):
+    frame = simulate(30).rename(columns={"price_eur_mwh": f"Price ({money}/MWh)"})
+    frame = frame.assign(imbalance_price=frame.wind_mw + 1, price_forecast=frame.wind_mw + 2)
+    frame["Air, at 2 m"] = frame["=load"] = np.arange(30.0) % 7
+
+    again = load_history(write_history(tmp_path / "history.csv", first := load_history(frame)))
+
+    assert again.currency == currency
+    assert list(again.columns) == ["wind", "price", "imbalance_price", "price_forecast"]
+    np.testing.assert_allclose([*again.columns.values()], [*first.columns.values()], rtol=1e-11)
+    assert list(again.extra_columns) == ["Air, at 2 m", "'=load"]
+    np.testing.assert_array_equal(again.extra_columns["Air, at 2 m"], frame["Air, at 2 m"])

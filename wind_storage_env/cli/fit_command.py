@@ -147,6 +147,11 @@ def fit(
     lines += [*_save(history, fitted, source, out, prices), ""]
     fits = {"all": fitted}
     written = [out, hourly_csv.write_history(history_out, history)] if history_out else [out]
+    if history_out and (prices or tables):
+        lines.append(
+            f"{history_out} holds only the series. Wherever you give it as --data, repeat your "
+            "options for the market, such as --real-time-prices and --market-timezone."
+        )
     for month, path in month_files.items():
         name = calendar.month_name[month]
         try:

@@ -1,5 +1,7 @@
 """Writing the clean files that `--data` and other programs read."""
 
+import csv
+import io
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -20,14 +22,22 @@ def write_hours(
         [f"{value:.12g}".replace("nan", "") for value in (values + 0.0).tolist()]
         for values in columns.values()
     ]
-    rows = [("time_utc", *columns), *zip(stamps, *cells, strict=True)]
-    return write_atomically(path, "".join(",".join(row) + "\n" for row in rows))
+    # A spreadsheet would run a name that starts like a formula.
+    names = [f"'{name}" if name.startswith(tuple("=+-@")) else name for name in columns]
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerows([("time_utc", *names), *zip(stamps, *cells, strict=True)])
+    return write_atomically(path, text.getvalue())
 
 
 def write_history(path: PathLike, history: History) -> Path:
-    """Write a history as `--data` takes it, with wind and its forecast in MW."""
-    columns = {
-        COLUMN_NAMES[name]: values / history.step_hours if name in ENERGY_COLUMNS else values
-        for name, values in history.columns.items()
-    }
+    """Write a history as `--data` takes it, with its extra columns.
+
+    Wind and its forecast are in MW. The currency goes into the names, as in `price_eur_mwh`.
+    """
+    money = history.currency.lower() if history.currency.isalpha() else history.currency
+    columns = {}
+    for name, values in history.columns.items():
+        heading = COLUMN_NAMES[name].replace("_per_", f"_{money or 'per'}_")
+        columns[heading] = values / history.step_hours if name in ENERGY_COLUMNS else values
+    columns |= {name: one for name, one in history.extra_columns.items() if name not in columns}
     return write_hours(path, history.times, columns)
