@@ -29,6 +29,14 @@ def test_each_what_if_where_it_can_be_worked_out():
     assert changes["--wear 10"].value == pytest.approx(-56 * 5 * 365, rel=0.02)
 
 
+@pytest.mark.parametrize("prices", [None, "published", "real-time"])
+def test_the_verdict_says_when_the_kind_of_price_was_assumed(prices):
+    sizing = size_storage(REPLAY, data=peaky(60), powers=[40], hours=[2], prices=prices)
+    verdict = sizing.summary()[0].verdict
+    for words in ("known a day ahead", "look-ahead", "--real-time-prices", "--published-prices"):
+        assert (words in verdict) == (prices is None)
+
+
 def what_ifs(cli, file, *flags):
     """The command's gains after cost, by the flags in its table."""
     size = ("--power", 20, "--hours", 2, "--cost", 1000)

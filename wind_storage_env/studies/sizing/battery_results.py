@@ -22,6 +22,11 @@ _HEADINGS = {
 }
 _NEAR_SIZES, _ALIKE = 7, 0.15
 _RIVAL = "≈ best"
+_PRICES_ASSUMED = (
+    " This takes the history's prices as known a day ahead. If they are real-time prices, that is "
+    "look-ahead and overstates the gain: give --real-time-prices (prices='real-time'). If they "
+    "are day-ahead prices, --published-prices (prices='published') removes this note."
+)
 
 
 class BatterySizing(BatteryValues):
@@ -33,7 +38,8 @@ class BatterySizing(BatteryValues):
         header = ["MW", "MWh", "Hours", *self._header(), *["Standing"] * bool(marks)]
         rows = [[*_dimensions(one), *self._cells(one), *marks.get(one, ())] for one in self.sizes]
         title = f"{self.env}: what a battery adds in a year{self._in_currency()}"
-        return Table(title, header, rows, self._verdict(), self._notes())
+        answer = self._verdict() + _PRICES_ASSUMED * self.prices_assumed_published
+        return Table(title, header, rows, answer, self._notes())
 
     def tables(self) -> list[Table]:
         """`table`, then each year on its own for the featured size, or else for the middle one."""

@@ -54,6 +54,7 @@ class BatteryValues:
     currency: str = ""
     single_price: bool = False
     what_ifs: tuple[WhatIf, ...] = ()  # for `featured`
+    prices_assumed_published: bool = False  # the user has not said which kind the history has
 
     def gains(self, size: Battery) -> Array:
         """What a battery adds in each sample."""
