@@ -3,7 +3,7 @@
 import numpy as np
 
 from wind_storage_env.envs.policy import Policy
-from wind_storage_env.model import dynamics, expectations
+from wind_storage_env.model import dynamics, expectations, store
 from wind_storage_env.model.parameters import Array
 
 
@@ -28,7 +28,7 @@ class NewsvendorPolicy(Policy):
         usual = (price > 0) & (penalty > price)
         chance = np.where(usual, price, 0.0) / np.where(usual, penalty, 1.0)
         wind = expectations.wind_quantile(model, coming.forecast, chance)
-        commitments = expectations.deliverable_at(model, states) + wind
+        commitments = store.deliverable_at(model, states[:, self.layout.level]) + wind
         if not usual.all():
             # Selling costs, or a shortfall pays: the best is nothing or everything.
             everything = model.max_commitment

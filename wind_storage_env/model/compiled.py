@@ -29,6 +29,7 @@ from wind_storage_env.model import (
     parameters,
     scaling,
     step_table,
+    store,
 )
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -174,7 +175,7 @@ overload(known_ahead.prefetch, jit_options={"forceinline": True, "_nrt": False})
 
 # From here on, compiled code can call the model's plain functions.
 inlined(parameters.farm_number)
-for _module in (dynamics, noise, known_ahead, scaling, step_table, generator):
+for _module in (store, dynamics, noise, known_ahead, scaling, step_table, generator):
     for _function in vars(_module).values():
         is_own = inspect.isfunction(_function) and _function.__module__ == _module.__name__
         if is_own and _function is not known_ahead.prefetch:

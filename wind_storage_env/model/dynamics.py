@@ -1,23 +1,45 @@
-"""The transition and the reward, written once.
+"""One step of the problem: the forecasts, the limits on a commitment, and how it is settled.
 
 These are pure functions in the subset of Python that Numba compiles. The single environment
-calls them as they are, and the vector environment, the solver and the planner compile them.
-They avoid `min` and `max`, whose calls would be most of the single environment's time.
+calls them as they are, and the vector environment and the solvers compile them. They avoid `min`
+and `max`, whose calls would be most of the single environment's time. The store's own physics is
+in `store.py`.
 
-A state is `[R, Y_t, …, Y_{t-M+1}, p]`.
+The symbols and equation numbers are the paper's. A state is `[R, Y_t, …, Y_{t-M+1}, p]`: the
+store's level, the latest winds and the latest price. The commitment is x, and a prime marks the
+coming step, as in Y' and p'.
 """
 
-from typing import Any, TypeVar
+import math
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from wind_storage_env.model.layout import LEVEL, WIND
 from wind_storage_env.model.parameters import Array, Model
+from wind_storage_env.model.store import Values, charge, discharge
 
-Values = TypeVar("Values", float, Array)
 
-# Rounding must not leave a full or an empty store a hair short of it.
-_SNAP = 1e-13
+class SettlementInputs(NamedTuple, Generic[Values]):
+    """What a step brings, in the order of `settle`'s last arguments. Prices are per MWh.
+
+    Many steps are kept as an array with these five columns. Read one step of it with
+    `settlement_inputs_at(array, step)`, and whole columns with `SettlementInputs(*array.T)`.
+    Numba cannot unpack a named tuple into a call, so compiled code writes `*inputs[:]`.
+    """
+
+    wind: Values  # MWh
+    price: Values  # earned for the commitment
+    shortfall_price: Values  # paid for what is committed but not delivered
+    surplus_price: Values  # earned for what is neither committed nor stored
+    position: Values  # MWh sold day-ahead
+
+
+def settlement_inputs_at(steps: Array, step: int) -> SettlementInputs[float]:
+    """One row of an array of settlement inputs, with names."""
+    return SettlementInputs(
+        steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3], steps[step, 4]
+    )
 
 
 def wind_forecast(model: Model, weights: Any, state: Any) -> Any:
@@ -74,21 +96,9 @@ def surplus_price(model: Model, price: Values) -> Values:
     return offered * (offered > 0.0)
 
 
-def deliverable(model: Model, level: float) -> float:
-    """The most energy that the store can deliver in a step."""
-    energy = model.discharge_efficiency * level
-    return energy if energy < model.discharge_limit else model.discharge_limit
-
-
-def absorbable(model: Model, level: float) -> float:
-    """The most surplus that the store can take in a step."""
-    energy = (model.capacity - level) / model.charge_efficiency
-    return energy if energy < model.charge_limit else model.charge_limit
-
-
 def cut_purchase(model: Model, level: float, commitment: float) -> float:
     """A commitment below zero is a purchase, of at most what the store can take."""
-    room = absorbable(model, level)
+    room, _ = charge(model, level, math.inf)
     return commitment if commitment > -room else 0.0 - room
 
 
@@ -114,17 +124,21 @@ def settle(
     commitment: float,
     wind: float,
     price: float,
-    penalty: float,
+    shortfall_price: float,
     surplus_price: float = 0.0,
     position: float = 0.0,
 ) -> tuple[float, float, float, float]:
-    """One step, once wind and prices are known: the next level, Ĉ, the shortfall and the excess.
+    """Settle a commitment, once the step's wind and prices are known.
 
-    By (2), a surplus adds ρ_R (Y' − x) and a deficit removes (x − Y') / ρ_E, as far as the store
-    allows. Self-discharge follows. The excess is the surplus that the store does not take.
+    By (2), the store takes the wind beyond the commitment and makes up the wind that is missing,
+    as far as it can. What it cannot take is the excess, and what it cannot make up the shortfall.
 
-        Ĉ = p' x − penalty · shortfall + salvage · the sellable excess
-            − wear · what the store delivers − the cost of moving from the position
+        revenue = price · commitment − shortfall price · shortfall
+                  + surplus price · the excess that the connection can carry
+                  − wear cost · what the store delivers − the cost of leaving the position
+
+    Returns:
+        The next level, the revenue (the paper's Ĉ), the shortfall and the excess.
     """
     if commitment < 0.0:
         commitment = cut_purchase(model, level, commitment)
@@ -133,25 +147,15 @@ def settle(
         sales -= adjustment_cost(model, commitment, position)
     if wind > commitment:
         surplus = wind - commitment
-        taken = absorbable(model, level)
-        if surplus < taken:
-            taken = surplus
-        level += model.charge_efficiency * taken
-        if level > model.capacity * (1.0 - _SNAP):
-            level = model.capacity
+        taken, level = charge(model, level, surplus)
         excess = surplus - taken
         sold = sellable(model, commitment, excess) if surplus_price else 0.0
-        return level * model.retention, sales + surplus_price * sold, 0.0, excess
+        return level, sales + surplus_price * sold, 0.0, excess
     deficit = commitment - wind
-    given = deliverable(model, level)
-    if deficit < given:
-        given = deficit
-    level -= given / model.discharge_efficiency
-    if level < model.capacity * _SNAP:
-        level = 0.0
-    shortfall = deficit - given
-    revenue = sales - penalty * shortfall - model.wear_cost * given
-    return level * model.retention, revenue, shortfall, 0.0
+    delivered, level = discharge(model, level, deficit)
+    shortfall = deficit - delivered
+    revenue = sales - shortfall_price * shortfall - model.wear_cost * delivered
+    return level, revenue, shortfall, 0.0
 
 
 def settle_on_schedule(
@@ -175,14 +179,6 @@ def settle_on_schedule(
 def store_flows(surplus: Values, shortfall: Values, excess: Values) -> tuple[Values, Values]:
     """What the store took and what it delivered, from a step's Y' − x and `settle`'s answer."""
     return surplus * (surplus > 0.0) - excess, -surplus * (surplus < 0.0) - shortfall
-
-
-def surplus_to_reach(model: Model, level: float, target: float) -> float:
-    """The Y' − x at which `settle` would end at the level `target`, were there no limits."""
-    change = target / model.retention - level
-    if change > 0.0:
-        return change / model.charge_efficiency
-    return change * model.discharge_efficiency
 
 
 def advance_state(state: Any, level: float, wind: float, price: float) -> None:

@@ -20,6 +20,7 @@ from wind_storage_env.model.dynamics import (
 from wind_storage_env.model.known_ahead import error_factor
 from wind_storage_env.model.layout import LEVEL, Layout
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
+from wind_storage_env.model.store import absorbable_at, deliverable_at
 from wind_storage_env.scenario import Scenario
 
 
@@ -56,11 +57,6 @@ def price_forecast_at(model: Model, states: Array) -> Array:
     if layout.ahead:
         return states[..., layout.prices_ahead.start]
     return price_forecast(model, states[..., layout.price])
-
-
-def deliverable_at(model: Model, states: Array) -> Array:
-    """`dynamics.deliverable` for many states."""
-    return np.minimum(model.discharge_efficiency * states[..., LEVEL], model.discharge_limit)
 
 
 def _normal_excess(mean: Array, std: float | Array) -> Array:
@@ -176,9 +172,11 @@ def expected_reward(scenario: Scenario, state: ArrayLike, commitment: ArrayLike)
     """
     model, states = build_model(scenario), as_states(scenario, state)
     coming = decision_inputs_at(scenario, states)
-    room = np.minimum((model.capacity - coming.level) / model.charge_efficiency, model.charge_limit)
+    room = absorbable_at(model, coming.level)
     committed = np.maximum(np.asarray(commitment, dtype=np.float64), -room)
-    shortfall = _expected_deficit(model, coming, committed - deliverable_at(model, states))
+    shortfall = _expected_deficit(
+        model, coming, committed - deliverable_at(model, states[..., LEVEL])
+    )
     delivered = _expected_deficit(model, coming, committed) - shortfall
     # The wind is sold as surplus between these two.
     low, high = committed + room, np.minimum(model.export_limit + room, model.wind_ceiling)

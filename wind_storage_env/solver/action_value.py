@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from wind_storage_env.model import dynamics
+from wind_storage_env.model import dynamics, store
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.parameters import Array, Model
 
@@ -168,9 +168,9 @@ def integrate(
     low = min(max(-forecast * per_std, -reach), reach)
     top = min(max((model.wind_ceiling - forecast) * per_std, -reach), reach)
     idle = (commitment - forecast) * per_std
-    room = dynamics.absorbable(model, level) * per_std
+    room = store.absorbable(model, level) * per_std
     curtailed = (model.export_limit - forecast) * per_std + room
-    splits = (idle - dynamics.deliverable(model, level) * per_std, idle, idle + room, curtailed)
+    splits = (idle - store.deliverable(model, level) * per_std, idle, idle + room, curtailed)
     far = _FAR_IN_A_MARKET if model.ahead else reach
     below, low_density = _distribution(model, low)
     total = weigh(decision, 0.0, below) if below > 0 else 0.0
@@ -250,8 +250,8 @@ def curved_range(model: Model, inputs: DecisionInputs) -> tuple[float, float]:
     """The commitments outside which only the action space's ends and the position can win."""
     level, forecast, std, _, _, _ = inputs
     reach = noise_reach(model) * std
-    first = dynamics.cut_wind(model, forecast - reach) - dynamics.absorbable(model, level)
-    last = dynamics.cut_wind(model, forecast + reach) + dynamics.deliverable(model, level)
+    first = dynamics.cut_wind(model, forecast - reach) - store.absorbable(model, level)
+    last = dynamics.cut_wind(model, forecast + reach) + store.deliverable(model, level)
     return dynamics.cut_commitment(model, first), dynamics.cut_commitment(model, last)
 
 

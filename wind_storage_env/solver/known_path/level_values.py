@@ -4,22 +4,20 @@ That value is piecewise linear, so dynamic programming can carry it exactly. Unl
 program this needs no concavity, which fails when a price is negative or a shortfall pays. Every
 candidate is priced by the environment's own `settle`.
 
-Curves lie one after another in a `store`, which has three rows: the corners' levels, their values,
+Curves lie one after another in a `curves`, which has three rows: the corners' levels, their values,
 and room for a curve's targets. Curve i fills the columns from `starts[i]` to `starts[i + 1]`.
 """
 
 import math
 
-from wind_storage_env.model import dynamics
+from wind_storage_env.model import dynamics, store
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.parameters import Array, Indices, Model
 from wind_storage_env.solver.action_value import locate
 
 Starts = Indices
-# The wind, the price, the prices of a shortfall and of a surplus, and the position, in one step.
-Hour = tuple[float, float, float, float, float]
 # An hour, the levels and values of the curve after it, and the levels that it may pay to aim for.
-Stage = tuple[Hour, Array, Array, Array]
+Stage = tuple[dynamics.SettlementInputs[float], Array, Array, Array]
 
 # The best commitment lies at an end of its range, at a kink of `settle`, or leads to a target.
 # These choices are numbered: commit least, fill, idle, drain, commit all, keep the position, then
@@ -30,36 +28,36 @@ _RELATIVE_TOLERANCE = 1e-10
 
 
 @inlined
-def _stage_at(model: Model, hours: Array, step: int, store: Array, start: int, end: int) -> Stage:
+def _stage_at(model: Model, hours: Array, step: int, curves: Array, start: int, end: int) -> Stage:
     """A step and the curve after it. A target is a peak of the value less the level's cost.
 
     The slices are not reference-counted, so only code that allocates nothing may call this.
     """
-    hour = (hours[step, 0], hours[step, 1], hours[step, 2], hours[step, 3], hours[step, 4])
+    hour = dynamics.settlement_inputs_at(hours, step)
     found = start
     for at in range(start + 1, end - 1):
-        below = (store[1, at] - store[1, at - 1]) / (store[0, at] - store[0, at - 1])
-        above = (store[1, at + 1] - store[1, at]) / (store[0, at + 1] - store[0, at])
+        below = (curves[1, at] - curves[1, at - 1]) / (curves[0, at] - curves[0, at - 1])
+        above = (curves[1, at + 1] - curves[1, at]) / (curves[0, at + 1] - curves[0, at])
         # At the margin, a move towards the position saves its cost, and a move away pays it.
-        for price in (hour[1] - model.adjustment_cost, hour[1] + model.adjustment_cost):
-            charging = price / model.charge_efficiency / model.retention
-            discharging = (price - model.wear_cost) * model.discharge_efficiency / model.retention
+        for price in (hour.price - model.adjustment_cost, hour.price + model.adjustment_cost):
+            charging = store.charging_cost(model, price) / model.retention
+            discharging = store.discharging_income(model, price) / model.retention
             if below >= charging > above or below >= discharging > above:
-                store[2, found] = store[0, at]
+                curves[2, found] = curves[0, at]
                 found += 1
                 break
-    return hour, store[0, start:end], store[1, start:end], store[2, start:found]
+    return hour, curves[0, start:end], curves[1, start:end], curves[2, start:found]
 
 
 @inlined
 def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[float, float]:
     """The commitment that a choice means at a level, and its worth."""
     (wind, price, penalty, surplus_price, position), levels, values, targets = stage
-    room, stock = dynamics.absorbable(model, level), dynamics.deliverable(model, level)
+    room, stock = store.absorbable(model, level), store.deliverable(model, level)
     if choice < _FIRST_TARGET:
         surplus = (math.inf, room, 0.0, -stock, -math.inf, wind - position)[choice]
     else:
-        wanted = dynamics.surplus_to_reach(model, level, targets[choice - _FIRST_TARGET])
+        wanted = store.surplus_to_reach(model, level, targets[choice - _FIRST_TARGET])
         surplus = min(max(wanted, -stock), room)
     commitment = dynamics.cut_commitment(model, wind - surplus)
     after, revenue, _, _ = dynamics.settle(
@@ -87,10 +85,9 @@ def _next_origin(
     model: Model, levels: Array, corner: int, surplus: float, past: float
 ) -> tuple[int, float]:
     """The first corner to which a surplus leads from a level above `past`, and that level."""
-    if surplus > 0:
-        change = model.charge_efficiency * min(surplus, model.charge_limit)
-    else:
-        change = max(surplus, -model.discharge_limit) / model.discharge_efficiency
+    change = store.level_change(
+        model, min(max(surplus, -model.discharge_limit), model.charge_limit)
+    )
     while corner < len(levels):
         origin = min(levels[corner] / model.retention, model.capacity) - change
         if origin > past:
@@ -100,7 +97,7 @@ def _next_origin(
 
 
 @inlined
-def _step_back(model: Model, stage: Stage, store: Array, start: int) -> int:
+def _step_back(model: Model, stage: Stage, curves: Array, start: int) -> int:
     """Write the curve before a stage from the column `start`. Return its end, or 0 if out of room.
 
     Between the levels from which the largest, the smallest, no charge or the position leads to a
@@ -113,7 +110,7 @@ def _step_back(model: Model, stage: Stage, store: Array, start: int) -> int:
     end, left, left_value, left_choice, right = start, 0.0, 0.0, 0, 0.0
     idle = charged = drained = kept = 0
     rooms = (-model.min_commitment, wind - model.export_limit)
-    while end < store.shape[1]:
+    while end < curves.shape[1]:
         choice, _, value = _best_choice(model, stage, right)
         if choice != left_choice and right - left > _RELATIVE_TOLERANCE * model.capacity:
             lead = left_value - _try_choice(model, stage, left, choice)[1]
@@ -123,11 +120,11 @@ def _step_back(model: Model, stage: Stage, store: Array, start: int) -> int:
                 right = crossing
                 continue
         if end - start > 1:
-            before, before_value = store[0, end - 2], store[1, end - 2]
+            before, before_value = curves[0, end - 2], curves[1, end - 2]
             chord = before_value + (left - before) / (right - before) * (value - before_value)
             if abs(chord - left_value) <= tolerance:
                 end -= 1
-        store[0, end], store[1, end] = right, value
+        curves[0, end], curves[1, end] = right, value
         end, left, left_value, left_choice = end + 1, right, value, choice
         if left >= model.capacity:
             return end
@@ -143,37 +140,38 @@ def _step_back(model: Model, stage: Stage, store: Array, start: int) -> int:
             kept, by_keeping = _next_origin(model, levels, kept, wind - position, left)
             right = min(right, by_keeping)
         for room in rooms:
-            if left < model.capacity - model.charge_efficiency * room < right:
-                right = model.capacity - model.charge_efficiency * room
+            level = model.capacity - store.level_change(model, room)
+            if left < level < right:
+                right = level
     return 0
 
 
 @compiled_without_allocation
-def fill_curves(model: Model, hours: Array, discount: float, store: Array, starts: Starts) -> int:
+def fill_curves(model: Model, hours: Array, discount: float, curves: Array, starts: Starts) -> int:
     """From curve 0, after the last hour, add that after each earlier hour while there is room.
 
     Return the number of curves. Their values are discounted, and relative to the empty store's.
     """
     for count in range(1, len(hours)):
         start = starts[count]
-        stage = _stage_at(model, hours, len(hours) - count, store, starts[count - 1], start)
-        end = _step_back(model, stage, store, start)
+        stage = _stage_at(model, hours, len(hours) - count, curves, starts[count - 1], start)
+        end = _step_back(model, stage, curves, start)
         if end == 0:
             return count
         for column in range(end - 1, start - 1, -1):
-            store[1, column] = discount * (store[1, column] - store[1, start])
+            curves[1, column] = discount * (curves[1, column] - curves[1, start])
         starts[count + 1] = end
     return len(hours)
 
 
 @compiled_without_allocation
 def follow_curves(
-    model: Model, hours: Array, store: Array, starts: Starts, level: float, plan: Array
+    model: Model, hours: Array, curves: Array, starts: Starts, level: float, plan: Array
 ) -> float:
     """Fill `plan` with each hour's best commitment and its revenue, and return the last level."""
     for step in range(len(hours)):
         curve = len(hours) - 1 - step
-        stage = _stage_at(model, hours, step, store, starts[curve], starts[curve + 1])
+        stage = _stage_at(model, hours, step, curves, starts[curve], starts[curve + 1])
         plan[step, 0] = commitment = _best_choice(model, stage, level)[1]
-        level, plan[step, 1], _, _ = dynamics.settle(model, level, commitment, *stage[0])
+        level, plan[step, 1], _, _ = dynamics.settle(model, level, commitment, *stage[0][:])
     return level

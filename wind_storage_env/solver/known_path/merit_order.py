@@ -11,7 +11,8 @@ import math
 
 import numpy as np
 
-from wind_storage_env.model.dynamics import absorbable, deliverable, settle
+from wind_storage_env.model import store
+from wind_storage_env.model.dynamics import SettlementInputs, settle
 from wind_storage_env.model.parameters import Array, Model
 
 
@@ -60,25 +61,29 @@ class _Offers:
             amount = 0.0 if self._left[offer] else amount - part * kept
 
 
-def plan_by_merit(model: Model, hours: Array) -> Array:
-    """Each hour's commitment and revenue, from an empty store. The hours must be `is_linear`."""
-    rows, into, out_of = hours.tolist(), model.charge_efficiency, model.discharge_efficiency
+def plan_by_merit(model: Model, steps: Array) -> Array:
+    """Each step's commitment and revenue, from an empty store. The steps must be `is_linear`."""
+    rows = [SettlementInputs(*row) for row in steps.tolist()]
+    most_in, most_out = store.absorbable(model, 0.0), store.deliverable(model, model.capacity)
     offers, drained = _Offers(model.retention, len(rows)), []
     for step, (wind, price, *_) in enumerate(rows):
-        most_out = min(deliverable(model, model.capacity), model.max_commitment - wind)
-        drained.append(most_out / out_of if price > model.wear_cost else 0.0)
-        offers.add(step, drained[step], (price - model.wear_cost) * out_of)
-        offers.add(step, min(wind, absorbable(model, 0.0)) * into, price / into)
+        sellable = min(most_out, model.max_commitment - wind)
+        drained.append(store.drawn_for(model, sellable) if price > model.wear_cost else 0.0)
+        chargeable = store.level_change(model, min(wind, most_in))
+        offers.add(step, drained[step], store.discharging_income(model, price))
+        offers.add(step, chargeable, store.charging_cost(model, price))
         offers.remove(step, drained[step], accept=True)
         offers.remove(step, offers.total - model.capacity, accept=False)
         offers.total *= model.retention
     plan, level = [], 0.0
-    for hour, accepted, out in zip(rows, offers.accepted, drained, strict=True):
-        change = accepted - out
-        surplus = change / into if change > 0 else change * out_of
+    for inputs, accepted, out in zip(rows, offers.accepted, drained, strict=True):
+        surplus = store.surplus_for_change(model, accepted - out)
         # At a negative price nothing is committed, so the store may be fuller than planned.
-        surplus = min(max(surplus, -deliverable(model, level)), absorbable(model, level))
-        commitment = min(max(hour[0] - surplus, 0.0), model.max_commitment) if hour[1] >= 0 else 0.0
-        level, revenue, _, _ = settle(model, level, commitment, *hour)
+        surplus = min(
+            max(surplus, -store.deliverable(model, level)), store.absorbable(model, level)
+        )
+        wanted = inputs.wind - surplus if inputs.price >= 0 else 0.0
+        commitment = min(max(wanted, 0.0), model.max_commitment)
+        level, revenue, _, _ = settle(model, level, commitment, *inputs)
         plan.append((commitment, revenue))
     return np.array(plan).reshape(-1, 2)

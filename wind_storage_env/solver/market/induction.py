@@ -13,6 +13,7 @@ from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import day_ahead_position, surplus_price
 from wind_storage_env.model.known_ahead import error_factor
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model, build_model
+from wind_storage_env.model.store import discharging_income
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import DecisionInputs, action_value, best_action
 from wind_storage_env.solver.market.climbing import climb
@@ -87,7 +88,7 @@ def fill_last_table(model: Model, prices: Array, value_table: Array) -> None:
     count, total = min(int(model.steps_in_a_day * _LAST_SHARE_OF_DAY), len(prices)), 0.0
     for step in range(len(prices) - count, len(prices)):
         total += prices[step]
-    worth = model.discharge_efficiency * max(total / count - model.wear_cost, 0.0)
+    worth = max(discharging_income(model, total / count), 0.0)
     for node in range(value_table.shape[0]):
         for column in range(value_table.shape[1]):
             level = model.capacity * (column - 1) / (value_table.shape[1] - 3)

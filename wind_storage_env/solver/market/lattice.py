@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_storage_env.model import dynamics, noise
+from wind_storage_env.model import dynamics, noise, store
 from wind_storage_env.model.compiled import compiled, inlined
 from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.solver.action_value import locate
@@ -39,8 +39,8 @@ def lattice_for(model: Model, grid: MarketGrid) -> Lattice:
     shocks = noise.standard_normal(chances) if model.gaussian else chances - 0.5
     shocks /= shocks.std()
     most_in, most_out = (
-        min(dynamics.absorbable(model, 0.0), model.wind_ceiling),
-        dynamics.deliverable(model, model.capacity),
+        min(store.absorbable(model, 0.0), model.wind_ceiling),
+        store.deliverable(model, model.capacity),
     )
     widest = model.wind_std * grid.error_shape.max()
     cell = max(
@@ -97,7 +97,7 @@ def plan_on_lattice(
     for place in range(levels):
         level = model.capacity * place / grid.level_cells
         lowest[place] = dynamics.cut_purchase(model, level, model.min_commitment)
-        rooms[place] = dynamics.absorbable(model, level)
+        rooms[place] = store.absorbable(model, level)
     bought = math.ceil(-model.min_commitment / lattice.cell)
     for step in range(last + 1):
         induction.place_winds(grid, forecasts[step], winds[step])

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
-from wind_storage_env.model.dynamics import absorbable, deliverable, surplus_to_reach
 from wind_storage_env.model.parameters import AnyArray, Array, Model
+from wind_storage_env.model.store import absorbable, deliverable, surplus_to_reach
 from wind_storage_env.solver.action_value import (
     Decision,
     DecisionInputs,

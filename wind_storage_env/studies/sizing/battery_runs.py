@@ -22,6 +22,7 @@ from wind_storage_env.model.dynamics import adjustment_cost, store_flows
 from wind_storage_env.model.expectations import price_forecast_at
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, build_model
 from wind_storage_env.model.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
+from wind_storage_env.model.store import drawn_for
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
 from wind_storage_env.solver.market.planner import Planner
@@ -91,7 +92,7 @@ class Period:
             hindsight = np.zeros(len(hours))
             if not self.single_price:
                 hindsight = hindsight_plans(model.as_record(), hours[None])[1][0]
-            wear, discharged = model.wear_cost * delivered, delivered / model.discharge_efficiency
+            wear, discharged = model.wear_cost * delivered, drawn_for(model, delivered)
             moving = adjustment_cost(model, commitment, position)
             export = (commitment - shortfall + surplus * (surplus_price != 0)) / scenario.step_hours
             parts.append([revenue, imbalance, wear, hindsight, discharged, moving, export])

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from wind_storage_env.model.dynamics import absorbable, deliverable
 from wind_storage_env.model.known_ahead import error_factor
+from wind_storage_env.model.store import absorbable, deliverable
 from wind_storage_env.model.units import Units
 
 # The forecasts, in percent of the rated output, at which the error's size is given.
