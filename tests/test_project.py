@@ -41,6 +41,8 @@ SOURCE = {
     )
     for file in (base / folder).rglob("*.py")
 }
+# The one import that goes against the layers. docs/contributing.md says why.
+UPWARD = {"wind_storage_env.scenario.scenario": {"wind_storage_env.theory.theorem_conditions"}}
 
 
 @functools.cache
@@ -56,7 +58,7 @@ def imports_of(module):
                 # A path that has moved is none of these.
                 places = (named, f"{named}.__init__", origin, f"{origin}.__init__")
                 found.add(next(place for place in places if place in SOURCE))
-    return found
+    return found - UPWARD.get(module, set())
 
 
 def imports_within(folder):

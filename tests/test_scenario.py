@@ -1,11 +1,16 @@
 import dataclasses
 import math
+import re
+import typing
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from wind_storage_env import InputError, Scenario
+from wind_storage_env.scenario import Grid, Outlook, Penalty, Price, Storage, Wind, keys
+from wind_storage_env.scenario.markets import market_scenario
+from wind_storage_env.scenario.origin import Origin
 from wind_storage_env.scenario.presets import paper_scenario, spiky_scenario
 from wind_storage_env.scenario.sites import SITES
 
@@ -100,3 +105,24 @@ def test_each_site_sets_the_wind_and_the_store():
         assert scenario.storage.capacity == pytest.approx(0.5 * 0.75**0.5 * site.spread)
     with pytest.raises(InputError, match="site is 22"):
         gym.make("WindStoragePaper-v0", site=22)
+
+
+@pytest.mark.parametrize("table", [Scenario, Storage, Wind, Price, Penalty, Grid, Outlook, Origin])
+def test_the_typed_keys_and_the_docstring_follow_the_fields(table):
+    names = [item.name for item in dataclasses.fields(table)]
+    typed = typing.get_type_hints(getattr(keys, f"{table.__name__}Keys"))
+    assert list(typed) == names
+    for name, kind in typing.get_type_hints(table).items():
+        if name in names and typing.get_origin(kind) is not tuple and name != "noise":
+            assert kind | typed[name] == typed[name] | typed[name], name
+    assert re.findall(r"^ +([a-z_]+): ", table.__doc__.partition("Raises:")[0], re.M) == names
+
+
+def test_a_market_prints_in_a_few_lines():
+    lines = repr(market_scenario().replace(grid={"export_power": 80})).splitlines()
+    assert len(lines) == 7
+    assert max(map(len, lines)) < 200
+    assert "capacity=50, " in lines[1]
+    assert lines[5].startswith("  outlook: timezone='Europe/Berlin', price_hour=13")
+    assert lines[6] == "  grid: export_power=80"
+    assert "ar=[0.1, 0.1, 0.1, 0.1, ...]" in str(Scenario(wind={"ar": [0.1] * 9}))

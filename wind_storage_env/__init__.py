@@ -11,7 +11,7 @@ from wind_storage_env._moved import MovedModules
 from wind_storage_env._version import __version__
 from wind_storage_env.envs.registry import register_environments
 from wind_storage_env.errors import InputError, LookAheadWarning, TheoremRangeWarning
-from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario import Scenario, ScenarioKeys
 
 if TYPE_CHECKING:
     from wind_storage_env.data.fitting.paper_fit import fit_scenario
@@ -30,6 +30,7 @@ __all__ = [
     "LookAheadWarning",
     "Results",
     "Scenario",
+    "ScenarioKeys",
     "TheoremRangeWarning",
     "__version__",
     "benchmark",
@@ -66,15 +67,6 @@ _package = Path(__file__).parent
 if not (_package / "baselines").is_dir():
     __path__.append(str(_package.parent))
 
-
-def _conditions(scenario: Scenario) -> Any:
-    """Which conditions of Theorem 1 this scenario meets, and by what margin."""
-    from wind_storage_env.theory import conditions
-
-    return conditions(scenario)
-
-
-Scenario.conditions = _conditions
 sys.meta_path.append(MovedModules())
 register_environments()
 

@@ -1,6 +1,7 @@
-"""The farms behind `WindStorageFarms-v0`: markets drawn between and around `dk1` and `gb`.
+"""The farms behind `WindStorageFarms-v0`: random markets between and around `dk1` and `gb`.
 
-Any change here changes seeded behaviour.
+Each farm is a scenario, drawn from a seed that is its set's name and its number. Any change to the
+draws, or to their order, changes the environment's seeded behaviour.
 """
 
 import dataclasses
@@ -20,17 +21,24 @@ _WEATHER = ("error_shape", "forecast_shape", "weather_hours", "weather_smoothing
 
 @functools.cache
 def farm_set(name: str) -> tuple[Scenario, ...]:
-    """The farms of one set. Python keeps the stream of `random()` the same in every version."""
+    """The farms of the set "train", "validation" or "test".
+
+    They are drawn with Python's `random()`, whose stream is the same in every version. NumPy does
+    not promise that of its generators.
+    """
     return tuple(_draw(random.Random(f"{name} {number}")) for number in range(SET_SIZES[name]))
 
 
 def _draw(stream: random.Random) -> Scenario:
+    """One farm: a blend of the two markets, varied at random, with a random battery."""
+
     def evenly(low: float, high: float) -> float:
         return low + (high - low) * stream.random()
 
     def by_ratio(low: float, high: float) -> float:
         return float(low * (high / low) ** stream.random())
 
+    # How far the weather, and separately the prices, lie along the way from dk1's to gb's.
     windy, priced = stream.random(), stream.random()
     price, outlook = _between("price", priced), _between("outlook", priced)
     outlook |= {key: value for key, value in _between("outlook", windy).items() if key in _WEATHER}
@@ -41,7 +49,8 @@ def _draw(stream: random.Random) -> Scenario:
     for key in ("daily_shape", "seasonal_shape"):
         outlook[key] = np.roll(outlook[key], shift) * by_ratio(0.6, 1.8)
     mean = _between("wind", windy)["mean"] * evenly(0.85, 1.05)
-    # The more the error's size depends on the forecast, the heavier are its tails over all hours.
+    # The exponent sets how strongly the error's size depends on the forecast, and so how heavy its
+    # tails are over all hours. Dividing by the typical factor keeps `wind.std` the overall error.
     shape = outlook["error_shape"] ** evenly(0.5, 2.5)
     outlook["error_shape"] = shape / _typical(shape, mean * outlook["forecast_shape"] / 100)
     power, efficiency = evenly(10, 50), evenly(0.88, 0.96)
@@ -79,5 +88,5 @@ def _typical(error_shape: Any, forecasts: Any) -> float:
 
 
 def _rounded(value: Any) -> Any:
-    """To four digits, so that the last digit of a platform's powers does not show."""
+    """Round to four digits, since the last bits of a power can differ between platforms."""
     return float(f"{value:.4g}") if isinstance(value, float) else [_rounded(one) for one in value]

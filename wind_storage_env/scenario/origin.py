@@ -14,7 +14,7 @@ from wind_storage_env.errors import InputError
 from wind_storage_env.scenario.outlook import Outlook
 from wind_storage_env.scenario.sections import Grid, Penalty, Section, Storage, word_field
 
-# The keys that a result states, with their defaults.
+# The keys that a result's notes mark as fitted, given or assumed, each with its default.
 _STATED = {
     table.prefix + item.name: item.default
     for table in (Storage, Penalty, Grid, Outlook)
@@ -25,7 +25,18 @@ _TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d"
 
 @dataclass(frozen=True)
 class Origin(Section):
-    """It changes no result. Values are recorded with their keys, so that an edit shows as given."""
+    """A scenario's `origin` table: which values were fitted or assumed, and on what period.
+
+    It changes no result. Each entry holds a key and its value, as in "penalty.intercept = 12.5".
+    Once a user edits the value, the entry no longer matches, and the key counts as given.
+
+    Args:
+        first_step: The start of the first fitted step in UTC, as in "2024-01-31 13:00". It is
+            empty by default, which means that nothing was fitted.
+        last_step: The same for the last fitted step.
+        fitted: The entries that the data gave.
+        assumed: The entries that neither the data nor the user gave.
+    """
 
     prefix: ClassVar[str] = "origin."
 
@@ -35,6 +46,7 @@ class Origin(Section):
     assumed: tuple[str, ...] = field(default=(), metadata={"meaning": "what nothing gave"})
 
     def __post_init__(self) -> None:
+        """Check the entries and the times, which may have been edited in a file."""
         for name in ("fitted", "assumed"):
             entries = getattr(self, name)
             if not (
@@ -62,8 +74,9 @@ class Origin(Section):
 
     @classmethod
     def of(cls, scenario: Any, span: str = "", fitted: Collection[str] = ()) -> Origin:
-        """For a scenario as it was made: from data over `span`, which gave the `fitted` keys."""
-        # Only a user sets the other tables' keys, so there a change is always given.
+        """Record a new scenario's origin: data over `span` gave the `fitted` keys, if any."""
+        # The package assumes values only for the store and the penalty. In the other tables, a
+        # value that is not the default counts as given.
         chosen = [key for key in _STATED if key.startswith((Storage.prefix, Penalty.prefix))]
         changed = [key for key in chosen if operator.attrgetter(key)(scenario) != _STATED[key]]
         first, last = re.findall(_TIME, span) or ("", "")
@@ -71,7 +84,7 @@ class Origin(Section):
         return cls(first, last, tuple(_entry(scenario, key) for key in fitted), assumed)
 
     def status(self, scenario: Any, key: str) -> str:
-        """Whether a key that results state was "fitted", "given" or "assumed"."""
+        """Whether a key such as "storage.capacity" was "fitted", "given" or "assumed"."""
         entry = _entry(scenario, key)
         if entry in self.fitted:
             return "fitted"
@@ -88,6 +101,7 @@ def fitted_span(text: str) -> str:
 
 
 def _entry(scenario: Any, key: str) -> str:
+    """A key and its present value, as `Origin` records them."""
     value = operator.attrgetter(key)(scenario)
-    # In lower case, as a scenario file is read.
+    # In lower case, since a file's text is put in lower case when it is read.
     return f"{key} = {format(value, '.6g') if isinstance(value, float) else str(value).lower()}"

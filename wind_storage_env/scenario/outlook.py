@@ -10,15 +10,57 @@ from wind_storage_env.scenario.sections import Section, list_field, number_field
 DEFAULT_ZONE = "Europe/Berlin"
 STEP_HOURS = (0.25, 0.5, 1.0)
 HOURS_AHEAD = 36
-# `forecast_shape` is given at evenly spaced standard scores, out to this one on either side.
+# `forecast_shape` covers weather up to this many standard deviations either side of the usual.
 FORECAST_REACH = 2.5
 
 
 @dataclass(frozen=True)
 class Outlook(Section):
-    """The defaults give a constant forecast, no daily shape, and the scenario's own noise.
+    """The `outlook` table, which makes a scenario a market: what is published, and when.
 
-    On a history only the first six keys and the last two matter. The rest describe the generator.
+    The first six keys and the last two apply to any market. The rest are the settings of the
+    generator of wind and prices, and on a history they only set the units of `scaled=True`. The
+    defaults give a constant forecast, no daily shape, and the scenario's own noise.
+
+    A generated price is `price.mean`, plus a level that drifts over days, plus the effect of the
+    forecast wind, plus the daily shape and the noise. The last two are multiplied by the day's
+    swing, a random factor that makes some days more volatile than others.
+
+    Args:
+        timezone: The zone in which the market's days begin. Default "Europe/Berlin".
+        price_hour: Steps that start after this hour of the day see tomorrow's prices. Default 13.
+        forecast_hour: The same for tomorrow's wind forecast. Default 18.
+        forecast_slope: The factor by which a history's forecast is multiplied. Default 1.
+        forecast_intercept: The MW that are then added to it. Default 0.
+        error_shape: Factors on `wind.std`, at evenly spaced forecasts from 0 to the rated power.
+            Default (1, 1).
+        forecast_shape: The forecast as a multiple of `wind.mean`, at evenly spaced weather from
+            2.5 standard deviations calmer than usual to 2.5 stormier. Default (1, 1).
+        weather_hours: For how many hours the weather lasts. Default 24.
+        weather_smoothing_hours: Over how many hours it turns. Default 3.
+        daily_shape: 24 amounts per MWh, added to the price in each hour from midnight. Default 0s.
+        seasonal_shape: 24 more, whose weight is standard normal and drifts. Default 0s.
+        price_smoothing_hours: Over how many hours a shock to the price arrives. Default 0.
+        swing_spread: The standard deviation of the logarithm of a day's swing. Default 0.
+        swing_wind_effect: The swing's relative change as the forecast goes from 0 to the rated
+            power. Default 0.
+        level_std: The standard deviation of the price's level, per MWh. Default 0.
+        level_hours: For how many hours that level and the seasonal weight last. Default 72.
+        wind_effect: The price's change per MWh as the forecast goes from 0 to the rated power.
+            Default 0.
+        negative_factor: The factor by which prices below zero are multiplied. Default 1.
+        price_error_share: With real-time prices, the share of the price forecast's latest error
+            that is added to the next forecast. Default 0.
+        price_error_hours: Over how many hours that correction fades. Default 1.
+
+    Raises:
+        InputError: A value is out of range, or the time zone is unknown.
+
+    Example:
+        >>> from wind_storage_env.scenario import Outlook, Scenario
+        >>> british = Outlook(timezone="Europe/London", price_hour=11)
+        >>> Scenario(outlook=british, wind={"rated_power": 100}).outlook.price_hour
+        11.0
     """
 
     prefix: ClassVar[str] = "outlook."
@@ -61,6 +103,7 @@ class Outlook(Section):
     )
 
     def __post_init__(self) -> None:
+        """Check the time zone, and that the daily curves have a number for each hour."""
         super().__post_init__()
         object.__setattr__(self, "timezone", _zone_name(self.timezone))
         for name in ("daily_shape", "seasonal_shape"):
@@ -69,7 +112,7 @@ class Outlook(Section):
 
 
 def _zone_name(given: object) -> str:
-    """The zone in its own spelling, since scenario files are read in lower case."""
+    """The zone's name with its proper capitals, which are lost when a file is read."""
     folded = str(given).casefold()
     name = DEFAULT_ZONE if folded == DEFAULT_ZONE.casefold() else _zones().get(folded)
     if name is None:
@@ -81,6 +124,7 @@ def _zone_name(given: object) -> str:
 
 @functools.cache
 def _zones() -> dict[str, str]:
+    """Every time zone's name, by its lower-case form."""
     import zoneinfo
 
     return {name.casefold(): name for name in zoneinfo.available_timezones()}

@@ -1,4 +1,7 @@
-"""The scenarios behind the registered environments."""
+"""The scenarios behind `WindStoragePaper-v0`, `WindStorageLarge-v0` and `WindStorageSpiky-v0`.
+
+`WindStorage-v0` is `Scenario()` itself, and the markets are in `markets.py`.
+"""
 
 import math
 
@@ -13,7 +16,10 @@ PAPER_RELATIVE_CAPACITY = 0.5
 
 
 def paper_scenario(site: int = DEFAULT_SITE) -> Scenario:
-    """§5 of the paper at one of its sites. The paper gives no α; (1.1, −0.3) suits its Table 3."""
+    """The setting of the paper's experiments (§5), at one of its 22 sites.
+
+    The paper does not give the wind's coefficients. Those here were chosen to suit its Table 3.
+    """
     place = SITES[whole_number("site", site, 0, len(SITES) - 1)]
     wind = Wind(mean=place.mean, std=place.spread / math.sqrt(12), ar=(1.1, -0.3), noise="gaussian")
     scenario = Scenario(wind=wind, price=Price(volatility=47.46))
@@ -21,7 +27,7 @@ def paper_scenario(site: int = DEFAULT_SITE) -> Scenario:
 
 
 def large_scenario(site: int = DEFAULT_SITE) -> Scenario:
-    """§5 with a store eight times as large, beyond the bound (8)."""
+    """The paper's setting with a store eight times as large, beyond its theorem's bound (8)."""
     return paper_scenario(site).with_relative_capacity(4.0)
 
 

@@ -1,16 +1,22 @@
-"""The scenario as a whole: its checks across tables, its overrides and its files."""
+"""`Scenario`: the tables of `sections.py` and `outlook.py` put together.
+
+Each table checks its own keys. This file adds the checks that span tables, the merging of
+overrides, and saving and loading, whose text is handled by `toml_text.py`.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, Unpack
 
 from wind_storage_env._files import PathLike, check_format, write_atomically
 from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.scenario import sections, toml_text
+from wind_storage_env.scenario.keys import ScenarioKeys
 from wind_storage_env.scenario.origin import Origin, fitted_span
 from wind_storage_env.scenario.outlook import STEP_HOURS, Outlook
 from wind_storage_env.scenario.sections import (
@@ -22,6 +28,9 @@ from wind_storage_env.scenario.sections import (
     Storage,
     Wind,
 )
+
+if TYPE_CHECKING:
+    from wind_storage_env.theory.theorem_conditions import Conditions
 
 _TABLES: dict[str, type[Section]] = {
     "storage": Storage,
@@ -35,17 +44,43 @@ _TABLES: dict[str, type[Section]] = {
 _S = TypeVar("_S", bound=Section)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scenario(Section):
-    """Every parameter of one problem. The defaults are those of `WindStorage-v0`.
+    """Every parameter of one problem, checked and frozen.
 
-    A table may be given as a mapping, in which case its other keys keep their defaults:
-    `Scenario(storage={"capacity": 20.0})`. A scenario with an `outlook` is a market.
+    The defaults are those of `WindStorage-v0`. A table may be given as its class or as a dict, in
+    which case the keys that the dict leaves out keep their defaults. Money is in any one currency.
+
+    Args:
+        discount: γ, the weight of the next step's reward against this one's, up to 1. Default 0.99.
+        step_hours: Δτ, the hours between commitments. Default 1. A market takes 0.25, 0.5 or 1.
+        storage: The store's size, losses and limits. See `Storage`.
+        wind: The farm's output. See `Wind`.
+        price: The price at which commitments are sold. See `Price`.
+        penalty: What a shortfall costs and a surplus earns. See `Penalty`.
+        outlook: What is published ahead. With it the scenario is a market, and needs
+            `wind.rated_power`. Default None, which is the paper's model. See `Outlook`.
+        origin: Which values were fitted, and on what period. Fitting sets it. It changes no
+            result, and is ignored when scenarios are compared. Default None.
+        grid: A market's connection. By default it exports any power and imports none. See `Grid`.
+
+    Raises:
+        InputError: A key is unknown, a value is out of range, or two values contradict each other.
+
+    Example:
+        >>> from wind_storage_env import Scenario
+        >>> scenario = Scenario(storage={"capacity": 20.0})
+        >>> scenario.storage.capacity
+        20.0
+        >>> scenario
+        Scenario: discount=0.99, step_hours=1
+          storage: capacity=20, charge_efficiency=0.866025, discharge_efficiency=0.866025
+          wind: mean=50, std=9, ar=[0.7, -0.1], noise='uniform'
+          price: mean=49.9, volatility=8, reversion=0.4182
+          penalty: slope=1.6, intercept=67.5
     """
 
     format: ClassVar[int] = 1
-    # `theory.conditions`, which the package binds, so that scenarios need not know the theory.
-    conditions: ClassVar[Callable[[Scenario], Any]]
 
     discount: float = sections.positive_field(0.99, "per step", high=1)
     step_hours: float = sections.positive_field(1.0, "hours between commitments", high=8784)
@@ -54,10 +89,15 @@ class Scenario(Section):
     price: Price = field(default_factory=Price)
     penalty: Penalty = field(default_factory=Penalty)
     outlook: Outlook | None = field(default=None, metadata={"optional": True})
-    origin: Origin | None = field(default=None, compare=False, repr=False)
+    origin: Origin | None = field(default=None, compare=False)
     grid: Grid = field(default=Grid(), metadata={"optional": True})
 
+    if TYPE_CHECKING:
+        # The constructor also takes a dict for a table, which the fields' own types do not say.
+        def __init__(self, **keys: Unpack[ScenarioKeys]) -> None: ...
+
     def __post_init__(self) -> None:
+        """Turn dicts into tables, and check the values that depend on more than one table."""
         super().__post_init__()
         for item in fields(self):
             value, table = getattr(self, item.name), _TABLES.get(item.name)
@@ -80,7 +120,14 @@ class Scenario(Section):
                 f"most one spike a step, {1 / self.step_hours:g} per hour."
             )
 
+    def __repr__(self) -> str:
+        """One line for each table, without the keys that are off. `to_toml` gives every digit."""
+        values = _plain(self)
+        lines = [f"  {name}: {_brief(values.pop(name))}" for name in _TABLES if name in values]
+        return "\n".join([f"Scenario: {_brief(values)}", *lines])
+
     def _check_market(self) -> None:
+        """Refuse a market's keys in the paper's model, and a market that lacks what it needs."""
         if self.outlook is None:
             if self.grid != Grid() or self.penalty.adjustment_cost:
                 raise InputError(
@@ -99,57 +146,150 @@ class Scenario(Section):
 
     @property
     def wind_spread(self) -> float:
-        """β = 2√3 σ_Y Δτ, the width in MWh of uniform noise with the wind's variance."""
+        """The width in MWh of uniform noise with the wind's variance: β = 2√3 σ_Y Δτ."""
         return math.sqrt(12) * self.wind.std * self.step_hours
 
     @property
     def price_persistence(self) -> float:
-        """φ = 1 − κ Δτ, the share of the price's distance from its mean that lasts a step."""
+        """The share of the price's distance from its mean that lasts a step: φ = 1 − κ Δτ."""
         return 1 - self.price.reversion * self.step_hours
 
     @property
     def relative_capacity(self) -> float:
-        """c = R_max / (ρ_R β)."""
+        """The store's size against the wind's uncertainty: c = R_max / (ρ_R β).
+
+        At 1, a surplus of `wind_spread` MWh just fills the empty store.
+        """
         return self.storage.capacity / (self.storage.charge_efficiency * self.wind_spread)
 
-    def replace(self, **overrides: Any) -> Scenario:
-        """A copy with some keys changed, as in `replace(discount=1, wind={"ar": []})`."""
+    def conditions(self) -> Conditions:
+        """Check whether the paper's Theorem 1 holds here, so that the analytic policy is optimal.
+
+        Returns:
+            Each condition with its margin. Print it, or read `.holds` for the verdict.
+        """
+        # The theory is built on scenarios and needs SciPy, so it is imported only when asked for.
+        from wind_storage_env.theory.theorem_conditions import conditions
+
+        return conditions(self)
+
+    def replace(self, **overrides: Unpack[ScenarioKeys]) -> Scenario:
+        """Make a copy with some keys changed, as in `replace(discount=1, wind={"ar": []})`.
+
+        Args:
+            **overrides: Any arguments of `Scenario`. A dict changes only the keys that it names,
+                whereas a table such as `Storage(...)` replaces the whole table.
+
+        Returns:
+            The new scenario. This one is unchanged.
+
+        Raises:
+            InputError: A key is unknown, or the result is not a valid scenario.
+        """
         return _updated(self, overrides)
 
     def with_relative_capacity(self, relative_capacity: float) -> Scenario:
-        """A copy whose store holds c ρ_R β, as the paper sizes it."""
+        """Make a copy whose store is sized against the wind's uncertainty, as in the paper.
+
+        Args:
+            relative_capacity: c, without a unit. The paper's experiments use 0.5.
+
+        Returns:
+            A scenario whose store holds c ρ_R β MWh.
+
+        Raises:
+            InputError: `relative_capacity` is negative.
+        """
         capacity = relative_capacity * self.storage.charge_efficiency * self.wind_spread
         return self.replace(storage={"capacity": capacity})
 
     def as_made(self, span: str = "", fitted: Collection[str] = ()) -> Scenario:
-        """A copy that records its origin: data over `span` gave the `fitted` keys, if any."""
+        """Make a copy whose `origin` records which values were fitted and which were assumed.
+
+        Code that builds a scenario calls this last, so that `status` can tell later edits apart.
+
+        Args:
+            span: The fitted period in UTC, as in "2024-01-01 00:00 to 2024-06-30 23:00". By
+                default there is none.
+            fitted: The keys that the data gave, such as "penalty.intercept". By default none.
+
+        Returns:
+            An equal scenario with a new `origin`.
+        """
         return dataclasses.replace(self, origin=Origin.of(self, span, fitted))
 
     def status(self, key: str) -> str:
-        """Whether a key such as "penalty.intercept" was "fitted", "given" or "assumed"."""
+        """Say where the value of a key came from.
+
+        Args:
+            key: A key of `storage`, `penalty`, `grid` or `outlook`, such as "penalty.intercept".
+
+        Returns:
+            "fitted" if data gave it, "given" if a user set it, and otherwise "assumed".
+        """
         return (self.origin or Origin()).status(self, key)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values in the layout of the TOML file, without the origin."""
+        """Convert to plain numbers, lists and dicts, in the layout of the TOML file.
+
+        Returns:
+            A dict that JSON can hold. It leaves out `origin`, and optional keys that are off.
+        """
         return {"format": self.format, **_plain(self)}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Scenario:
-        """The reverse of `to_dict`. A missing key takes its default."""
+        """Build a scenario from what `to_dict` returns.
+
+        Args:
+            values: Keys and tables as in the TOML file. A missing key takes its default.
+
+        Returns:
+            The scenario.
+
+        Raises:
+            InputError: A key or a value is wrong, or `format` is that of a later release.
+        """
         return _updated(cls(), values)
 
     def to_toml(self, comment: str = "") -> str:
-        """The text of a scenario file, with each key explained and `comment` on top."""
+        """Lay the scenario out as TOML, with a comment that explains each key.
+
+        Args:
+            comment: Text to put at the top as a comment. By default none.
+
+        Returns:
+            The text that `save` writes.
+        """
         origin = {"origin": _plain(self.origin)} if self.origin else {}
         return toml_text.to_toml(self, self.to_dict() | origin, comment)
 
     def save(self, path: PathLike, comment: str = "") -> None:
-        """Write a scenario file."""
+        """Write a TOML file that `load`, `gym.make` and the command line read.
+
+        Args:
+            path: The file, which is replaced if it exists. Missing folders are created.
+            comment: Text to put at the top as a comment. By default none.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         write_atomically(path, self.to_toml(comment))
 
     @classmethod
-    def load(cls, path: PathLike, **overrides: Any) -> Scenario:
-        """Read a scenario file, then apply any overrides."""
+    def load(cls, path: PathLike, **overrides: Unpack[ScenarioKeys]) -> Scenario:
+        """Read a scenario's TOML file. A key that it leaves out takes its default.
+
+        Args:
+            path: The file, in any usual encoding.
+            **overrides: Changes to make after reading, as for `replace`.
+
+        Returns:
+            The scenario.
+
+        Raises:
+            InputError: The file cannot be read, or a key or a value is wrong.
+        """
         text = toml_text.read_text(path)
         values = toml_text.parse_toml(text, path)
         try:
@@ -157,12 +297,14 @@ class Scenario(Section):
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         if scenario.origin is None and (span := fitted_span(text)):
-            # The file names its period only in a comment. What is in it counts as given.
+            # Files from early fits have no [origin], and name the fitted period in a comment.
+            # Which keys were fitted is unknown, so those off their defaults count as given.
             scenario = dataclasses.replace(scenario, origin=Origin.of(cls(), span))
         return scenario.replace(**overrides)
 
 
 def _updated(section: _S, changes: object) -> _S:
+    """A copy of a scenario or a table with a dict of changes merged in, table by table."""
     if not isinstance(changes, Mapping):
         raise InputError(
             f"{section.prefix.rstrip('.') or 'The scenario'} is {changes!r}; it must be a table "
@@ -183,6 +325,7 @@ def _updated(section: _S, changes: object) -> _S:
 
 
 def _hint(key: object, names: list[str]) -> str:
+    """Advice on an unknown key: the table that it belongs in, or else the nearest name."""
     homes = [
         f"[{name}]"
         for name, table in _TABLES.items()
@@ -192,6 +335,10 @@ def _hint(key: object, names: list[str]) -> str:
 
 
 def _plain(section: Section) -> dict[str, Any]:
+    """A scenario or a table as nested dicts.
+
+    Optional keys that are off are left out, so adding such a key changes no file or cache key.
+    """
     values: dict[str, Any] = {}
     for item in (item for item in fields(section) if item.compare):
         value = getattr(section, item.name)
@@ -202,3 +349,14 @@ def _plain(section: Section) -> dict[str, Any]:
         else:
             values[item.name] = list(value) if isinstance(value, tuple) else value
     return values
+
+
+def _brief(value: object) -> str:
+    """A plain value in a few words. A table stops at its first curve, where the detail begins."""
+    if isinstance(value, dict):
+        keys = list(itertools.takewhile(lambda key: not key.endswith("_shape"), value))
+        rest = [f"and {len(value) - len(keys)} more"] if len(keys) < len(value) else []
+        return ", ".join([*(f"{key}={_brief(value[key])}" for key in keys), *rest])
+    if isinstance(value, list):
+        return f"[{', '.join(map(_brief, value[:4]))}{', ...' if value[4:] else ''}]"
+    return f"{value:g}" if isinstance(value, float) else repr(value)

@@ -1,4 +1,8 @@
-"""The tables of a scenario. Each field declares its default, range and meaning once."""
+"""The tables of a scenario, other than a market's outlook, and the checks that they share.
+
+A field is declared once, with its default, its range and the comment that it gets in a TOML file.
+`Section` checks values against those declarations, and `toml_text.py` writes the comments.
+"""
 
 import math
 import numbers
@@ -23,23 +27,26 @@ def number_field(
     high: float = MAX_MAGNITUDE,
     optional: bool = False,
 ) -> Any:
-    """A numeric field. An optional one is off at its default, and then left out of files."""
+    """Declare a number from `low` to `high`, with `meaning` as its comment in a file.
+
+    An `optional` field is a feature that its default switches off. It is then left out of files.
+    """
     rules = {"meaning": meaning, "range": (low, high), "optional": optional}
     return field(default=default, metadata=rules)
 
 
 def positive_field(default: float, meaning: str, *, high: float = MAX_MAGNITUDE) -> Any:
-    """A numeric field that the model divides by."""
+    """Declare a number that must be above zero, because the model divides by it."""
     return number_field(default, meaning, low=1 / MAX_MAGNITUDE, high=high)
 
 
 def list_field(default: tuple[float, ...], meaning: str, *, low: float = -MAX_MAGNITUDE) -> Any:
-    """A curve, given by at least two numbers."""
+    """Declare a curve: a list of at least two numbers, none of them below `low`."""
     return field(default=default, metadata={"meaning": meaning, "each": (low, MAX_MAGNITUDE)})
 
 
 def word_field(default: str, meaning: str) -> Any:
-    """A field of text, which its table checks."""
+    """Declare a field of text. Its table has to check the value itself."""
     return field(default=default, metadata={"meaning": meaning})
 
 
@@ -63,11 +70,12 @@ def _checked_list(
 
 @dataclass(frozen=True)
 class Section:
-    """Checks every numeric field against its declared range, and stores it as a float."""
+    """The base of `Scenario` and its tables. `prefix` is put before a key's name in messages."""
 
     prefix: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
+        """Check each number against its declared range, and store it as a float."""
         for item in fields(self):
             value = getattr(self, item.name)
             if "range" in item.metadata and not (value is None and item.default is None):
@@ -82,7 +90,25 @@ class Section:
 
 @dataclass(frozen=True)
 class Storage(Section):
-    """The store: R_max, ρ_R, ρ_E and its optional limits."""
+    """A scenario's `storage` table: the store's size, losses and limits.
+
+    Args:
+        capacity: R_max, the most MWh that it holds. Default 13. At 0 there is no store.
+        charge_efficiency: ρ_R, the MWh stored for each MWh taken in, up to 1. Default √0.75.
+        discharge_efficiency: ρ_E, the MWh delivered for each MWh drawn, up to 1. Default √0.75.
+        charge_power: The most MW taken in, before losses. Default None, for no limit.
+        discharge_power: The most MW delivered, after losses. Default None, for no limit.
+        self_discharge: The share of the stored energy lost per hour, up to 0.5. Default 0.
+        wear_cost: The cost of each MWh that the store delivers. Default 0.
+
+    Raises:
+        InputError: A value is out of range.
+
+    Example:
+        >>> from wind_storage_env.scenario import Storage
+        >>> Storage(capacity=50, charge_efficiency=0.9, discharge_efficiency=0.9).round_trip
+        0.81
+    """
 
     prefix: ClassVar[str] = "storage."
 
@@ -100,13 +126,33 @@ class Storage(Section):
 
     @property
     def round_trip(self) -> float:
-        """η = ρ_R ρ_E."""
+        """The share of the energy taken in that is delivered again: η = ρ_R ρ_E."""
         return self.charge_efficiency * self.discharge_efficiency
 
 
 @dataclass(frozen=True)
 class Wind(Section):
-    """The farm's output: the autoregression (1)."""
+    """A scenario's `wind` table: the farm's output, as the autoregression of the paper's (1).
+
+    In a market, `std` and `ar` describe the error of the weather forecast instead.
+
+    Args:
+        mean: μ_Y, the mean output in MW. Default 50.
+        std: σ_Y, the standard deviation in MW of the error of a forecast one step ahead. Default 9.
+        ar: α, the weights of past steps' distances from the mean, latest first. There may be 0
+            to 168 of them, and the process must be stationary. Default (0.7, -0.1).
+        noise: The error's distribution, "uniform" (the default) or "gaussian".
+        rated_power: The most MW produced, at least `mean`. Default None, for no limit.
+
+    Raises:
+        InputError: A value is out of range.
+
+    Example:
+        >>> from wind_storage_env.scenario import Wind
+        >>> wind = Wind(mean=40, ar=(0.9, 0.0), rated_power=100)
+        >>> wind.order, wind.persistence
+        (1, 0.9)
+    """
 
     prefix: ClassVar[str] = "wind."
 
@@ -121,6 +167,7 @@ class Wind(Section):
     )
 
     def __post_init__(self) -> None:
+        """Check the coefficients, the kind of noise and the rated power."""
         super().__post_init__()
         object.__setattr__(self, "ar", _checked_coefficients(self.ar))
         if self.noise not in NOISE_KINDS:
@@ -144,7 +191,7 @@ class Wind(Section):
 
     @property
     def order(self) -> int:
-        """How many past steps the forecast really depends on."""
+        """How many past steps the forecast depends on. Zeros at the end of `ar` do not count."""
         return max((lag + 1 for lag, weight in enumerate(self.ar) if weight), default=0)
 
 
@@ -158,7 +205,32 @@ def _checked_coefficients(value: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Price(Section):
-    """The spot price: the mean-reverting process (31), with optional spikes and limits."""
+    """A scenario's `price` table: the mean-reverting price of the paper's (31).
+
+    Spikes and limits are additions to the paper. A spike fades as any other shock does. In a
+    market, `volatility`, `reversion` and the spikes describe the noise around the daily shape.
+
+    Args:
+        mean: μ_p, the price per MWh that it reverts to. Default 49.9.
+        volatility: σ_p, the standard deviation of one step's shock, per MWh. Default 8.
+        reversion: κ, the share of the distance to the mean that is closed per hour. At 0 the price
+            is a random walk. Default 0.4182.
+        floor: The lowest price per MWh, below `mean`. Default None, for no limit.
+        cap: The highest price per MWh, above `mean`. Default None, for no limit.
+        spike_up_rate: Upward spikes per hour. Default 0.
+        spike_up_size: Their mean size per MWh. Sizes are exponentially distributed. Default 0.
+        spike_down_rate: Downward spikes per hour. Default 0.
+        spike_down_size: Their mean size per MWh, as a positive number. Default 0.
+
+    Raises:
+        InputError: A value is out of range.
+
+    Example:
+        >>> from wind_storage_env.scenario import Price, Scenario
+        >>> spiky = Price(spike_up_rate=0.01, spike_up_size=150, cap=1000)
+        >>> Scenario(price=spiky).price.cap
+        1000.0
+    """
 
     prefix: ClassVar[str] = "price."
 
@@ -173,6 +245,7 @@ class Price(Section):
     spike_down_size: float = number_field(0.0, "their mean size", low=0, optional=True)
 
     def __post_init__(self) -> None:
+        """Check that the mean lies between the floor and the cap."""
         super().__post_init__()
         if self.floor is not None and self.floor >= self.mean:
             raise InputError(
@@ -184,7 +257,30 @@ class Price(Section):
 
 @dataclass(frozen=True)
 class Penalty(Section):
-    """The price of a shortfall, m p + b, and of a surplus, m_s p + b_s."""
+    """A scenario's `penalty` table: what it costs to deliver less or more than was committed.
+
+    At a price p, each MWh of shortfall costs `slope * p + intercept`. Each MWh of surplus that
+    the store does not take earns `surplus_slope * p + surplus_intercept`, or is spilled if that
+    is not above zero.
+
+    Args:
+        slope: m, the shortfall price's factor on the price. Default 1.6.
+        intercept: b, what is added to it, per MWh. Default 67.5.
+        surplus_slope: m_s, the surplus price's factor on the price. Default 0.
+        surplus_intercept: b_s, what is added to it, per MWh. Default 0.
+        adjustment_cost: In a market, the cost of each MWh by which a commitment differs from what
+            was sold a day ahead. Default 0.
+
+    Raises:
+        InputError: A value is out of range.
+
+    Example:
+        >>> from wind_storage_env.scenario import Penalty
+        >>> Penalty().pays_surplus
+        False
+        >>> Penalty(slope=1, intercept=15, surplus_slope=1, surplus_intercept=-15).pays_surplus
+        True
+    """
 
     prefix: ClassVar[str] = "penalty."
 
@@ -200,17 +296,36 @@ class Penalty(Section):
 
     @property
     def pays_surplus(self) -> bool:
-        """Whether a surplus is sold at any price."""
+        """Whether there is some price at which a surplus is sold."""
         return self.surplus_slope > 0 or self.surplus_intercept > 0
 
 
 class BatteryPower(float):
-    """An import limit that was given as "battery". A scenario keeps it at its store's power."""
+    """An import limit that was given as "battery".
+
+    The type marks the number, so that a scenario sets it anew whenever the store's power changes.
+    """
 
 
 @dataclass(frozen=True)
 class Grid(Section):
-    """A market's connection. By default the grid takes any output and supplies none."""
+    """A market's `grid` table: how much power its connection carries each way.
+
+    Args:
+        import_power: The most MW bought to charge the store. Default 0, so that it charges from
+            the farm alone. In a dict, "battery" keeps it equal to the store's charging power.
+        export_power: The most MW sold. Default None, for no limit.
+
+    Raises:
+        InputError: A value is out of range.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import wind_storage_env
+        >>> grid = {"import_power": "battery", "export_power": 80}
+        >>> gym.make("WindStorageMarket-v0", grid=grid).unwrapped.scenario.grid
+        Grid(import_power=25.0, export_power=80.0)
+    """
 
     prefix: ClassVar[str] = "grid."
 
@@ -218,6 +333,7 @@ class Grid(Section):
     export_power: float | None = number_field(None, "most MW sold", low=1e-3, optional=True)
 
     def __post_init__(self) -> None:
+        """Accept "battery", and keep its mark, which the check of numbers would drop."""
         given: Any = self.import_power
         if isinstance(given, str) and given == "battery":
             object.__setattr__(self, "import_power", given := BatteryPower())

@@ -17,14 +17,14 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def read_text(path: PathLike) -> str:
-    """A file in any usual encoding."""
+    """The text of a scenario file, in any usual encoding."""
     content = read_bytes(path, _MAX_BYTES)
     # Keys and values are ASCII, so an unknown code page can only garble comments.
     return content.decode(marked_encoding(content) or "utf-8", errors="replace")
 
 
 def parse_toml(text: str, path: PathLike) -> dict[str, Any]:
-    """Parse a file's text, with any line end and letter case."""
+    """Parse a file's text, whatever its line ends and capitals. `path` is named in errors."""
     import tomllib
 
     lines = re.split(r"\r\n|\r|\n", text.translate(_TYPOGRAPHY).rstrip("\x1a"))
@@ -50,6 +50,7 @@ def to_toml(scenario: Section, values: dict[str, Any], comment: str) -> str:
 
 
 def _lines(section: Section, values: dict[str, Any]) -> list[str]:
+    """One table's lines, with each key's comment beside it, or above it if the line is long."""
     meanings = {item.name: item.metadata.get("meaning") for item in fields(section)}
     lines = []
     for key, value in values.items():
