@@ -1,4 +1,25 @@
-"""Wind energy commitments with storage (Kim and Powell, 2011) as Gymnasium environments."""
+"""Wind energy commitments with storage (Kim and Powell, 2011) as Gymnasium environments.
+
+Importing this package registers the environments, such as `WindStorage-v0` and
+`WindStorageMarket-v0`, so that `gym.make` and `gym.make_vec` find them.
+
+- `Scenario` holds a problem's parameters, and `solve` finds its optimal policy.
+- `benchmark` scores policies against that optimum, and `write_report` draws the results.
+- `import_series` and `load_history` read your own data. `fit_scenario` and `fit_market` fit a
+  scenario to it, and `size_storage` says what a store is worth.
+
+Policies that do not learn are in `wind_storage_env.baselines`, training and trained agents in
+`wind_storage_env.agents`, and the paper's formulas in `wind_storage_env.theory`.
+
+Example:
+    >>> import gymnasium as gym
+    >>> import wind_storage_env
+    >>> env = gym.make("WindStorage-v0")
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step([45.0])
+    >>> info["commitment"]
+    45.0
+"""
 
 from __future__ import annotations
 
@@ -15,22 +36,31 @@ from wind_storage_env.scenario import Scenario, ScenarioKeys
 
 if TYPE_CHECKING:
     from wind_storage_env.data.fitting.paper_fit import fit_scenario
+    from wind_storage_env.data.history.record import History
     from wind_storage_env.data.history_input import load_history
     from wind_storage_env.data.importer import import_series
+    from wind_storage_env.data.importer.series import ImportedSeries
     from wind_storage_env.evaluation.benchmark import benchmark, benchmark_episode
     from wind_storage_env.evaluation.policies.marks import scaled_policy, wrapped_policy
     from wind_storage_env.evaluation.results.outcome import Results
     from wind_storage_env.report.page import write_report
     from wind_storage_env.solver.stationary.cache import solve
+    from wind_storage_env.solver.stationary.solution import Solution
     from wind_storage_env.studies.calibration.matching import fit_market
-    from wind_storage_env.studies.sizing.store_study import size_storage
+    from wind_storage_env.studies.sizing.battery_results import BatterySizing
+    from wind_storage_env.studies.sizing.store_study import Sizing, size_storage
 
 __all__ = [
+    "BatterySizing",
+    "History",
+    "ImportedSeries",
     "InputError",
     "LookAheadWarning",
     "Results",
     "Scenario",
     "ScenarioKeys",
+    "Sizing",
+    "Solution",
     "TheoremRangeWarning",
     "__version__",
     "benchmark",
@@ -46,9 +76,15 @@ __all__ = [
     "write_report",
 ]
 
-# These pull in SciPy, pandas, Numba or Matplotlib, which `gym.make` must not wait for.
+# These pull in SciPy, pandas, Numba or Matplotlib, which `gym.make` must not wait for. So each is
+# imported on first use, from the module named here.
 _LAZY_MODULES = {
+    "BatterySizing": "studies.sizing.battery_results",
+    "History": "data.history.record",
+    "ImportedSeries": "data.importer.series",
     "Results": "evaluation.results.outcome",
+    "Sizing": "studies.sizing.store_study",
+    "Solution": "solver.stationary.solution",
     "benchmark": "evaluation.benchmark",
     "benchmark_episode": "evaluation.benchmark",
     "fit_market": "studies.calibration.matching",
@@ -75,3 +111,7 @@ def __getattr__(name: str) -> Any:
     if name not in _LAZY_MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return pkgutil.resolve_name(f"{__name__}.{_LAZY_MODULES[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

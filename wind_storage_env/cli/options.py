@@ -78,7 +78,7 @@ def market_tables(
     adjustment_cost: Annotated[
         float | None, _number("COST", "Per MWh of moving from the day-ahead sale.", "0")
     ] = None,
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, Any]:
     """The scenario's tables, with the keys that these options set."""
     tables: dict[str, dict[str, Any]] = {}
     for table, key, value in (

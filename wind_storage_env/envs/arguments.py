@@ -49,7 +49,7 @@ def check_keywords(overrides: Mapping[str, Any]) -> None:
     known = {"format", *(item.name for item in dataclasses.fields(Scenario))}
     for key in overrides.keys() - known:
         try:
-            Scenario().replace(**{key: None})
+            Scenario.from_dict({key: None})
         except InputError as error:
             # TorchRL looks for Python's own words before it tries again without the argument.
             raise UnknownKeyword(

@@ -66,7 +66,9 @@ def _draw(stream: random.Random) -> Scenario:
         "price": price,
         "outlook": outlook | {"forecast_slope": 1.0, "forecast_intercept": 0.0},
     }
-    rounded = {name: {key: _rounded(table[key]) for key in table} for name, table in tables.items()}
+    rounded: dict[str, Any] = {
+        name: {key: _rounded(table[key]) for key in table} for name, table in tables.items()
+    }
     return dataclasses.replace(market_scenario("dk1").replace(**rounded), origin=None)
 
 

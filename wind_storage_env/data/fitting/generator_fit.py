@@ -11,6 +11,7 @@ from wind_storage_env.data.fitting.autoregression import Floats
 from wind_storage_env.data.history.as_published import local_clock
 from wind_storage_env.data.history.record import History
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario.keys import OutlookKeys
 from wind_storage_env.scenario.outlook import FORECAST_REACH
 
 _FORECAST_NODES = 21
@@ -29,7 +30,7 @@ def persistence_of(values: Floats) -> float:
     return float(np.clip(weight, -_MOST_PERSISTENCE, _MOST_PERSISTENCE))
 
 
-def fit_weather(forecast: Floats, scenario: Scenario) -> dict[str, Any]:
+def fit_weather(forecast: Floats, scenario: Scenario) -> OutlookKeys:
     """The outlook's keys for the forecast, given in MW: its quantiles, and how fast it changes."""
     known = forecast[np.isfinite(forecast)]
     if np.ptp(known) <= 1e-9 * known.max():

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from wind_storage_env.data.history.record import History
 from wind_storage_env.data.history_input import HistorySource, load_history
 from wind_storage_env.errors import InputError, TooFewHours
 from wind_storage_env.scenario import Outlook, Penalty, Scenario, Storage, Wind
+from wind_storage_env.scenario.keys import OutlookKeys, WindKeys
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 
 # Without imbalance prices: West Denmark's premiums in 2023, as shares of its mean price.
@@ -103,7 +103,7 @@ def _fit_bias(wind: Floats, forecast: Floats, step: float) -> tuple[float, float
     return slope, (wind.mean() - slope * forecast.mean()) / step
 
 
-def _fit_errors(errors: Floats, shares: Floats, rated: float) -> tuple[dict[str, Any], Floats]:
+def _fit_errors(errors: Floats, shares: Floats, rated: float) -> tuple[WindKeys, Floats]:
     """α and σ_Y, and σ(F) / σ_Y at evenly spaced shares of the rated power."""
     weight = persistence_of(errors)
     shocks = errors[1:] - weight * errors[:-1]
@@ -116,7 +116,7 @@ def _fit_errors(errors: Floats, shares: Floats, rated: float) -> tuple[dict[str,
     return {"ar": [weight], "std": variance**0.5}, np.sqrt(local / variance)
 
 
-def _fit_price_errors(history: History) -> dict[str, float]:
+def _fit_price_errors(history: History) -> OutlookKeys:
     """The share of a price forecast's error that lasts one step, and how fast it then fades."""
     errors = history.price - as_published.expected_prices(history, float(np.nanmean(history.price)))
     lag = round(_FADING_OVER_HOURS / history.step_hours)

@@ -97,9 +97,12 @@ def _hindsight_gain(scenario: Scenario, wind: Array, price: Array) -> float:
 def _with_noise(scenario: Scenario, factor: float) -> Scenario:
     """The level takes up the variance that the noise gives away."""
     assert scenario.outlook is not None
-    sizes = ("volatility", "spike_up_size", "spike_down_size")
     variance = scenario.outlook.level_std**2 + (1 - factor**2) * price_std(scenario) ** 2
     return scenario.replace(
-        price={key: factor * getattr(scenario.price, key) for key in sizes},
+        price={
+            "volatility": factor * scenario.price.volatility,
+            "spike_up_size": factor * scenario.price.spike_up_size,
+            "spike_down_size": factor * scenario.price.spike_down_size,
+        },
         outlook={"level_std": math.sqrt(max(variance, 0.0))},
     )

@@ -99,8 +99,9 @@ class Period:
         return np.hstack(parts)
 
     def _scenario_with(self, power: float, capacity: float) -> Scenario:
-        size = {"capacity": capacity, "charge_power": power, "discharge_power": power}
-        return self.problem.scenario.replace(storage=size)
+        return self.problem.scenario.replace(
+            storage={"capacity": capacity, "charge_power": power, "discharge_power": power}
+        )
 
     def _follow(self, scenario: Scenario) -> Iterator[Array]:
         if self.single_price:
