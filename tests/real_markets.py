@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wind_storage_env import load_history
-from wind_storage_env.envs.problem import make_problem
+from wind_storage_env.envs.arguments import make_problem
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.solver.market.planner import Planner
 

@@ -17,9 +17,7 @@ def ranges_of(problem: Problem) -> dict[str, list[float]]:
 
 def notes_on_ranges(trained: Mapping[str, Sequence[float]], problem: Problem) -> list[str]:
     """A note that names the ratios which lie outside the `trained` ranges, if any do."""
-    outside = ["its prices are real-time prices"] * bool(
-        problem.replay and problem.replay.real_time
-    )
+    outside = ["its prices are real-time prices"] * problem.real_time
     for name, ends in ranges_of(problem).items():
         low, high = trained.get(name, ends)
         slack = _SLACK * (high - low)

@@ -38,7 +38,7 @@ class Job:
                 "training_hours": len(training.rows),
                 "validation_hours": len(validation.rows),
                 "imbalance": training.imbalance,
-            } | ({"prices": "real-time"} if training.real_time else {})
+            } | ({"prices": "real-time"} if self.training.real_time else {})
         return {
             "env": self.env,
             "algorithm": self.algorithm,

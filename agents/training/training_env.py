@@ -21,7 +21,7 @@ class TrainingEnv(Sb3VecEnv):
     _scaled, _episode_steps = True, EPISODE_STEPS
 
     def __init__(self, problem: Problem, num_envs: int, hours: int = 0) -> None:
-        problem = problem.in_units(scaled=self._scaled).with_credit(min(hours, HOURS_AHEAD))
+        problem = problem.derive(scaled=self._scaled, credit_hours=min(hours, HOURS_AHEAD))
         super().__init__(num_envs=num_envs, problem=problem, max_episode_steps=self._episode_steps)
 
     def _by_environment(self, info: dict[str, Any]) -> list[dict[str, Any]]:

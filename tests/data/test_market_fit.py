@@ -7,7 +7,7 @@ import pytest
 
 from wind_storage_env import Scenario, load_history
 from wind_storage_env.data.fitting.market_fit import estimate_market
-from wind_storage_env.envs.problem import make_problem
+from wind_storage_env.envs.arguments import make_problem
 from wind_storage_env.evaluation.results.assumptions import publication
 from wind_storage_env.scenario import Grid
 from wind_storage_env.scenario.markets import market_scenario

@@ -7,7 +7,8 @@ import pytest
 from real_markets import PLAIN, REAL_TIME, keys, revenue_and_gain
 
 from wind_storage_env import benchmark
-from wind_storage_env.envs.problem import make_problem
+from wind_storage_env.envs.arguments import make_problem
+from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.solver.action_value import best_action
 from wind_storage_env.solver.market.induction import market_grid
 
@@ -76,7 +77,7 @@ def test_climbing_finds_the_values_of_a_search_from_nothing(settings):
     problem = make_problem("market", **settings)
     value_tables, winds, all_inputs = problem.source.yardstick()._solve((3, 0))
     grid, model, missed = market_grid(problem.scenario), problem.model, []
-    forecasts = problem.source.begin(np.array([3], "u8"), None, None).observations[:, 40]
+    forecasts = problem.source.begin(np.array([3], "u8"), EpisodeStart()).observations[:, 40]
     levels = np.linspace(0, model.capacity, grid.level_cells + 1)
     for step, node in itertools.product(range(1, 168), range(grid.wind_nodes)):
         expected = forecasts[step] + grid.persistence * (

@@ -20,8 +20,8 @@ class Credit:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._worth = problem, np.zeros(())
         self._steps = round(problem.credit_hours / problem.scenario.step_hours)
-        self._wears = np.array([farm.model.wear_cost for farm in problem.farms])
-        self._units = np.array([farm.model.reward_unit for farm in problem.farms])
+        self._wears = problem.records_by_farm["wear_cost"]
+        self._units = problem.records_by_farm["reward_unit"]
 
     def start(self, observations: Any) -> None:
         """Count from these observations on."""

@@ -1,110 +1,167 @@
-"""What an environment simulates and in which units: everything but its changing state."""
+"""The problem: all that an environment simulates and in which units, without its changing state.
+
+`arguments.py` builds one from the arguments of `gym.make`. Environments, policies and benchmarks
+then share it, and `Problem.derive` is the one way to get a variant of it.
+"""
 
 from __future__ import annotations
 
 import copy
 import dataclasses
 import functools
-import pkgutil
-from collections.abc import Mapping, Sequence
+import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from wind_storage_env._files import PathLike
-from wind_storage_env.envs import arguments
-from wind_storage_env.envs.registry import MARKET_REPLAY_ID, REPLAY_ID, REPLAY_PRESETS
-from wind_storage_env.envs.sources.history.replay import Replay, build_replay
+from wind_storage_env.envs.registry import MARKET_ID
+from wind_storage_env.envs.sources.history.replay import Replay
 from wind_storage_env.envs.sources.history.replayed import Replayed
 from wind_storage_env.envs.sources.market.generated import Generated
 from wind_storage_env.envs.sources.modelled import Modelled
 from wind_storage_env.envs.sources.source import Source
 from wind_storage_env.errors import InputError
-from wind_storage_env.model.parameters import Array, Float32Array, Indices
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario.outlook import HOURS_AHEAD
 
 INFO_KEYS = ("commitment", "wind", "price", "revenue", "shortfall", "spill")
+PRICE_KINDS = ("published", "real-time")
 
 
 @dataclass(frozen=True, eq=False)
 class Problem(Units):
-    """A scenario in its units, and the history that replaces its wind and prices if any."""
+    """A scenario in raw or scaled units, and the history that replaces its wind and prices if any.
+
+    Attributes:
+        replay: The split of a history that is replayed, or None if wind and prices are simulated.
+        credit_hours: As given to `gym.make`; see `credit.py`.
+        farm_set: "train", "validation" or "test", if its farms are one of the shipped sets.
+        prices: One of `PRICE_KINDS` if the user has said whether a history's prices are known a
+            day ahead. If None, they are taken to be.
+        chosen_set: The split or the set of farms that the user asked for by name, if any.
+    """
 
     replay: Replay | None = None
     credit_hours: float = 0
-    farm_set: str | None = None  # the name of its farms, if they are one of our sets
+    farm_set: str | None = None
+    prices: str | None = None
+    chosen_set: str | None = None
+
+    def __post_init__(self) -> None:
+        hours: Any = self.credit_hours
+        step = self.scenario.step_hours
+        is_number = isinstance(hours, numbers.Real) and not isinstance(hours, bool)
+        if not is_number or (hours and not (step <= hours <= HOURS_AHEAD and hours % step == 0)):
+            raise InputError(
+                f"credit_hours is {hours!r}; it must be 0, or whole steps up to {HOURS_AHEAD} "
+                "hours."
+            )
+        if hours and self.scenario.outlook is None:
+            raise InputError(
+                f"credit_hours needs the published prices of a market, as in {MARKET_ID}."
+            )
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        # In an earlier release's pickle, the replay holds the kind of prices.
+        vars(self).update({"prices": getattr(fields["replay"], "prices", None)} | fields)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Problem:
+        # It never changes, and planners copy environments by the thousand.
+        return self
+
+    def derive(self, **changes: Any) -> Problem:
+        """The same problem with some settings changed. Every setting that is not named is kept.
+
+        Args:
+            **changes: New values of any fields, such as `scaled` or `credit_hours`. A replay also
+                takes `split`, and a problem of many farms takes `farms`, as `gym.make` does.
+        """
+        if (split := changes.pop("split", None)) is not None:
+            assert self.replay is not None
+            changes |= {"replay": self.replay.on_split(split, self.model), "chosen_set": split}
+        if all(getattr(self, name) is value for name, value in changes.items()):
+            return self  # with all that it has cached
+        return dataclasses.replace(self, **changes)
+
+    def in_units(self, *, scaled: bool) -> Problem:
+        """The same problem, raw or scaled."""
+        return self.derive(scaled=bool(scaled))
+
+    def for_validation(self) -> Problem:
+        """Where to validate what was trained on this problem.
+
+        A model needs no other problem for that, since other seeds give it other paths.
+        """
+        return self if self.replay is None else self.derive(split="validation")
+
+    @functools.cached_property
+    def modelled(self) -> Problem:
+        """The same problem, with its scenario's own wind and prices in place of any history's."""
+        return self.derive(replay=None, prices=None, chosen_set=None) if self.replay else self
+
+    @property
+    def set_name(self) -> str | None:
+        """The name of its history's split or of its set of farms, if it has either."""
+        return self.replay.split if self.replay else self.farm_set
+
+    @property
+    def real_time(self) -> bool:
+        """Whether a market's prices are known only afterwards, so that it shows forecasts."""
+        return self.prices == "real-time" and self.scenario.outlook is not None
 
     @property
     def farms(self) -> Sequence[Problem]:
-        """The problems on which its episodes are played."""
+        """The problem of each farm on which its episodes are played: here, only itself."""
         return (self,)
 
     @property
     def scenarios(self) -> list[Scenario]:
-        """Those of `farms`."""
+        """The scenario of each of `farms`."""
         return [farm.scenario for farm in self.farms]
 
     def farms_of(self, observations: Array) -> Indices:
-        """The place in `farms` of each observation's farm."""
+        """For each observation, the index in `farms` of the farm that gave it."""
         return np.zeros(observations.shape[:-1], np.int64)
+
+    @functools.cached_property
+    def records_by_farm(self) -> AnyArray:
+        """The `model` of each of `farms`, as one array of records."""
+        return np.concatenate([farm.records for farm in self.farms], dtype=self.records.dtype)
 
     @functools.cached_property
     def source(self) -> Source:
         """What supplies the wind, the prices and what is known ahead."""
         units = Units(self.scenario, self.scaled)
         if self.replay is not None:
-            return Replayed(units, self.replay)
+            return Replayed(units, self.replay, self.real_time)
         return Modelled(units) if self.scenario.outlook is None else Generated(units)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Problem:
-        # It never changes, and planners copy environments by the thousand.
-        return self
-
-    @functools.cached_property
-    def modelled(self) -> Problem:
-        """The same problem, with its scenario's own wind and prices in place of any history's."""
-        return self if self.replay is None else dataclasses.replace(self, replay=None)
 
     @property
     def info_keys(self) -> tuple[str, ...]:
-        """What every step reports. `surplus` is the excess that was sold, and so not spilled."""
+        """The amounts that every step reports. `surplus` is what was sold, and so not spilled."""
         sells = self.scenario.penalty.pays_surplus or self.scenario.outlook is not None
         moves = ("position", "adjustment_cost") if self.model.adjustment_cost else ()
         return (*INFO_KEYS, "surplus", *moves) if sells else INFO_KEYS
 
     @functools.cached_property
     def state_bounds(self) -> tuple[Array, Array]:
-        """The least and greatest `[R, Y_t, …, p]`."""
-        (wind, floor, cap), lags = self.source.limits, self.model.lags
+        """The least and the greatest state `[R, Y_t, …, p]`."""
+        (most_wind, floor, cap), lags = self.source.limits, self.model.lags
         low = [0.0, *[0.0] * lags, floor]
-        return np.array(low), np.array([self.model.capacity, *[wind] * lags, cap])
+        return np.array(low), np.array([self.model.capacity, *[most_wind] * lags, cap])
 
-    def in_units(self, *, scaled: bool) -> Problem:
-        """The same problem, raw or scaled."""
-        return self if scaled == self.scaled else dataclasses.replace(self, scaled=scaled)
-
-    def with_credit(self, hours: Any) -> Problem:
-        """The same problem, with `credit_hours` in its rewards."""
-        arguments.check_credit_hours(hours, self.scenario)
-        return self if hours == self.credit_hours else dataclasses.replace(self, credit_hours=hours)
-
-    def on_split(self, split: str) -> Problem:
-        """The same replay, on another split of its history."""
-        assert self.replay is not None
-        shortfall = "imbalance" if self.replay.imbalance else "penalty"
-        history, sizes, prices = self.replay.history, self.replay.sizes, self.replay.prices
-        replay = build_replay(history, self.model, split, sizes, shortfall, prices)
-        return dataclasses.replace(self, replay=replay)
-
-    def for_validation(self) -> Problem:
-        """Where to validate what was trained on this problem. Seeds keep simulated paths apart."""
-        return self if self.replay is None else self.on_split("validation")
+    @functools.cached_property
+    def bounds_by_farm(self) -> Array:
+        """Each farm's `state_bounds`, as an array of shape (2, farms, entries)."""
+        return np.stack([farm.state_bounds for farm in self.farms], axis=1)
 
     def observation_space(self) -> Box[Any]:
-        """A new space, since a space holds its own random generator."""
+        """A new observation space. Each environment needs its own, which holds a generator."""
         return _copy_of(self._spaces[0])
 
     def action_space(self) -> Box[Any]:
@@ -116,7 +173,7 @@ class Problem(Units):
         return Box(*self.observation_bounds(), dtype=np.float32), super().action_space()
 
     def observation_bounds(self) -> tuple[Float32Array, Float32Array]:
-        """The least and greatest value of each entry of one farm's observation."""
+        """The least and the greatest value of each entry of one farm's observation."""
         layout, (_, floor, cap) = self.layout, self.source.limits
         ends = np.zeros((2, layout.size))
         ends[:, : layout.state_size] = self.state_bounds
@@ -136,77 +193,12 @@ class Problem(Units):
         # Gymnasium warns of a box with no width, which a capacity of 0 would give.
         return low, np.where(high > low, high, low + 1)
 
-    def read_options(
-        self, options: Mapping[str, Any] | None, count: int
-    ) -> tuple[Array | None, int | None]:
-        """The states (one for each of `count` environments) and the row that `reset` asks for."""
-        options = options or {}
-        arguments.check_options(options)
-        state, start = options.get("state"), options.get("start")
-        row = None if start is None else self.source.row_of(start)
-        return None if state is None else self._checked_states(state, count), row
-
-    def _checked_states(self, state: Any, count: int) -> Array:
-        low, high = self.state_bounds
-        try:
-            states = np.asarray(state, np.float64)
-        except (TypeError, ValueError):
-            states = np.empty(0)
-        # An observation, rounded to float32, is a valid state.
-        slack = 1e-6 * np.maximum(np.abs(low), np.abs(high))
-        if states.shape not in (low.shape, (count, len(low))) or not np.all(
-            (low - slack <= states) & (states <= high + slack)
-        ):
-            raise InputError(
-                f"The option 'state' is {state!r}; it must be [level, {len(low) - 2} wind "
-                f"value(s), price] in physical units, from {low.tolist()} to {high.tolist()}."
-            )
-        return np.broadcast_to(states.clip(low, high), (count, len(low)))
-
 
 def _copy_of(space: Box[Any]) -> Box[Any]:
-    """Building a space would take most of the time that a simulator does."""
+    """Copy a space, since building one would take most of the time that making a simulator does."""
     copied = copy.copy(space)
     copied.low, copied.high = space.low.copy(), space.high.copy()
     return copied
-
-
-def make_problem(
-    preset: str = "basic",
-    *,
-    scenario: Scenario | Mapping[str, Any] | PathLike | None = None,
-    site: int | None = None,
-    market: str | None = None,
-    scaled: bool = False,
-    data: Any = None,
-    split: str | None = None,
-    split_sizes: Sequence[float] | None = None,
-    shortfall_price: str | None = None,
-    prices: str | None = None,
-    farms: Any = None,
-    credit_hours: float = 0,
-    **overrides: Any,
-) -> Problem:
-    """Turn the keyword arguments of `gym.make` into a problem."""
-    arguments.check_keywords(overrides)
-    if not isinstance(scaled, bool | np.bool_):
-        raise InputError(f"scaled is {scaled!r}; it must be True or False.")
-    chosen = arguments.chosen_scenario(preset, scenario, site, market, farms)
-    replaying = (data, split, split_sizes, shortfall_price, prices)
-    if preset in REPLAY_PRESETS:
-        chosen, replay = arguments.replayed(preset, chosen, overrides, *replaying)
-        problem = Problem(chosen, bool(scaled), replay)
-    elif any(value is not None for value in replaying):
-        raise InputError(
-            f"data, split, split_sizes, shortfall_price and prices are for {REPLAY_ID} and "
-            f"{MARKET_REPLAY_ID} only."
-        )
-    elif chosen is None:
-        build = pkgutil.resolve_name("wind_storage_env.envs.farms_problem:FarmsProblem.of")
-        problem = build("train" if farms is None else farms, overrides, bool(scaled))
-    else:
-        problem = Problem(arguments.overridden(chosen, overrides), bool(scaled))
-    return problem.with_credit(credit_hours)
 
 
 def problem_of(env: Any) -> Problem:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.envs.base import SHOWN_STEPS
-from wind_storage_env.model import dynamics, known_ahead
+from wind_storage_env.model import dynamics
+from wind_storage_env.model.market import known_ahead
 from wind_storage_env.model.parameters import Array, Float32Array, Model
 from wind_storage_env.model.units import Units
 

@@ -42,6 +42,6 @@ def _raw(problem: Problem, observation: Any) -> Array:
         )
     states, layout = problem.states_of(seen.copy()), problem.layout
     # Single precision may have rounded these past their limits.
-    highs = np.array([farm.state_bounds[1][:-1] for farm in problem.farms])[problem.farms_of(seen)]
+    highs = problem.bounds_by_farm[1, problem.farms_of(seen), : layout.price]
     states[..., : layout.price] = states[..., : layout.price].clip(0, highs)
     return states

@@ -9,8 +9,9 @@ import numpy as np
 
 from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.reset_options import read_options
 from wind_storage_env.envs.simulation import FIRST_EPISODE
-from wind_storage_env.envs.sources.source import Segment
+from wind_storage_env.envs.sources.source import EpisodeStart, Segment
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
@@ -118,11 +119,11 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         """Start the first episode of `seed`, or else the next episode of the latest seed."""
-        states, row = self.problem.read_options(options, 1) if options else (None, None)
+        start = read_options(self.problem, options, 1)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        if seed is not None or self._seed is None:
-            self._seed = int(self.np_random.integers(1 << 63) if seed is None else seed)
-            self._episode = 0
+        if seed is not None or self._has_new_generator or self._seed is None:
+            self._seed = int(self._seeds_of_generator(1)[0] if seed is None else seed)
+            self._episode, self._has_new_generator = 0, False
         else:
             self._episode += 1
         place = self._episode % _KEYS_AT_ONCE
@@ -131,14 +132,18 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             self._keys = noise.episode_key(np.array([self._seed % SEED_MODULUS], "u8"), episodes)
         # Whoever seeds every episode never asks for a second one.
         keys = self._keys[place:] if self._episode else self._keys[:1]
-        segment = self.problem.source.begin(keys, row, None if states is None else states[0])
-        self._key, self._row, self._steps_before = keys.item(0), row, 0
+        segment = self.problem.source.begin(keys, start)
+        self._key, self._row, self._steps_before = keys.item(0), start.row, 0
         self._follow(segment)
         self._level, wind, *_, price = segment.states[0].tolist()
         if self._recent_steps is not None:
             self._recent_steps.clear()
             self._recent_steps.append((np.nan, wind, price, self._level))
         info = dict.fromkeys(self._info_keys, 0.0) | {"wind": wind, "price": price}
+        if self._names_farm:
+            info["farm"] = self._farm
+        if self._yardstick is not None:
+            self._yardstick = self.problem.source.on_farms(self._yardstick, np.array([self._farm]))
         if self._credit is not None:
             self._credit.start(segment.observations[0])
         return segment.observations[0].copy(), info
@@ -179,6 +184,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         if self._sells:
             sold = sellable(model, commitment, excess) if excess and surplus_price else 0.0
             info["spill"], info["surplus"] = excess - sold, sold
+            if self._names_farm:
+                info["farm"] = self._farm
             if model.adjustment_cost:
                 info["position"] = position
                 info["adjustment_cost"] = adjustment_cost(model, commitment, position)
@@ -211,10 +218,12 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     def _stand_at(self, observed: Array, seed: int, limit: int) -> None:
         """Become a simulator at a raw observation."""
         self._seed, self._limit = whole_number("seed", seed, 0), limit
+        super().reset(seed=self._seed)
+        self._has_new_generator = False
         key = noise.episode_key(*np.array([[self._seed % SEED_MODULUS], [FIRST_EPISODE]], "u8"))
         # A reset goes on with the seed's ordinary episodes.
         self._episode, self._level = -1, observed.item(LEVEL)
-        self._follow(self.problem.source.begin(key, None, observed))
+        self._follow(self.problem.source.begin(key, EpisodeStart(observed[None])))
         if self._credit is not None:
             self._credit.start(self.problem.observe(observed))
 
@@ -242,8 +251,9 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         ends = [False] * len(segment.settlement_inputs)
         centres = action_centre(self._model, segment.forecasts).tolist() if self._scaled else ends
         ends[-1] = segment.resume_from is None
-        if 0 < (left := self._limit - self._steps_before) <= len(ends):
-            ends[left - 1] = True
+        if self._limit > 0:
+            last = max(self._limit - self._steps_before - 1, 0)
+            ends[last:] = [True] * len(ends[last:])
         self._segment, self._steps_left = segment, iter(ends)
         # The agent gets rows of a copy, and may do as it likes with them.
         observations = segment.observations[1:].copy()

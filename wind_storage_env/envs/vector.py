@@ -11,13 +11,15 @@ from gymnasium.vector.utils import batch_space
 from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.envs.reset_options import read_options
 from wind_storage_env.envs.simulation import FIRST_EPISODE
 from wind_storage_env.envs.sources import step_loops
+from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import CURSOR, KEY, STEPS_LEFT
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model import noise
+from wind_storage_env.model.market.step_table import margins
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, Keys, Mask
-from wind_storage_env.model.step_table import margins
 
 Observations = Float32Array
 Info = dict[str, Any]
@@ -40,6 +42,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _steps_to_simulate: Indices | None = None  # before each row of a simulator is truncated
 
     def __init__(
         self,
@@ -101,13 +104,16 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
     ) -> tuple[Observations, Info]:
         """Start new episodes in all the environments, or in those of `options["reset_mask"]`."""
         chosen = self._read_mask(options)
-        states, row = self.problem.read_options(options, self.num_envs)
+        start = read_options(self.problem, options, self.num_envs)
         given, seeds = self._read_seeds(seed)
-        if self._seeds is None:
-            self._seeds = self.np_random.integers(1 << 63, size=self.num_envs, dtype=np.uint64)
+        if self._has_new_generator or self._seeds is None:
+            self._seeds, self._episodes[:] = self._seeds_of_generator(self.num_envs), 0
+        self._seed_generator(seed)
         reseeded = given & chosen
         self._seeds[reseeded], self._episodes[reseeded] = seeds[reseeded], 0
-        self._restart(chosen, row, None if states is None else states[chosen])
+        self._restart(chosen, start.of(chosen))
+        if self._steps_to_simulate is not None:
+            self._steps_to_simulate[chosen] = _ENDLESS
         self._waiting = not self._stepper.clocks[STEPS_LEFT].all()
         info = self._blank_info(chosen)
         self._describe_start(info, chosen)
@@ -154,6 +160,8 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             for row in range(step_loops.POSITION, len(outcomes)):
                 key = self._info_keys[row - 1]
                 info[key], info[f"_{key}"] = outcomes[row], flags[row + 1]
+            if self._names_farm:
+                info["farm"], info["_farm"] = self.farm, np.ones(self.num_envs, np.bool_)
         if before is not None:
             info["regret"], info["_regret"] = self._regret(before, outcomes[0], idle), flags[-1]
         if self._credit is not None:
@@ -162,6 +170,9 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             self._turn_over(idle, observations, truncated, info)
             if idle is not None:
                 outcomes[6, idle] = 0.0
+        if self._steps_to_simulate is not None:
+            self._steps_to_simulate -= 1
+            truncated |= self._steps_to_simulate <= 0
         return observations, outcomes[6], flags[0], truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
@@ -184,9 +195,13 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         given, self._seeds = self._read_seeds(seed)
         if not given.all():
             raise InputError(f"seed is {seed!r}; it must hold a whole number for each observation.")
-        self._episodes[:], self.max_episode_steps, self._waiting = FIRST_EPISODE, limit, False
-        self._restart(given, None, observed)
-        self._episodes[:] = 0
+        self._episodes[:], self._waiting = FIRST_EPISODE, False
+        self._seed_generator(seed)
+        # An autoreset would move it from the observation's future to an unrelated episode.
+        self.max_episode_steps = -1
+        self._restart(given, EpisodeStart(observed))
+        self._episodes[:], self.max_episode_steps = 0, limit
+        self._steps_to_simulate = np.full(self.num_envs, limit) if limit > 0 else None
         if self._credit is not None:
             self._credit.start(self.problem.observe(observed))
 
@@ -199,9 +214,8 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         assert self._yardstick is not None
         regret, busy = np.zeros(self.num_envs), slice(None) if idle is None else ~idle
         keys, steps = self._stepper.clocks[KEY].view(np.uint64), self._steps_taken
-        regret[busy] = self._yardstick.regret(
-            keys[busy], steps[busy], states[busy], commitments[busy]
-        )
+        yardstick = self.problem.source.on_farms(self._yardstick, self.farm[busy])
+        regret[busy] = yardstick.regret(keys[busy], steps[busy], states[busy], commitments[busy])
         steps += 1
         return regret
 
@@ -238,7 +252,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             info.update(final_obs=final_obs, _final_obs=truncated.copy())
             info.update(final_info=final_info, _final_info=truncated.copy())
         if restarted.any():
-            self._restart(restarted, None, None)
+            self._restart(restarted, EpisodeStart())
             observations[restarted] = self._stepper.observe(np.flatnonzero(restarted))
             self._describe_start(info, restarted)
             if self._credit is not None:
@@ -246,24 +260,28 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         self._waiting = not self._stepper.clocks[STEPS_LEFT].all()
         self._remember(info, restarted)
 
-    def _restart(self, chosen: Mask, row: int | None, states: Array | None) -> None:
+    def _restart(self, chosen: Mask, start: EpisodeStart) -> None:
         assert self._seeds is not None
         envs = np.flatnonzero(chosen)
         keys = noise.episode_key(self._seeds[envs], self._episodes[envs])
         self._episodes[envs] += np.uint64(1)
         self._steps_taken[envs] = 0
         steps = _ENDLESS if self.max_episode_steps < 0 else self.max_episode_steps
-        self._stepper.restart(envs, keys, steps, row, states)
+        self._stepper.restart(envs, keys, steps, start)
 
     def _blank_info(self, mask: Mask) -> Info:
         info: Info = {}
         for key in self._info_keys:
             info[key], info[f"_{key}"] = np.zeros(self.num_envs), mask.copy()
+        if self._names_farm:
+            info["farm"], info["_farm"] = np.zeros(self.num_envs, np.int64), mask.copy()
         return info
 
     def _describe_start(self, info: Info, restarted: Mask) -> None:
         for key in self._info_keys:
             info[key][restarted] = 0.0
+        if self._names_farm:
+            info["farm"][restarted] = self.farm[restarted]
         np.copyto(info["wind"], self._stepper.states[:, self.layout.wind], where=restarted)
         np.copyto(info["price"], self._stepper.states[:, self.layout.price], where=restarted)
 
@@ -308,13 +326,20 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             return np.zeros(count, np.bool_), np.zeros(count, np.uint64)
         if not isinstance(seed, Sequence | np.ndarray):
             first = whole_number("seed", seed, 0)
-            super().reset(seed=first)
             offsets = np.arange(count, dtype=np.uint64)
             return np.ones(count, np.bool_), offsets + np.uint64(first % SEED_MODULUS)
         if len(seed) != count:
             raise InputError(f"seed has {len(seed)} entries; it needs {count}, or one int.")
         seeds = [0 if one is None else whole_number("seed", one, 0) % SEED_MODULUS for one in seed]
         return np.array([one is not None for one in seed]), np.array(seeds, np.uint64)
+
+    def _seed_generator(self, seed: Any) -> None:
+        """Let any seed reach `np_random`, from which a simulator without a seed draws one."""
+        if not isinstance(seed, Sequence | np.ndarray):
+            super().reset(seed=None if seed is None else int(seed))
+        elif given := [int(one) for one in seed if one is not None]:
+            self.np_random = np.random.default_rng(given)
+        self._has_new_generator = False
 
 
 def _read_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from wind_storage_env.envs.problem import Problem, make_problem, problem_of
+from wind_storage_env.envs.arguments import make_problem
+from wind_storage_env.envs.problem import Problem, problem_of
 from wind_storage_env.envs.registry import EPISODE_STEPS, FARMS_ID, PRESET_BY_ID, REPLAY_IDS
 from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.evaluation.wrappers import layers

@@ -20,8 +20,8 @@ def with_train_scores(
     """Baselines learn nothing, and are left out. So is a policy built for the test farms."""
     if all(run.policy in BASELINES for run in comparison.runs):
         return comparison
-    train: Any = target.problem.on_split("train")
-    problem = dataclasses.replace(train, listed=train.listed[: paths.farms])
+    train: Any = target.problem.derive(farms="train")
+    problem = train.derive(listed=train.listed[: paths.farms])
     paths = dataclasses.replace(paths, problem=problem)
     entries = find_entries(policies, dataclasses.replace(target, problem=problem), deterministic)
     rule = next(one.actor for one in entries if one.actor and one.run.reference == "forecast")

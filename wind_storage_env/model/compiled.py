@@ -21,16 +21,8 @@ import numba
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba.extending import intrinsic, overload, register_jitable
 
-from wind_storage_env.model import (
-    dynamics,
-    generator,
-    known_ahead,
-    noise,
-    parameters,
-    scaling,
-    step_table,
-    store,
-)
+from wind_storage_env.model import dynamics, noise, parameters, scaling, store
+from wind_storage_env.model.market import generator, known_ahead, step_table
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 

@@ -17,8 +17,8 @@ from wind_storage_env.model.dynamics import (
     weather_shift,
     wind_forecast,
 )
-from wind_storage_env.model.known_ahead import error_factor
 from wind_storage_env.model.layout import LEVEL, Layout
+from wind_storage_env.model.market.known_ahead import error_factor
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
 from wind_storage_env.model.store import absorbable_at, deliverable_at
 from wind_storage_env.scenario import Scenario

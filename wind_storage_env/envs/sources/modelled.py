@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
+from wind_storage_env.envs.sources.source import EpisodeStart, Segment, Source, Yardstick
 from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
     cut_wind,
@@ -33,7 +33,7 @@ class Modelled(Source):
         super().__init__(units)
         self._drawn: dict[int, Array] = {}  # by key: NumPy draws for many as quickly as for a few
 
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
+    def begin(self, keys: Keys, start: EpisodeStart) -> Segment:
         burn, key = noise.burn_in_steps(self.model), keys[:1]
         if (drawn := self._drawn.get(key.item())) is None:
             shocks = self._shocks(keys, noise.FIRST_TICK - burn, burn + EPISODE_STEPS)
@@ -41,7 +41,7 @@ class Modelled(Source):
         winds, prices = drawn.tolist()
         first = [0.0] * self.units.layout.state_size
         noise.burn_in(self.model, self.weights, first, winds, prices)
-        first = first if state is None else state.tolist()
+        first = first if start.state is None else start.state.tolist()
         return self._simulate(first, winds[burn:], prices[burn:], key, noise.FIRST_TICK)
 
     def resume(self, segment: Segment) -> Segment:

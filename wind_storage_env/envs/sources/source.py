@@ -8,24 +8,49 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.sources.cold_start import run_loop
 from wind_storage_env.errors import InputError
-from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.dynamics import wind_forecast
-from wind_storage_env.model.known_ahead import fill_outlooks
 from wind_storage_env.model.layout import WIND
-from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys, wind_weights
-from wind_storage_env.model.step_table import StepTable, position_at
+from wind_storage_env.model.market import step_table as columns
+from wind_storage_env.model.market.known_ahead import fill_outlooks
+from wind_storage_env.model.market.step_table import StepTable, position_at
+from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys, Mask, wind_weights
 from wind_storage_env.model.units import Units, observe_states
 
 if TYPE_CHECKING:
     from wind_storage_env.envs.sources.steppers import Stepper
     from wind_storage_env.solver.stationary.solution import Accuracy
+
+
+class EpisodeStart(NamedTuple):
+    """What `reset` was asked for. Where a field is None, the episode's key decides.
+
+    Attributes:
+        states: A state for each environment. A simulator gives whole raw observations, and its
+            episodes then keep all that these show.
+        row: The row of a history at which all the environments start.
+        farms: A farm for each environment.
+    """
+
+    states: Array | None = None
+    row: int | None = None
+    farms: Indices | None = None
+
+    @property
+    def state(self) -> Array | None:
+        """The state of a single environment."""
+        return None if self.states is None else self.states[0]
+
+    def of(self, envs: Mask) -> EpisodeStart:
+        """The part that concerns some of the environments."""
+        states = None if self.states is None else self.states[envs]
+        return EpisodeStart(states, self.row, None if self.farms is None else self.farms[envs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +98,10 @@ class Source(RenamedAttributes, ABC):
         raise InputError("The option 'start' is for a replayed history; use 'state' here.")
 
     @abstractmethod
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
+    def begin(self, keys: Keys, start: EpisodeStart) -> Segment:
         """The first steps of an episode, from its own first state unless one is given.
 
         The first key is the episode's. Any others are those that are likely to be asked for next.
-        A model also takes a whole raw observation for `state`, and keeps what that shows.
         """
 
     @abstractmethod
@@ -127,6 +151,10 @@ class Source(RenamedAttributes, ABC):
             f"regret=True needs an optimum, and none is known. {self.why_no_regret()} Without it, "
             "`benchmark` compares with the hindsight bound."
         )
+
+    def on_farms(self, yardstick: Yardstick, farms: Indices) -> Yardstick:
+        """The yardstick for decisions on these farms, which `reset` may have chosen."""
+        return yardstick
 
     def _segment(
         self, state: Any, hours: Array, shifts: Array | float, resume_from: Any

@@ -7,10 +7,12 @@ gives each environment's. Where it is None, the loops are compiled for a single 
 
 import numpy as np
 
-from wind_storage_env.model import dynamics, known_ahead, noise, scaling
-from wind_storage_env.model import step_table as columns
+from wind_storage_env.model import dynamics, noise, scaling
 from wind_storage_env.model.compiled import compiled_without_allocation, spliced
 from wind_storage_env.model.layout import LEVEL
+from wind_storage_env.model.market import known_ahead
+from wind_storage_env.model.market import step_table as columns
+from wind_storage_env.model.market.step_table import position_at
 from wind_storage_env.model.parameters import (
     CENTRE,
     UNIT,
@@ -22,7 +24,6 @@ from wind_storage_env.model.parameters import (
     Indices,
     farm_number,
 )
-from wind_storage_env.model.step_table import position_at
 
 Clocks = Indices
 Records = AnyArray

@@ -1,5 +1,6 @@
 """The changing state of a vector environment, and the compiled loop that steps it."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.sources import step_loops
+from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import CURSOR, KEY, STEPS_LEFT
 from wind_storage_env.model import noise, starts
+from wind_storage_env.model.market.step_table import StepTable
 from wind_storage_env.model.parameters import (
     CENTRE,
     UNIT,
@@ -19,10 +22,16 @@ from wind_storage_env.model.parameters import (
     Indices,
     Keys,
 )
-from wind_storage_env.model.step_table import StepTable
 from wind_storage_env.model.units import Units, observe_states
 
 Observations = Float32Array
+
+
+@functools.lru_cache(maxsize=8)
+def _stacked_parameters(farms: tuple[Units, ...]) -> tuple[AnyArray, Array]:
+    """Each farm's `records` and `constants`. Kept, since a planner makes a stepper at each step."""
+    records = np.concatenate([farm.records for farm in farms], dtype=farms[0].records.dtype)
+    return records, np.array([farm.constants for farm in farms])
 
 
 class Stepper(RenamedAttributes, ABC):
@@ -35,20 +44,19 @@ class Stepper(RenamedAttributes, ABC):
     def __init__(self, farms: Sequence[Units], count: int) -> None:
         self._farms, self._layout = farms, farms[0].layout
         self.farm_of = np.zeros(count, np.int64) if len(farms) > 1 else None
-        records = np.concatenate([farm.records for farm in farms], dtype=farms[0].records.dtype)
-        self._parameters = records, np.array([farm.constants for farm in farms])
+        self._parameters = _stacked_parameters(tuple(farms))
         self._scaled = farms[0].scaled
         self.states = np.zeros((count, self._layout.state_size))
         self.clocks = np.zeros((3, count), np.int64)
         self.imbalance = np.zeros((2, count))
 
-    def restart(
-        self, envs: Indices, keys: Keys, steps: int, row: int | None, states: Array | None
-    ) -> None:
+    def restart(self, envs: Indices, keys: Keys, steps: int, start: EpisodeStart) -> None:
         """Begin episodes of at most `steps` steps, from their own states unless some are given."""
         self.clocks[KEY, envs], self.clocks[STEPS_LEFT, envs] = keys.view(np.int64), steps
-        own_states = self._position(envs, keys, row, states)
-        self.states[envs] = own_states if states is None else states[:, : self._layout.state_size]
+        own_states = self._position(envs, keys, start)
+        self.states[envs] = (own_states if start.states is None else start.states)[
+            :, : self._layout.state_size
+        ]
 
     def observe(self, envs: Indices) -> Observations:
         """What these environments show now."""
@@ -61,7 +69,7 @@ class Stepper(RenamedAttributes, ABC):
         """Step every environment, and return how many have just run out of steps."""
 
     @abstractmethod
-    def _position(self, envs: Indices, keys: Keys, row: int | None, states: Array | None) -> Array:
+    def _position(self, envs: Indices, keys: Keys, start: EpisodeStart) -> Array:
         """Set the cursors of new episodes, and return their first states."""
 
 
@@ -74,7 +82,7 @@ class ModelledStepper(Stepper):
             *own, self.states, self.clocks, self.imbalance, actions, observations, outcomes
         )
 
-    def _position(self, envs: Indices, keys: Keys, row: int | None, states: Array | None) -> Array:
+    def _position(self, envs: Indices, keys: Keys, start: EpisodeStart) -> Array:
         self.clocks[CURSOR, envs] = noise.FIRST_TICK
         firsts = np.empty((len(envs), self._layout.state_size))
         for number, farm in enumerate(self._farms):

@@ -105,7 +105,7 @@ def publication(problem: Problem) -> list[str]:
         return f"after {int(hour)}:{round(hour % 1 * 60):02} ({scenario.status(f'outlook.{key}')})"
 
     prices = f"Tomorrow's prices are known {after('price_hour')}."
-    if replay and replay.real_time:
+    if replay and problem.real_time:
         forecast = f"the history's price_forecast, published {after('price_hour')}"
         if replay.history.price_forecast is None:
             forecast = "the median of the same hour over the last seven days"
@@ -114,7 +114,7 @@ def publication(problem: Problem) -> list[str]:
             f"{forecast}{', corrected by the latest error' * bool(outlook.price_error_share)}."
         )
     elif replay:
-        status = "given" if replay.prices else "assumed; see --real-time-prices"
+        status = "given" if problem.prices else "assumed; see --real-time-prices"
         unused = ", so price_forecast is not used" * (replay.history.price_forecast is not None)
         prices = f"The price is taken as a day-ahead price ({status}){unused}. {prices}"
     return [
@@ -126,8 +126,8 @@ def publication(problem: Problem) -> list[str]:
 
 def shown_ahead(problem: Problem) -> list[str]:
     """A warning, if a market that was fitted to real-time prices publishes them."""
-    outlook, replay = problem.scenario.outlook, problem.replay
-    if not (outlook and outlook.price_error_share) or (replay and replay.prices):
+    outlook = problem.scenario.outlook
+    if not (outlook and outlook.price_error_share) or problem.prices:
         return []
     return [
         "Warning: the scenario was fitted to real-time prices. Without --data and "

@@ -74,7 +74,9 @@ def cautions(
 
 def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> list[str]:
     history = replays[0].history
-    found = [f"Warning: {sentence}" for sentence in look_ahead_warnings(history, replays[0].prices)]
+    found = [
+        f"Warning: {sentence}" for sentence in look_ahead_warnings(history, problems[0].prices)
+    ]
     rows = np.any([replay.steps_left > 0 for replay in replays], axis=0)
 
     def note(where: Mask, words: str, least: float = 0.0) -> None:

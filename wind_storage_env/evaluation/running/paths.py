@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.reset_options import read_options
 from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model.layout import LEVEL, WIND
@@ -53,9 +54,9 @@ class Batch:
     def segments(self, problem: Problem) -> Iterator[tuple[Float32Array, Array]]:
         """For each episode: its observations, with an empty store, and what settles each step."""
         source, keys = problem.source, self.keys
-        row = problem.read_options({"start": self.start}, 1)[1]
+        start = read_options(problem, {"start": self.start}, 1)
         for first in range(self.count):
-            parts = [source.begin(keys[first : first + _KEYS_AT_ONCE], row, None)]
+            parts = [source.begin(keys[first : first + _KEYS_AT_ONCE], start)]
             left = self.steps
             while (left := left - len(parts[-1].settlement_inputs)) > 0:
                 parts.append(source.resume(parts[-1]))

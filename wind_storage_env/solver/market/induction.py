@@ -11,7 +11,7 @@ import numpy as np
 
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import day_ahead_position, surplus_price
-from wind_storage_env.model.known_ahead import error_factor
+from wind_storage_env.model.market.known_ahead import error_factor
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model, build_model
 from wind_storage_env.model.store import discharging_income
 from wind_storage_env.scenario import Scenario

@@ -10,8 +10,9 @@ import numpy as np
 
 from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.errors import InputError
-from wind_storage_env.model import dynamics, expectations, known_ahead
+from wind_storage_env.model import dynamics, expectations
 from wind_storage_env.model.compiled import compiled
+from wind_storage_env.model.market import known_ahead
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import best_action

@@ -5,7 +5,8 @@ import numpy as np
 from wind_storage_env.data.fitting.autoregression import correlation
 from wind_storage_env.data.history import as_published, periods
 from wind_storage_env.data.history.record import History
-from wind_storage_env.envs.problem import Problem, make_problem
+from wind_storage_env.envs.arguments import make_problem
+from wind_storage_env.envs.problem import Problem
 from wind_storage_env.evaluation.policies.lookup import baseline
 from wind_storage_env.evaluation.results import assumptions
 from wind_storage_env.evaluation.results.cautions import cautions

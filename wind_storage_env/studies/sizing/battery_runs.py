@@ -20,8 +20,8 @@ from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.model.dynamics import adjustment_cost, store_flows
 from wind_storage_env.model.expectations import price_forecast_at
+from wind_storage_env.model.market.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, build_model
-from wind_storage_env.model.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
 from wind_storage_env.model.store import drawn_for
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
@@ -150,12 +150,10 @@ def seasons_of(problem: Problem, refit: Mapping[str, Any] | None) -> list[Proble
         scenario = problem.scenario
         if refit is not None:
             others = history.with_columns(lambda values, out=inside: np.where(out, np.nan, values))  # type: ignore[misc]
-            scenario = own_market(others, refit, problem.replay.prices).replace(**refit)
+            scenario = own_market(others, refit, problem.prices).replace(**refit)
         sizes = (first * history.step_hours, (stop - first) * history.step_hours)
-        replay = build_replay(
-            history, build_model(scenario), "validation", sizes, shortfall, problem.replay.prices
-        )
-        found.append(Problem(scenario, False, replay))
+        replay = build_replay(history, build_model(scenario), "validation", sizes, shortfall)
+        found.append(problem.derive(scenario=scenario, scaled=False, replay=replay))
     if not found:
         raise InputError("The history has no period with 24 complete hours. Give more data.")
     return found

@@ -105,7 +105,7 @@ def size_battery(
     without = next(measure([(0.0, 0.0)])).sums
     words = [*lines, _SUBSIDIES], doubts, battery_runs.currency_of(target.problem)
     sizing = BatterySizing(target.name, calendar, without, [], costs, exploit, *words, single_price)
-    if (replay := target.problem.replay) and not replay.prices:
+    if target.problem.replay and not target.problem.prices:
         sizing = dataclasses.replace(sizing, prices_assumed_published=True)
     grid, allowed = _sizes(asked, peak, searching=costs is not None and not exploit)
 

@@ -71,7 +71,7 @@ def cases(
     if replay and with_prices:
         words, flag, kind = (
             ("Prices are known a day ahead", "without --real-time-prices", "published")
-            if replay.real_time
+            if problems[0].real_time
             else ("Prices are not known ahead", "--real-time-prices", "real-time")
         )
         yield Case(words, flag, with_prices(kind), single_price)

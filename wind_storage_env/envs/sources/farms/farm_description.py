@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wind_storage_env.model.known_ahead import error_factor
+from wind_storage_env.model.market.known_ahead import error_factor
 from wind_storage_env.model.store import absorbable, deliverable
 from wind_storage_env.model.units import Units
 

@@ -1,5 +1,6 @@
 """A vector environment that holds many farms."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 from wind_storage_env.envs.sources.farms.fleet import Fleet, rows_by_farm
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
 from wind_storage_env.envs.sources.market.generated_stepper import GeneratedStepper
+from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.envs.sources.steppers import Observations
-from wind_storage_env.model import generator
 from wind_storage_env.model.compiled import compiled_without_allocation
+from wind_storage_env.model.market import generator
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Keys
 
 
@@ -22,13 +24,7 @@ class _FarmBuffers(EpisodeBuffers):
     def __init__(self, fleet: Fleet, count: int) -> None:
         super().__init__(fleet.farms[0], count, 0)
         self._farms, self.farm_of = fleet.farms, np.zeros(count, np.int64)
-        all_settings = [generator.generator_settings(farm.scenario) for farm in fleet.farms]
-        self._stacked = generator.GeneratorSettings._make(
-            map(_stack, zip(*all_settings, strict=True))
-        )
-        self._sizes = np.array(
-            [[len(one.error_shape), len(one.forecast_shape)] for one in all_settings]
-        )
+        self._stacked, self._sizes = _stacked_settings(fleet)
 
     def _go_on_from(self, slots: Indices, observed: Array) -> None:
         for number, own in rows_by_farm(self.farm_of[slots]):
@@ -70,6 +66,14 @@ def _generate_by_farm(
         generator.generate(records[farm:], settings, table, slots[at : at + 1], *arguments[2:])
 
 
+@functools.lru_cache(maxsize=8)
+def _stacked_settings(fleet: Fleet) -> tuple[generator.GeneratorSettings, Indices]:
+    """The generator's settings with a row for each farm, and the lengths of each farm's curves."""
+    by_farm = [generator.generator_settings(farm.scenario) for farm in fleet.farms]
+    stacked = generator.GeneratorSettings._make(map(_stack, zip(*by_farm, strict=True)))
+    return stacked, np.array([[len(one.error_shape), len(one.forecast_shape)] for one in by_farm])
+
+
 def _stack(values: Sequence[Any]) -> Array:
     """One row for each farm. Curves are padded to the longest."""
     shape = max(map(np.shape, values))
@@ -82,7 +86,7 @@ class FarmsStepper(GeneratedStepper):
     def __init__(self, fleet: Fleet, count: int) -> None:
         buffers = _FarmBuffers(fleet, count)
         super().__init__(fleet.farms, count, buffers)
-        self._fleet, self._drawn = fleet, buffers.farm_of
+        self._fleet = fleet
         self.farm_of, buffers.records = buffers.farm_of, self._parameters[0]
         self._numbers, self._first_number = fleet.numbers[buffers.farm_of], self._layout.size
 
@@ -93,7 +97,8 @@ class FarmsStepper(GeneratedStepper):
     def observe(self, envs: Indices) -> Observations:
         return np.hstack([super().observe(envs), self._numbers[envs]])
 
-    def _position(self, envs: Indices, keys: Keys, row: int | None, states: Array | None) -> Array:
-        self._drawn[envs] = drawn = self._fleet.drawn(keys, states)
+    def _position(self, envs: Indices, keys: Keys, start: EpisodeStart) -> Array:
+        assert self.farm_of is not None
+        self.farm_of[envs] = drawn = self._fleet.chosen(keys, start)
         self._numbers[envs] = self._fleet.numbers[drawn]
-        return super()._position(envs, keys, row, states)
+        return super()._position(envs, keys, start)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.envs.sources.farms.farm_description import farm_numbers
+from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.errors import InputError
 from wind_storage_env.model import noise
-from wind_storage_env.model.parameters import Array, Indices, Keys
+from wind_storage_env.model.parameters import Indices, Keys
 from wind_storage_env.model.units import Units
 
 
@@ -29,14 +30,17 @@ class Fleet:
                     "show, so no policy could tell them apart. Change another, such as wind.std."
                 )
 
-    def drawn(self, keys: Keys, states: Array | None = None) -> Indices:
-        """The seed modulo the count of farms in a seed's first episode, and later an even draw.
+    def chosen(self, keys: Keys, start: EpisodeStart) -> Indices:
+        """The farm of each episode: the one that `reset` asked for, or else a draw by its key.
 
-        Consecutive seeds therefore go through the farms in turn, as a benchmark needs. A simulator,
-        whose `states` are whole raw observations, stays on the farms that they show.
+        In a seed's first episode the draw is the seed modulo the count of farms, so consecutive
+        seeds go through the farms in turn, as a benchmark needs. Later draws are uniform. A
+        simulator stays on the farms that its observations show.
         """
-        if states is not None and states.shape[-1] > self.farms[0].layout.state_size:
-            return self.raw.shown(states)
+        if start.farms is not None:
+            return start.farms
+        if start.states is not None and start.states.shape[-1] > self.farms[0].layout.state_size:
+            return self.raw.shown(start.states)
         seeds = noise.unmix(noise.unmix(keys)) - noise.GOLDEN
         return np.asarray(seeds % np.uint64(len(self.farms)), np.int64)
 

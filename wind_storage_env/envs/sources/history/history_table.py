@@ -5,17 +5,17 @@ import numpy as np
 from wind_storage_env.data.history import as_published
 from wind_storage_env.data.history.record import History
 from wind_storage_env.envs.sources.history.replay import Replay, settling_prices
-from wind_storage_env.model import step_table as columns
 from wind_storage_env.model.dynamics import surplus_price, weather_shift
+from wind_storage_env.model.market import step_table as columns
+from wind_storage_env.model.market.step_table import StepTable, margins
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
-from wind_storage_env.model.step_table import StepTable, margins
 from wind_storage_env.scenario import Outlook, Scenario
 
 # Cut off here, a correction leaves the far prices alone, and most of a plan can be kept.
 _LEAST_SHARE = 0.02
 
 
-def lay_out(replay: Replay, scenario: Scenario) -> StepTable:
+def lay_out(replay: Replay, scenario: Scenario, real_time: bool) -> StepTable:
     """The history up to the end of the split, between margins. Nothing later is on the tape."""
     model, history = build_model(scenario), replay.history.between(0, replay.rows.stop)
     lead, tail = margins(model)
@@ -26,7 +26,7 @@ def lay_out(replay: Replay, scenario: Scenario) -> StepTable:
     expected = history.price
     if scenario.outlook is not None:
         _publish(table, history, scenario, scenario.outlook)
-        if replay.real_time:
+        if real_time:
             table, expected = _forecast_prices(table, history, model, scenario.outlook)
     # What a surplus earns is not known in time, so the expected price decides whether to sell it.
     earned = np.where(surplus_price(model, expected) > 0, long, 0.0)

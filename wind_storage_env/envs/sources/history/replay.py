@@ -1,5 +1,7 @@
 """One split of a history, laid out for the environments to step through."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +18,6 @@ from wind_storage_env.model.parameters import EPISODE_STEPS, AnyArray, Array, In
 
 SPLITS = ("train", "validation", "test")
 DEFAULT_SPLIT_SIZES = (0.6, 0.2)
-PRICE_KINDS = ("published", "real-time")
 SHORTFALL_PRICES = ("penalty", "imbalance")
 # Episodes start in shorter stretches between gaps only when there is no longer one.
 _SHORTEST_STRETCH = 24
@@ -34,12 +35,11 @@ class Replay:
     steps_left: Indices  # before a gap or the split's end; 0 where no step can be made
     starts: Indices  # the rows that a seed chooses among
     market: bool = False
-    prices: str | None = None  # one of `PRICE_KINDS`, if the user has said
 
-    @property
-    def real_time(self) -> bool:
-        """Whether a market shows forecasts in place of its prices."""
-        return self.market and self.prices == "real-time"
+    def on_split(self, split: str, model: Model) -> Replay:
+        """The same history, settled in the same way, on another of its splits."""
+        shortfall = "imbalance" if self.imbalance else "penalty"
+        return build_replay(self.history, model, split, self.sizes, shortfall)
 
     def first_rows(self, keys: Keys) -> Indices:
         """Where the episodes with these keys begin."""
@@ -98,7 +98,6 @@ def build_replay(
     split: str,
     sizes: Sequence[float],
     shortfall: str,
-    prices: str | None = None,
 ) -> Replay:
     """Find where a split can be stepped. The first state may look back into the split before."""
     if shortfall not in SHORTFALL_PRICES:
@@ -132,7 +131,6 @@ def build_replay(
         steps_left,
         np.concatenate(starts),
         bool(model.ahead),
-        prices,
     )
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from wind_storage_env.envs.sources.history.history_table import lay_out
 from wind_storage_env.envs.sources.history.replay import Replay
-from wind_storage_env.envs.sources.source import Segment, Source
+from wind_storage_env.envs.sources.source import EpisodeStart, Segment, Source
+from wind_storage_env.model.market.step_table import margins
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Keys
-from wind_storage_env.model.step_table import margins
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 
@@ -23,10 +23,11 @@ class Replayed(Source):
 
     follows_model = False
 
-    def __init__(self, units: Units, replay: Replay) -> None:
+    def __init__(self, units: Units, replay: Replay, real_time: bool) -> None:
         super().__init__(units)
         self.replay, self.lead = replay, margins(self.model)[0]
-        self.table = lay_out(replay, self.scenario)
+        self.table = lay_out(replay, self.scenario, real_time)
+        self._real_time = real_time
 
     @property
     def limits(self) -> tuple[float, float, float]:
@@ -36,9 +37,9 @@ class Replayed(Source):
     def row_of(self, start: object) -> int:
         return self.replay.row_of(start)
 
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
-        first = int(self.replay.first_rows(keys)[0]) if row is None else row
-        return self._segment_from(first, state)
+    def begin(self, keys: Keys, start: EpisodeStart) -> Segment:
+        first = int(self.replay.first_rows(keys)[0]) if start.row is None else start.row
+        return self._segment_from(first, start.state)
 
     def resume(self, segment: Segment) -> Segment:
         return self._segment_from(segment.resume_from, segment.states[-1])
@@ -67,10 +68,10 @@ class Replayed(Source):
             "last_hour": f"{last}Z",
             "imbalance": replay.imbalance,
             "notes": list(replay.history.notes),
-        } | ({"prices": "real-time"} if replay.real_time else {})
+        } | ({"prices": "real-time"} if self._real_time else {})
 
     def why_not_optimal(self) -> str:
-        if self.replay.real_time:
+        if self._real_time:
             return "It is the best plan on the forecast prices, not the history's optimum."
         return "It is the solver's policy for the fitted model, not the history's optimum."
 

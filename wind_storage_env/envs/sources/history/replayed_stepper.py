@@ -3,10 +3,11 @@
 import numpy as np
 
 from wind_storage_env.envs.sources.history.replay import Replay
+from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import STEPS_LEFT
 from wind_storage_env.envs.sources.steppers import TableStepper
+from wind_storage_env.model.market.step_table import StepTable, margins
 from wind_storage_env.model.parameters import Array, Indices, Keys
-from wind_storage_env.model.step_table import StepTable, margins
 from wind_storage_env.model.units import Units
 
 
@@ -17,8 +18,8 @@ class ReplayedStepper(TableStepper):
         super().__init__([units], count, table)
         self._replay, self._lead = replay, margins(units.model)[0]
 
-    def _position(self, envs: Indices, keys: Keys, row: int | None, states: Array | None) -> Array:
-        rows = self._replay.first_rows(keys) if row is None else np.full(len(keys), row)
+    def _position(self, envs: Indices, keys: Keys, start: EpisodeStart) -> Array:
+        rows = self._replay.first_rows(keys) if start.row is None else np.full(len(keys), start.row)
         steps = np.minimum(self.clocks[STEPS_LEFT, envs], self._replay.steps_left[rows])
         self.clocks[STEPS_LEFT, envs] = steps
         return self._move_to(envs, self._lead + rows)

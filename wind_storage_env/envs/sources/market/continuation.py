@@ -8,10 +8,11 @@ import functools
 
 import numpy as np
 
-from wind_storage_env.model import dynamics, generator, noise
-from wind_storage_env.model import step_table as columns
+from wind_storage_env.model import dynamics, noise
+from wind_storage_env.model.market import generator
+from wind_storage_env.model.market import step_table as columns
+from wind_storage_env.model.market.step_table import StepTable
 from wind_storage_env.model.parameters import Array, Indices, Keys
-from wind_storage_env.model.step_table import StepTable
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario.outlook import FORECAST_REACH
 
@@ -87,7 +88,7 @@ class Shown:
         return memory
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=4096)
 def _filters(units: Units, end: int) -> tuple[Array, Array]:
     """For the weather's memory, and for the price's with the day's swing after it."""
     model, settings = units.model, generator.generator_settings(units.scenario)

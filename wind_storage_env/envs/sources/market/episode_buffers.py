@@ -8,10 +8,10 @@ from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.envs.sources.cold_start import run_loop
 from wind_storage_env.envs.sources.market.continuation import Shown
-from wind_storage_env.model import generator
-from wind_storage_env.model import step_table as columns
+from wind_storage_env.model.market import generator
+from wind_storage_env.model.market import step_table as columns
+from wind_storage_env.model.market.step_table import StepTable, margins
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, Keys
-from wind_storage_env.model.step_table import StepTable, margins
 from wind_storage_env.model.units import Units
 
 _SLOTS_IN_A_TASK = 64

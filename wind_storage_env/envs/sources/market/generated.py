@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
-from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
-from wind_storage_env.model.parameters import Array, Keys
+from wind_storage_env.envs.sources.source import EpisodeStart, Segment, Source, Yardstick
+from wind_storage_env.model.parameters import Keys
 
 if TYPE_CHECKING:
     from wind_storage_env.envs.sources.steppers import Stepper
@@ -24,10 +24,10 @@ class Generated(Source):
         """Room for `count` episodes, each with at least `tail` rows after its block."""
         return EpisodeBuffers(self.units, count, tail)
 
-    def begin(self, keys: Keys, row: int | None, state: Array | None) -> Segment:
+    def begin(self, keys: Keys, start: EpisodeStart) -> Segment:
         buffers = self.buffers(1)
-        buffers.start(_ONLY, keys[:1], None if state is None else state[None])
-        state = None if state is None else state[: self.units.layout.state_size]
+        buffers.start(_ONLY, keys[:1], start.states)
+        state = None if start.state is None else start.state[: self.units.layout.state_size]
         return self._read(buffers.table, buffers.block, state, buffers)
 
     def resume(self, segment: Segment) -> Segment:

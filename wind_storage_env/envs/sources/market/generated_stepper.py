@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
+from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import CURSOR, STEPS_LEFT
 from wind_storage_env.envs.sources.steppers import Observations, TableStepper
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Keys
@@ -34,6 +35,6 @@ class GeneratedStepper(TableStepper):
         taken = (self.clocks[CURSOR] - self._first_rows)[going_on]
         self._steps_in_hand = block - int(taken.max(initial=0))
 
-    def _position(self, envs: Indices, keys: Keys, row: int | None, states: Array | None) -> Array:
-        self._buffers.start(envs, keys, states)
+    def _position(self, envs: Indices, keys: Keys, start: EpisodeStart) -> Array:
+        self._buffers.start(envs, keys, start.states)
         return self._move_to(envs, self._first_rows[envs])

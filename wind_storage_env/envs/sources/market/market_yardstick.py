@@ -9,9 +9,10 @@ import numpy as np
 from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
-from wind_storage_env.model import dynamics, known_ahead
-from wind_storage_env.model import step_table as columns
+from wind_storage_env.model import dynamics
 from wind_storage_env.model.layout import LEVEL
+from wind_storage_env.model.market import known_ahead
+from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, Keys, wind_weights
 from wind_storage_env.model.units import Units
 from wind_storage_env.solver.market.induction import decide_on_tables, market_grid, solve_outlook

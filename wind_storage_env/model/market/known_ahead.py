@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wind_storage_env.model import step_table as columns
+from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.parameters import (
     CENTRE,
     UNIT,

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wind_storage_env.model import dynamics, noise
-from wind_storage_env.model import step_table as columns
-from wind_storage_env.model.known_ahead import along, error_factor, steps_published
+from wind_storage_env.model.market import step_table as columns
+from wind_storage_env.model.market.known_ahead import along, error_factor, steps_published
 from wind_storage_env.model.parameters import (
     AnyArray,
     Array,
@@ -271,6 +271,3 @@ def _wind(
             )
             steps[row, columns.SHIFT] = shift
         steps[row, columns.WIND] = dynamics.cut_wind(model, wind)
-
-
-Recipe = GeneratorSettings  # as released pickles name it
