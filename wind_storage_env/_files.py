@@ -1,4 +1,9 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading and writing files, for every part of the package.
+
+Reading accepts the encodings in which people save text. Writing is atomic: the content goes to a
+hidden scratch file beside the target, which is then renamed, so nobody sees half a file. A
+failure of either is an `InputError` that names the path.
+"""
 
 import codecs
 import errno
@@ -29,7 +34,7 @@ def local_path(path: PathLike) -> Path:
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
-    """The content of a file of at most `limit` bytes."""
+    """A file's content. One larger than `limit` bytes is refused before it is read."""
     file = local_path(path)
     try:
         size = file.stat().st_size
@@ -41,12 +46,15 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 
 def read_packaged(name: str) -> dict[str, Any]:
-    """A TOML file that ships with this package."""
+    """Parse a TOML file that ships with this package, given its path within the package."""
     return tomllib.loads((Path(__file__).parent / name).read_text("utf-8"))
 
 
 def marked_encoding(content: bytes) -> str | None:
-    """The encoding that a byte-order mark, or UTF-16's zero bytes, show."""
+    """A text's encoding if its first bytes show it, and otherwise None.
+
+    The sign is a byte-order mark, or the zero in every other byte that Latin text has in UTF-16.
+    """
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -58,7 +66,10 @@ def marked_encoding(content: bytes) -> str | None:
 
 
 def read_json(path: PathLike, kind: str, newest_format: int) -> dict[str, Any]:
-    """A JSON object written by this package, whose format number this release knows."""
+    """Read a JSON file that this package wrote, in a format no later than `newest_format`.
+
+    `kind` says in messages what the file should have been, as in "a results file".
+    """
     import json
 
     try:
@@ -72,7 +83,7 @@ def read_json(path: PathLike, kind: str, newest_format: int) -> dict[str, Any]:
 
 
 def check_format(found: object, newest: int, source: str) -> None:
-    """Refuse stored data that a later release wrote."""
+    """Refuse a format number that is not from 1 to `newest`. `source` names the file."""
     if isinstance(found, str | bool):
         raise InputError(f"{source} has format = {found!r}; write a number, without quotes.")
     if found not in range(1, newest + 1):
@@ -95,7 +106,11 @@ def make_folder(path: PathLike) -> Path:
 
 
 def check_writable(path: PathLike, *names: str) -> None:
-    """Raise unless files, among them these, can be put in a folder. It need not exist yet."""
+    """Raise unless the folder `path` can be written in, and none of `names` is a folder there.
+
+    Call it before long work. It leaves nothing behind: if the folder does not exist yet, the
+    nearest one above it is tried.
+    """
     folder = local_path(path)
     existing = next(
         place for place in (folder, *folder.absolute().parents) if os.path.lexists(place)
@@ -121,7 +136,7 @@ def write_atomically(path: PathLike, content: str | bytes) -> Path:
 
 
 def write_together(contents: Mapping[Path, str | bytes]) -> None:
-    """Write files atomically, and replace none of them until all are on the disk."""
+    """Write several files, and replace none of the old ones until all the new are on the disk."""
     scratches: dict[Path, Path] = {}
     try:
         try:
@@ -144,14 +159,15 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
 
 
 def as_bytes(content: str | bytes) -> bytes:
-    """Text as UTF-8. A name that the system could not decode is spelled out."""
+    """Encode text as UTF-8. Bytes of a file name that were not valid text become escapes."""
     return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 
 
 def abandoned_writes(target: Path) -> list[Path]:
-    """What is left where a process was killed while it wrote this file."""
+    """The scratch files left by processes that were killed while writing `target`."""
     return sorted(target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 12}.tmp"))
 
 
 def _scratch_for(target: Path) -> Path:
+    """A new hidden name in the same folder, since a rename is atomic only within one disk."""
     return target.parent / f".{target.name}.{os.urandom(6).hex()}.tmp"

@@ -1,4 +1,7 @@
-"""The error for bad input, and the checks that raise it."""
+"""The package's errors and warnings, and the checks of input that many modules share.
+
+It imports nothing else from the package, so any module can use it.
+"""
 
 import importlib.util
 import numbers
@@ -6,11 +9,27 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that the user can correct. The message names the value and the fix."""
+    """Input that the user can correct. The message names the value and the fix.
+
+    It is a `ValueError`. The command line prints its message, without a traceback, and ends with
+    status 2.
+
+    Example:
+        >>> from wind_storage_env import InputError, Scenario
+        >>> try:
+        ...     Scenario(discount=2)
+        ... except InputError as error:
+        ...     print(error)
+        discount is 2; it must be a number from 1e-09 to 1.
+    """
 
 
 class UnknownKeyword(InputError, TypeError):
-    """An argument that no environment takes. Libraries probe for theirs by catching `TypeError`."""
+    """A keyword argument that no environment takes.
+
+    It is also a `TypeError`, because some RL libraries pass an argument of their own, catch that
+    error, and try again without it.
+    """
 
 
 class TooFewHours(InputError):
@@ -18,15 +37,36 @@ class TooFewHours(InputError):
 
 
 class LookAheadWarning(UserWarning):
-    """A history seems to show a market what could not have been known a day ahead."""
+    """A history seems to show the agent something that could not have been known in time.
+
+    An example is a wind forecast that is too close to the real output. Results on such a history
+    may be better than any real trader's.
+
+    Example:
+        Make it an error, so that no run goes on with such data:
+
+        >>> import warnings
+        >>> from wind_storage_env import LookAheadWarning
+        >>> warnings.simplefilter("error", LookAheadWarning)
+    """
 
 
 class TheoremRangeWarning(UserWarning):
-    """The analytic policy is being used where Theorem 1 does not make it optimal."""
+    """The paper's formulas are being used where its Theorem 1 does not hold.
+
+    The analytic policy still runs there, but is not optimal. `Scenario.conditions` says why.
+
+    Example:
+        Silence it, when the policy is meant as a heuristic:
+
+        >>> import warnings
+        >>> from wind_storage_env import TheoremRangeWarning
+        >>> warnings.simplefilter("ignore", TheoremRangeWarning)
+    """
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:
-    """A sentence that names the choice nearest to a mistyped name, then all the choices."""
+    """The end of a message about a mistyped name: the nearest choice, then all the choices."""
     import difflib
 
     by_folded = {choice.casefold(): choice for choice in choices}
@@ -46,7 +86,7 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
 
 
 def require_extra(extra: str, module: str, purpose: str) -> None:
-    """Raise, with the command that installs it, unless an optional dependency is there."""
+    """Raise unless `module` is installed, saying that `purpose` needs it and `extra` brings it."""
     if importlib.util.find_spec(module) is None:
         raise InputError(
             f"{purpose} needs {module}, which comes with the {extra!r} extra. Install it with: "

@@ -1,4 +1,8 @@
-"""Theorems 1 and 2: the policy and the marginal value of stored energy."""
+"""The paper's Theorems 1 and 2: what to commit, and what a stored MWh is worth.
+
+`AnalyticPolicy` follows these formulas. `theorem_conditions.py` says when they are optimal, and
+this folder's `__init__.py` defines the symbols.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +20,24 @@ _MAX_EXPONENT = 500.0
 
 
 def policy_constants(scenario: Scenario, *, printed: bool = False) -> tuple[float, float]:
-    """K1 and K2 of Theorem 1: K = 1 − η / (1 − η) · expm1(d (1 − η) c).
+    """Compute the constants K1 and K2 of Theorem 1.
 
-    d is γ for K1 and γ φ for K2, and η = 1 takes the limit. `printed=True` gives the paper's
-    forms, which multiply the second term by d and are not optimal.
+    They weigh the mean price, and the expected price's distance from it, in the commitment. Each is
+    K = 1 − η / (1 − η) · (exp(d (1 − η) c) − 1), where d is γ for K1 and γ φ for K2. At η = 1 it is
+    the limit, 1 − d c.
+
+    Args:
+        scenario: The problem's parameters.
+        printed: Give the paper's own forms, which multiply the second term by d and are not
+            optimal. Default False.
+
+    Returns:
+        K1 and K2, without a unit. Both are 1 if there is no store.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> [round(constant, 3) for constant in theory.policy_constants(Scenario())]
+        [0.62, 0.785]
     """
     round_trip, size = scenario.storage.round_trip, scenario.relative_capacity
 
@@ -32,12 +50,29 @@ def policy_constants(scenario: Scenario, *, printed: bool = False) -> tuple[floa
 
 
 def commitment_fraction(scenario: Scenario, price: ArrayLike, *, printed: bool = False) -> Array:
-    """Equation (17): Z = (μ_p K1 + (p̂ − μ_p) K2) / (m p̂ + b). It is NaN where m p̂ + b ≤ 0."""
+    """Compute Z, the share of the uncertain wind that the analytic policy commits.
+
+    This is equation (17): Z = (μ_p K1 + (p̂ − μ_p) K2) / (m p̂ + b).
+
+    Args:
+        scenario: The problem's parameters.
+        price: The last price per MWh, or an array of them.
+        printed: Use K1 and K2 as the paper prints them, which is not optimal. Default False.
+
+    Returns:
+        Z for each price. It is NaN where a shortfall is expected to cost nothing or to pay.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> theory.commitment_fraction(Scenario(), [30, 50, 70]).round(3)
+        array([0.17 , 0.21 , 0.242])
+    """
     forecast = price_forecast(build_model(scenario), np.asarray(price, dtype=np.float64))
     return _fraction(scenario, forecast, printed)
 
 
 def _fraction(scenario: Scenario, forecast: Array, printed: bool) -> Array:
+    """Z, given the next price's expected value and not the last price."""
     model = build_model(scenario)
     first, second = policy_constants(scenario, printed=printed)
     penalty = shortfall_price(model, forecast)
@@ -47,16 +82,52 @@ def _fraction(scenario: Scenario, forecast: Array, printed: bool) -> Array:
 
 
 def riskless_commitment(scenario: Scenario, state: ArrayLike) -> Array:
-    """ρ_E R + θ, with θ = f − β/2 from (6): what uniform wind is sure to cover. It can be < 0."""
+    """Compute the most that can be committed with no risk of a shortfall, if the wind is uniform.
+
+    This is ρ_E R + θ: all that the store can deliver, plus the least possible wind of equation (6).
+
+    Args:
+        scenario: The problem's parameters.
+        state: An unscaled observation, [level in MWh, past winds in MWh, price], or an array of
+            them along the last axis.
+
+    Returns:
+        MWh for each state. It is negative where θ is far enough below zero.
+
+    Raises:
+        InputError: `state` has the wrong size, or is not finite.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> print(theory.riskless_commitment(Scenario(), [5, 50, 50, 49.9]).round(2))
+        38.74
+    """
     states = as_states(scenario, state)
     sure_wind = forecast_at(scenario, states) - scenario.wind_spread / 2
     return scenario.storage.discharge_efficiency * states[..., LEVEL] + sure_wind
 
 
 def analytic_commitment(scenario: Scenario, state: ArrayLike, *, printed: bool = False) -> Array:
-    """Equation (16): x = ρ_E R + θ + Z β, but never below 0, and 0 where m p̂ + b ≤ 0.
+    """Compute the commitment of Theorem 1, which is equation (16): x = ρ_E R + θ + Z β.
 
-    In a market, θ follows the step's own forecast, and p̂ is its published price.
+    In a market, θ follows the step's own wind forecast, and p̂ is its published price.
+
+    Args:
+        scenario: The problem's parameters.
+        state: An unscaled observation, [level in MWh, past winds in MWh, price], or an array of
+            them along the last axis.
+        printed: Use K1 and K2 as the paper prints them, which is not optimal. Default False.
+
+    Returns:
+        MWh for each state. It is never below 0, and is 0 where Z is not defined.
+
+    Raises:
+        InputError: `state` has the wrong size, or is not finite.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> print(theory.analytic_commitment(Scenario(), [5, 50, 50, 49.9]).round(2))
+        45.29
     """
     states = as_states(scenario, state)
     fraction = _fraction(scenario, price_forecast_at(build_model(scenario), states), printed)
@@ -66,10 +137,28 @@ def analytic_commitment(scenario: Scenario, state: ArrayLike, *, printed: bool =
 def marginal_value(
     scenario: Scenario, level: ArrayLike, price: ArrayLike, *, steps_left: int | None = None
 ) -> Array:
-    """Equation (19): dV/dR = ρ_E μ_p exp(u) + ρ_E (p̂ − μ_p) exp(φ u).
+    """Compute what one more MWh in the store is worth, by Theorem 2.
 
-    Here u = γ (1 − η) (R_max − R) / (ρ_R β). With `steps_left` = i decisions after this one, it
-    is (20), in which each exponential is its series up to the power i.
+    This is equation (19): dV/dR = ρ_E μ_p exp(u) + ρ_E (p̂ − μ_p) exp(φ u), where V is the optimal
+    discounted revenue and u = γ (1 − η) (R_max − R) / (ρ_R β).
+
+    Args:
+        scenario: The problem's parameters.
+        level: The store's level in MWh, or an array of them.
+        price: The last price per MWh, or an array that broadcasts with `level`.
+        steps_left: How many decisions follow this one. It gives equation (20), in which each
+            exponential is cut to its series up to this power. By default there is no end.
+
+    Returns:
+        Money per MWh stored, for each level and price.
+
+    Raises:
+        InputError: `steps_left` is not a whole number of at least 0.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> theory.marginal_value(Scenario(), level=[0, 13], price=49.9).round(2)
+        array([48.68, 43.21])
     """
     model = build_model(scenario)
     room = (model.capacity - np.asarray(level)) / (model.charge_efficiency * model.wind_spread)

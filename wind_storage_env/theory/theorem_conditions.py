@@ -1,4 +1,8 @@
-"""When Theorem 1 holds: the bounds (3) and (7) to (10), and what its proof assumes."""
+"""When the paper's Theorem 1 holds, and so when the policy of `commitment.py` is optimal.
+
+The conditions are the paper's bounds (3) and (7) to (10), and what its proof assumes without a
+number. This folder's `__init__.py` defines the symbols.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,13 +15,29 @@ from wind_storage_env.model.parameters import MAX_BURN_IN, build_model, price_st
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.theory.commitment import commitment_fraction
 
-# "The prices that occur": all but 6 in 100,000.
+# Z is checked at prices within this many standard deviations of the mean: all but 6 in 100,000.
 _PRICE_STDS = 4.0
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One condition. `margin` is negative when it fails, and None for a yes-or-no matter."""
+    """One condition of Theorem 1, as checked for one scenario.
+
+    Args:
+        name: The paper's equation number, such as "(10)", or a few words.
+        holds: Whether the scenario meets it.
+        margin: How much room is left, which is negative if it fails. It is in MWh for the capacity
+            and the wind, hours for the step, and has no unit for the penalty and Z. It is None for
+            a yes-or-no matter.
+        detail: A sentence with the scenario's value and the limit.
+        required: Whether the theorem needs it. Default True. (8) and (9) only serve to derive (10).
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> small_enough = theory.conditions(Scenario())["(10)"]
+        >>> small_enough.holds, round(small_enough.margin, 2)
+        (True, 0.87)
+    """
 
     name: str
     holds: bool
@@ -28,7 +48,19 @@ class Condition:
 
 @dataclass(frozen=True)
 class Conditions:
-    """All the conditions, to iterate over or to look up by name, as in `conditions["(10)"]`."""
+    """All the conditions of Theorem 1, as `conditions` returns them.
+
+    Print it for a line on each, iterate over it, or look one up by its name.
+
+    Args:
+        items: Each `Condition`.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> checked = theory.conditions(Scenario(wind={"noise": "gaussian"}))
+        >>> [condition.name for condition in checked if condition.required and not condition.holds]
+        ['uniform noise', 'uncut wind']
+    """
 
     items: tuple[Condition, ...]
 
@@ -49,11 +81,11 @@ class Conditions:
 
     @property
     def holds(self) -> bool:
-        """Whether the analytic policy is optimal. (8) and (9) only serve to derive (10)."""
+        """Whether every required condition holds, so that the analytic policy is optimal."""
         return all(item.holds for item in self if item.required)
 
     def summary(self) -> str:
-        """The verdict in a sentence."""
+        """Return the verdict in a sentence, which names the required conditions that fail."""
         if self.holds:
             return "Theorem 1 holds: the analytic policy is optimal."
         failed = ", ".join(item.name for item in self if item.required and not item.holds)
@@ -61,9 +93,20 @@ class Conditions:
 
 
 def small_storage_bound(scenario: Scenario) -> float:
-    """Equation (7): ν = 2√3 ρ_R (σ_Y / κ) min[(m − 1) / m, b / (b + η γ μ_p)].
+    """Compute ν, the largest capacity that the paper's condition (8) allows.
 
-    Condition (8) is R_max ≤ ν.
+    This is equation (7): ν = 2√3 ρ_R (σ_Y / κ) min[(m − 1) / m, b / (b + η γ μ_p)].
+
+    Args:
+        scenario: The problem's parameters.
+
+    Returns:
+        The capacity in MWh. It is infinite if the price is a random walk.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> round(theory.small_storage_bound(Scenario()), 2)
+        24.21
     """
     slope, intercept = scenario.penalty.slope, scenario.penalty.intercept
     stored = _carry(scenario) * scenario.price.mean
@@ -73,9 +116,21 @@ def small_storage_bound(scenario: Scenario) -> float:
 
 
 def step_bounds(scenario: Scenario) -> tuple[float, float]:
-    """Equation (9): the least and greatest Δτ, which are, with w = 2√3 ρ_R σ_Y,
+    """Compute the shortest and the longest step that the paper's condition (9) allows.
 
-    max[R_max (m − η γ) / (w (m − 1) − R_max η γ κ), R_max b / (w b − R_max η γ κ μ_p)] and 1 / κ.
+    The longest is 1 / κ. With w = 2√3 ρ_R σ_Y, the shortest is the greater of
+    R_max (m − η γ) / (w (m − 1) − R_max η γ κ) and R_max b / (w b − R_max η γ κ μ_p).
+
+    Args:
+        scenario: The problem's parameters.
+
+    Returns:
+        The two lengths in hours. The shortest is infinite if the store is too large for any step.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> [round(hours, 2) for hours in theory.step_bounds(Scenario())]
+        [0.92, 2.39]
     """
     slope, intercept = scenario.penalty.slope, scenario.penalty.intercept
     capacity, carry = scenario.storage.capacity, _carry(scenario)
@@ -89,7 +144,21 @@ def step_bounds(scenario: Scenario) -> tuple[float, float]:
 
 
 def capacity_bound(scenario: Scenario) -> float:
-    """Equation (10): R_max ≤ ρ_R β min[(m − 1) / (m − η γ φ), b / (b + η γ κ Δτ μ_p)]."""
+    """Compute the largest capacity at which Theorem 1 can hold.
+
+    This is equation (10): R_max ≤ ρ_R β min[(m − 1) / (m − η γ φ), b / (b + η γ κ Δτ μ_p)].
+
+    Args:
+        scenario: The problem's parameters.
+
+    Returns:
+        The capacity in MWh.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> round(theory.capacity_bound(Scenario()), 2)
+        13.87
+    """
     slope, intercept = scenario.penalty.slope, scenario.penalty.intercept
     carry, persistence = _carry(scenario), scenario.price_persistence
     share = min(
@@ -100,7 +169,21 @@ def capacity_bound(scenario: Scenario) -> float:
 
 
 def conditions(scenario: Scenario) -> Conditions:
-    """Check a scenario against every condition of Theorem 1."""
+    """Check a scenario against every condition of Theorem 1, as `Scenario.conditions` does.
+
+    Args:
+        scenario: The problem's parameters.
+
+    Returns:
+        Each condition with its margin. Print it, or read `.holds` for the verdict.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> theory.conditions(Scenario()).summary()
+        'Theorem 1 holds: the analytic policy is optimal.'
+        >>> theory.conditions(Scenario(storage={"capacity": 20.0})).holds
+        False
+    """
     capacity, hours = scenario.storage.capacity, scenario.step_hours
     small, bound = small_storage_bound(scenario), capacity_bound(scenario)
     shortest, longest = step_bounds(scenario)
@@ -130,18 +213,19 @@ def conditions(scenario: Scenario) -> Conditions:
 
 
 def _carry(scenario: Scenario) -> float:
-    """η γ: what a unit of energy is worth after a step in the store."""
+    """η γ: what a MWh is worth after a step in the store, as a share of its worth now."""
     return scenario.storage.round_trip * scenario.discount
 
 
 def _ratio(numerator: float, denominator: float) -> float:
-    """A quotient that stays at its limit once the denominator has fallen to zero."""
+    """Divide, giving infinity where the denominator has fallen to zero or below."""
     if denominator > 0:
         return numerator / denominator
     return math.copysign(math.inf, numerator) if numerator else 0.0
 
 
 def _bounded(name: str, margin: float, detail: str, *, required: bool = True) -> Condition:
+    """A condition that holds unless its margin is negative by more than rounding."""
     return Condition(name, margin >= -1e-9, margin, detail, required)
 
 
@@ -150,7 +234,7 @@ def _capacity_detail(capacity: float, bound: float) -> str:
 
 
 def _penalty_condition(scenario: Scenario) -> Condition:
-    """(3): m ≥ γ / η and b ≥ γ μ_p / η. The margin is in units of m."""
+    """The paper's (3), m ≥ γ / η and b ≥ γ μ_p / η: a shortfall costs enough to use the store."""
     penalty, mean = scenario.penalty, scenario.price.mean
     least = scenario.discount / scenario.storage.round_trip
     margin = min(penalty.slope - least, (penalty.intercept - least * mean) / (abs(mean) or 1.0))
@@ -162,6 +246,7 @@ def _penalty_condition(scenario: Scenario) -> Condition:
 
 
 def _fraction_condition(scenario: Scenario) -> Condition:
+    """The proof needs 0 ≤ Z ≤ 1 − c, so that one step's wind can both empty and fill the store."""
     reach, most = _PRICE_STDS * price_std(scenario), 1 - scenario.relative_capacity
     low, high = scenario.price.mean - reach, scenario.price.mean + reach
     # Z is monotonic in the price, so the ends of the range decide.
@@ -179,9 +264,12 @@ def _fraction_condition(scenario: Scenario) -> Condition:
 
 
 def _uncut_condition(scenario: Scenario) -> Condition:
+    """The proof needs wind that is never cut off at zero or at the rated power."""
     model, weights = build_model(scenario), scenario.wind.ar
     if model.gaussian:
         return Condition("uncut wind", False, None, "Gaussian wind is sometimes cut at zero.")
+    # The effect of one shock on each later step. The wind is furthest from its mean when every
+    # past shock was as large as can be, and pushed the same way.
     response = [0.0] * len(weights) + [1.0]
     for _ in range(min(4 * model.wind_burn_in, MAX_BURN_IN)):
         response.append(sum(weight * response[-lag] for lag, weight in enumerate(weights, 1)))
@@ -196,6 +284,7 @@ def _uncut_condition(scenario: Scenario) -> Condition:
 
 
 def _plain_model_condition(scenario: Scenario) -> Condition:
+    """The proof knows none of this package's additions to the paper's model."""
     storage, price, model = scenario.storage, scenario.price, build_model(scenario)
     extensions = {
         "power limits": model.charge_limit * storage.charge_efficiency < storage.capacity
