@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Bytecode is written on first import, which is quicker than compiling all of torch up front.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: benchmark test lint install-check leaderboard libraries
+.PHONY: benchmark test lint install-check oldest versions leaderboard libraries
 
 benchmark: .venv/.core
 	$(BIN)/wind-storage benchmark $(ARGS)
@@ -21,6 +21,18 @@ lint: .venv/.dev
 
 install-check:
 	bash .ci/check-install $(PYTHON)
+
+CHECK_VERSIONS = PATH="$$PATH:$(CURDIR)/$(BIN)" bash .ci/check-versions
+NEWER_PYTHONS ?= python3.12 python3.13
+
+# The oldest versions that pyproject.toml allows, without the extras.
+oldest: .venv/.dev
+	$(CHECK_VERSIONS) oldest $(PYTHON)
+
+# Too heavy for CI: the oldest extras, whose torch is a download of 3 GB, and the newer Pythons.
+versions: .venv/.dev
+	$(CHECK_VERSIONS) oldest $(PYTHON) extras
+	for python in $(NEWER_PYTHONS); do $(CHECK_VERSIONS) newest $$python || exit; done
 
 # Runs the recipes of docs/libraries.md. Their libraries are too heavy for CI, and hold others back.
 libraries: .venv-libraries/.installed
