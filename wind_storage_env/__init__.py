@@ -40,9 +40,13 @@ if TYPE_CHECKING:
     from wind_storage_env.data.history_input import load_history
     from wind_storage_env.data.importer import import_series
     from wind_storage_env.data.importer.series import ImportedSeries
+    from wind_storage_env.envs.arguments import ProblemSettings
+    from wind_storage_env.envs.single import WindStorageEnv
+    from wind_storage_env.envs.vector import WindStorageVectorEnv
     from wind_storage_env.evaluation.benchmark import benchmark, benchmark_episode
     from wind_storage_env.evaluation.policies.marks import scaled_policy, wrapped_policy
     from wind_storage_env.evaluation.results.outcome import Results
+    from wind_storage_env.model.layout import Layout
     from wind_storage_env.report.page import write_report
     from wind_storage_env.solver.stationary.cache import solve
     from wind_storage_env.solver.stationary.solution import Solution
@@ -55,13 +59,17 @@ __all__ = [
     "History",
     "ImportedSeries",
     "InputError",
+    "Layout",
     "LookAheadWarning",
+    "ProblemSettings",
     "Results",
     "Scenario",
     "ScenarioKeys",
     "Sizing",
     "Solution",
     "TheoremRangeWarning",
+    "WindStorageEnv",
+    "WindStorageVectorEnv",
     "__version__",
     "benchmark",
     "benchmark_episode",
@@ -85,6 +93,10 @@ _LAZY_MODULES = {
     "Results": "evaluation.results.outcome",
     "Sizing": "studies.sizing.store_study",
     "Solution": "solver.stationary.solution",
+    "Layout": "model.layout",
+    "ProblemSettings": "envs.arguments",
+    "WindStorageEnv": "envs.single",
+    "WindStorageVectorEnv": "envs.vector",
     "benchmark": "evaluation.benchmark",
     "benchmark_episode": "evaluation.benchmark",
     "fit_market": "studies.calibration.matching",

@@ -68,6 +68,7 @@ def test_an_episode_is_that_of_its_farms_own_market(scaled):
         assert (env.unwrapped.scenario, env.unwrapped.farm) == (farm, place)
         for action, (rows, rewards, *_) in zip(actions, stepped, strict=True):
             (seen, *rest), (expected, *others) = env.step([action]), market.step([action])
+            assert rest[-1].pop("farm") == place
             assert (seen[:77].tolist(), rest) == (expected.tolist(), others)
             assert np.allclose([*rows[place], rewards[place]], [*seen, rest[0]], atol=1e-5)
     with pytest.raises(AttributeError, match="many farms"):
@@ -148,7 +149,7 @@ def test_a_simulator_stays_on_the_observations_farm(scaled):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"farms": "tests"}, "'train', 'validation', 'test' or a list"),
+        ({"farms": "tests"}, "'train', 'validation', 'test', a scenario"),
         ({"farms": []}, "or a list"),
         ({"farms": [OWN[0], Scenario()]}, "Farm 1 must be a market"),
         ({"farms": OWN, "wind": {"ar": [0.5, 0.1]}}, "at most one number"),

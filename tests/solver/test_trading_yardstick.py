@@ -8,7 +8,7 @@ from real_markets import PLAIN, REAL_TIME, keys, revenue_and_gain
 
 from wind_storage_env import benchmark
 from wind_storage_env.envs.arguments import make_problem
-from wind_storage_env.envs.sources.source import EpisodeStart
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.solver.action_value import best_action
 from wind_storage_env.solver.market.induction import market_grid
 

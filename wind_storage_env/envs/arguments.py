@@ -6,7 +6,7 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,11 +26,39 @@ from wind_storage_env.errors import (
     suggest,
 )
 from wind_storage_env.model.parameters import build_model
-from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario import Scenario, ScenarioKeys
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 from wind_storage_env.typing import HistoryLike, ScenarioLike
 
 _SPACES = ("own", "shared")
+
+
+class ProblemSettings(ScenarioKeys, total=False):
+    """The keyword arguments that choose a problem: any scenario key, and those below.
+
+    `WindStorageEnv` explains each of them. `benchmark` and `size_storage` take them too.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from wind_storage_env import ProblemSettings
+        >>> settings: ProblemSettings = {"market": "gb", "storage": {"capacity": 100.0}}
+        >>> gym.make("WindStorageMarket-v0", **settings).unwrapped.scenario.storage.capacity
+        100.0
+    """
+
+    preset: str
+    scenario: ScenarioLike | None
+    site: int | None
+    market: str | None
+    scaled: bool
+    data: HistoryLike | None
+    split: str | None
+    split_sizes: Sequence[float] | None
+    shortfall_price: str | None
+    prices: str | None
+    farms: ScenarioLike | Sequence[ScenarioLike] | None
+    spaces: Literal["own", "shared"] | None
+    credit_hours: float
 
 
 def make_problem(

@@ -1,19 +1,24 @@
-"""What the single and the vector environment set up and check in the same way."""
+"""What the single and the vector environment have in common.
+
+Both hold a `Problem`, and both offer the same attributes to wrappers and planners: the scenario,
+the observation's layout, the time in a history, and a simulator.
+"""
 
 from __future__ import annotations
 
+import pkgutil
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.arguments import make_problem
 from wind_storage_env.envs.credit import Credit
 from wind_storage_env.envs.problem import Problem
-from wind_storage_env.envs.registry import EPISODE_STEPS
-from wind_storage_env.envs.simulation import simulator_at
+from wind_storage_env.envs.registry import ENTRY_POINT, EPISODE_STEPS, VECTOR_ENTRY_POINT
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model.layout import Layout
 from wind_storage_env.model.parameters import Array, Keys
@@ -21,19 +26,22 @@ from wind_storage_env.scenario import Scenario
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}
 SEED_MODULUS = 1 << 64
-SHOWN_STEPS = 48
+SHOWN_STEPS = 48  # in a rendering
+# No run reaches this episode, so a simulator's future is not the true one even with the same seed.
+SIMULATED_EPISODE = 1 << 62
 UNKNOWN_SEED = -1  # Gymnasium's `np_random_seed` for a generator that was assigned
 
 
 class EnvBase(RenamedAttributes):
-    """Holds the problem, the optimum when regret is wanted, and recent steps when drawing is."""
+    """The base of both environments. Users reach its attributes through `env.unwrapped`."""
 
     render_mode: str | None
     np_random_seed: Any
     _has_new_generator = False  # whether `np_random` is yet to give the episodes their seed
     _names_farm = False  # whether `info` has the key "farm"
     _credit: Credit | None = None
-    # A benchmark sets this, to make what a copy or a pickle holds in place of the true future.
+    # A benchmark sets this. A copy or a pickle of the environment is then the simulator that it
+    # returns, so that a policy cannot read the true future from one.
     _copied_as: Callable[[], EnvBase] | None = None
 
     def __init__(
@@ -73,19 +81,19 @@ class EnvBase(RenamedAttributes):
 
     @property
     def scenario(self) -> Scenario:
-        """The parameters of the problem. Among many farms, they are those of the episode's."""
+        """The problem's parameters. Among many farms, they are those of the episode's farm."""
         if len(farms := self.problem.farms) > 1 and np.ndim(self.farm):
             raise AttributeError("These environments hold many farms; use farms[farm[i]].")
         return farms[self.farm if len(farms) > 1 else 0].scenario
 
     @property
     def farms(self) -> list[Scenario]:
-        """The scenarios on which episodes are played. `farm` is the current one's place."""
+        """The scenario of each farm on which episodes are played. Most ids have only one."""
         return self.problem.scenarios
 
     @property
     def farm(self) -> Any:
-        """The place in `farms` of the episode's farm, or an array with each environment's."""
+        """The index in `farms` of the episode's farm, or an array with each environment's."""
         raise NotImplementedError
 
     @property
@@ -105,7 +113,18 @@ class EnvBase(RenamedAttributes):
         return None if replay is None else replay.time_at(self._coming_rows())
 
     def recent_columns(self, steps: int = 1) -> dict[str, Array]:
-        """A history's further columns in the latest steps that have ended, oldest first."""
+        """Read a history's further columns, such as a temperature, for the steps that have ended.
+
+        Args:
+            steps: How many of the latest steps to return. The default is 1.
+
+        Returns:
+            Each column's values by its name, oldest first, with NaN where one is missing. A vector
+            environment gives a row for each of its environments.
+
+        Raises:
+            InputError: If the environment replays no history.
+        """
         if (replay := self.problem.replay) is None:
             raise InputError("Only a replay has further columns; a model or a simulator has none.")
         rows = np.add.outer(self._coming_rows(), np.arange(-whole_number("steps", steps, 1), 0))
@@ -113,16 +132,49 @@ class EnvBase(RenamedAttributes):
         return {name: np.where(rows < 0, np.nan, values[rows.clip(0)]) for name, values in columns}
 
     def simulator(
-        self, observation: Any, seed: Any = None, *, max_episode_steps: int = EPISODE_STEPS
+        self,
+        observation: ArrayLike,
+        seed: int | Sequence[int] | None = None,
+        *,
+        max_episode_steps: int = EPISODE_STEPS,
     ) -> Any:
-        """An environment that stands at an observation, in the same units and ready to step.
+        """Make an environment that stands at an observation, for a planner to try actions in.
 
-        It keeps what is published. All else is drawn from the scenario and the seed, never from
-        the true future. Rows of observations give a vector environment, which takes seeds as its
-        `reset` does.
+        It has the same units, no wrappers, and is ready to step. It keeps the prices and forecasts
+        that the observation shows. All else is drawn from the scenario and the seed, never from the
+        true future.
+
+        Args:
+            observation: One observation of this environment, or rows of them.
+            seed: Decides the future. Row i gets seed + i, or its own entry of a list. By default
+                one is drawn from `np_random`.
+            max_episode_steps: The steps after which it is truncated, and stays so. The default is
+                168, and −1 means never.
+
+        Returns:
+            A single environment for one observation, and a vector environment for rows.
+
+        Raises:
+            InputError: If the observation is not within this environment's space.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("wind_storage_env:WindStorage-v0").unwrapped
+            >>> simulator = env.simulator([5.0, 30.0, 40.0, 30.0], seed=1)
+            >>> simulator.step([35.0])[4]["commitment"]
+            35.0
         """
         seed = int(self.np_random.integers(1 << 63)) if seed is None else seed
-        return simulator_at(self.problem, observation, seed, max_episode_steps)
+        states, problem = _raw_observations(self.problem, observation), self.problem.modelled
+        steps = max_episode_steps
+        limit = -1 if steps == -1 else whole_number("max_episode_steps", steps, 1)
+        # Each of the two subclasses must be able to make the other, so neither can be imported.
+        if states.ndim == 1:
+            env = pkgutil.resolve_name(ENTRY_POINT)(problem=problem)
+        else:
+            env = pkgutil.resolve_name(VECTOR_ENTRY_POINT)(len(states), problem=problem)
+        env._stand_at(states, seed, limit)
+        return env
 
     def _seeds_of_generator(self, count: int) -> Keys:
         """Seeds for `count` environments that are reset without any, after `np_random` changed.
@@ -137,6 +189,28 @@ class EnvBase(RenamedAttributes):
     def _coming_rows(self) -> Any:
         """The history's row for the coming step, or one for each environment."""
         raise NotImplementedError
+
+
+def _raw_observations(problem: Problem, observation: Any) -> Array:
+    """Check one observation or rows of them, and convert them to physical units."""
+    try:
+        seen = np.asarray(observation, np.float64)
+    except (TypeError, ValueError):
+        seen = np.empty(0)
+    space = problem.observation_space()
+    slack = 1e-6 * (space.high - space.low)
+    fits = seen.ndim in (1, 2) and seen.size and seen.shape[-1:] == space.shape
+    if not (fits and ((space.low - slack <= seen) & (seen <= space.high + slack)).all()):
+        raise InputError(
+            f"The observation is {observation!r:.200}; it must be {space.shape[0]} numbers within "
+            f"the unwrapped environment's observation space, in its "
+            f"{'scaled' if problem.scaled else 'raw'} units, or rows of them."
+        )
+    states, layout = problem.states_of(seen.copy()), problem.layout
+    # Single precision may have rounded these past their limits.
+    highs = problem.bounds_by_farm[1, problem.farms_of(seen), : layout.price]
+    states[..., : layout.price] = states[..., : layout.price].clip(0, highs)
+    return states
 
 
 def bad_action(action: object, wanted: str) -> InputError:

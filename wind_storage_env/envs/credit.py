@@ -12,9 +12,9 @@ from wind_storage_env.model.parameters import Array
 
 
 class Credit:
-    """Follows the observations of one environment or of many.
+    """Tracks what the stored energy is worth, from the observations of one environment or of many.
 
-    worth = level × (the mean of the prices shown for the next `credit_hours` − wear / 2)
+    The worth is level × (the mean of the prices shown for the next `credit_hours` − wear / 2).
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -24,7 +24,7 @@ class Credit:
         self._units = problem.records_by_farm["reward_unit"]
 
     def start(self, observations: Any) -> None:
-        """Count from these observations on."""
+        """Take the worth in these observations as the one from which the next change counts."""
         problem, layout = self._problem, self._problem.layout
         states, farms = problem.states_of(observations), problem.farms_of(observations)
         price = states[..., layout.prices_ahead][..., : self._steps].mean(axis=-1)

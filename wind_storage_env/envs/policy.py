@@ -1,4 +1,4 @@
-"""The base of every policy that is built from an environment."""
+"""The base of every policy that is built from an environment, such as the baselines."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -13,33 +13,58 @@ from wind_storage_env.envs.farms_problem import FarmsProblem
 from wind_storage_env.envs.problem import problem_of
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.expectations import as_states
-from wind_storage_env.model.parameters import Array, Float32Array
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.typing import Environment
 
 
 class Policy(ABC):
-    """Subclasses say what to commit in physical units; this class speaks the environment's.
+    """A base for policies that think in physical units, and run in an environment of any units.
 
-    `env` may be raw or scaled, single or vector, and in wrappers that keep its units.
+    A subclass defines `commit`. This class converts scaled observations and actions, takes one
+    observation or a batch, and provides Stable-Baselines3's `predict`.
+
+    Args:
+        env: The environment to act in: raw or scaled, single or vector, and in any wrappers that
+            keep its observations and actions.
+
+    Attributes:
+        name: What reports call the policy.
+        layout: Where an observation's entries lie.
+        for_each_farm: Set it to True if the subclass reads `scenario`. Among many farms, it is then
+            built again for each farm, from the same arguments.
+        notes: Remarks for its row in a report.
+        training_seed: A trained policy's seed.
+        configuration: A digest of a trained policy's other settings.
+        curves: A trained policy's learning curves.
+
+    Raises:
+        InputError: If `env` is not one of this package's, or a wrapper changes its units.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from wind_storage_env.baselines import Policy
+        >>> class Cautious(Policy):
+        ...     def commit(self, states):
+        ...         return 0.8 * states[:, self.layout.wind]
+        >>> Cautious(gym.make("WindStorage-v0"))([0.0, 50.0, 45.0, 60.0])
+        array([40.], dtype=float32)
     """
 
     name = "policy"
-    # For reports: remarks on the policy, and a trained one's seed, a digest of its other
-    # settings, and its learning curves.
     notes: Sequence[str] = ()
     training_seed: int | None = None
     configuration: str | None = None
     curves: Sequence[dict[str, Any]] = ()
-
-    # Among many farms, whether to build it again for each, from the same arguments.
     for_each_farm = False
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         policy = super().__new__(cls)
+        # Kept for `for_each_farm`, which builds the policy again with them.
         vars(policy)["_built_with"] = arguments, keywords
         return policy
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Environment) -> None:
         self.problem = problem_of(env)
         check_spaces_kept(env)
         self.layout = self.problem.layout
@@ -64,16 +89,36 @@ class Policy(ABC):
 
     @abstractmethod
     def commit(self, states: Array) -> Array:
-        """The commitment in MWh for each row of raw observations. It is clipped afterwards."""
+        """Decide what to commit.
+
+        Args:
+            states: Rows of observations in physical units, even if the environment is scaled.
+
+        Returns:
+            A commitment in MWh for each row. It is clipped to the action space afterwards.
+        """
 
     def predict(
         self,
         observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
+        state: tuple[AnyArray, ...] | None = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
     ) -> tuple[Float32Array, None]:
-        """Stable-Baselines3's protocol: the action for one observation, or for each of a batch."""
+        """Choose actions, by Stable-Baselines3's protocol.
+
+        Args:
+            observation: One observation of the environment, or rows of them.
+            state: Unused, since these policies have no recurrent state.
+            episode_start: Unused.
+            deterministic: Unused.
+
+        Returns:
+            The action, or a row for each observation, and None in place of a recurrent state.
+
+        Raises:
+            InputError: If an observation has the wrong length, or is not finite.
+        """
         if isinstance(observation, tuple) and observation and isinstance(observation[-1], dict):
             raise InputError("That is reset()'s (observation, info) pair; pass the observation.")
         observed = as_states(self.problem.scenario, observation, self.layout)
@@ -87,12 +132,12 @@ class Policy(ABC):
         return actions.reshape(*observed.shape[:-1], 1), None
 
     def __call__(self, observation: ArrayLike) -> Float32Array:
-        """The action alone."""
+        """Return `predict`'s action alone, so that the policy is a plain function too."""
         return self.predict(observation)[0]
 
 
 class _OneForEachFarm:
-    """A `commit` that asks the same kind of policy, built for the market of each row's farm."""
+    """Stands in for `commit` among many farms, and asks each row's farm's own policy."""
 
     def __init__(
         self, kind: type[Policy], problem: FarmsProblem, env: Any, arguments: Any, keywords: Any
@@ -119,7 +164,11 @@ class _OneForEachFarm:
 
 
 def check_spaces_kept(env: Any) -> None:
-    """Refuse wrappers in which the base environment's numbers would fit, and mean other things."""
+    """Refuse wrappers that rescale observations or actions and keep their shape.
+
+    A policy that expects the environment's own numbers would run in them without an error, and act
+    wrongly.
+    """
     inner: Any = getattr(env, "venv", getattr(env, "env", None))
     if hasattr(inner, "action_space"):
         seen, given, taken = env.observation_space, inner.observation_space, env.action_space

@@ -1,4 +1,4 @@
-"""The environment ids."""
+"""The environment ids. Each names a *preset*, from which `make_problem` builds its problem."""
 
 import gymnasium as gym
 

@@ -1,7 +1,7 @@
 """Pictures and text of an episode's latest steps, and of a market's published prices."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +13,16 @@ from wind_storage_env.model.market import known_ahead
 from wind_storage_env.model.parameters import Array, Float32Array, Model
 from wind_storage_env.model.units import Units
 
+
+class RecentSteps(NamedTuple):
+    """The columns of the steps that an environment keeps for drawing."""
+
+    commitment: Array
+    wind: Array
+    price: Array
+    level: Array
+
+
 Limits = tuple[tuple[float, float], ...]
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -21,15 +31,16 @@ _BARS = "▁▂▃▄▅▆▇█"
 def draw(
     mode: str | None, units: Units, recent_steps: Array, observation: Float32Array
 ) -> NDArray[np.uint8] | str:
-    """Draw rows of (commitment, wind, price, level), the latest last, and what lies ahead."""
+    """Draw rows of `RecentSteps`, the latest last, and what the observation shows ahead."""
     if len(recent_steps) == 0:
         raise gym.error.ResetNeeded("Call reset() before render().")
     model, (ahead, positions) = units.model, _ahead(units, observation[: units.layout.size])
-    prices = np.append(recent_steps[:, 2], ahead)
+    past = RecentSteps(*recent_steps.T)
+    prices = np.append(past.price, ahead)
     # Limits that follow the data only when they must, so that a video's axes hold still.
     energy = (
         model.min_commitment,
-        max(model.wind_mean + 3 * model.wind_scale, np.nanmax(recent_steps[:, :2])),
+        max(model.wind_mean + 3 * model.wind_scale, np.nanmax([past.commitment, past.wind])),
     )
     price = (
         min(model.price_mean - 3 * model.price_scale, prices.min()),
@@ -65,13 +76,14 @@ def _text(recent_steps: Array, ahead: Array, positions: Array, limits: Limits) -
     labels = (("commitment", "MWh"), ("wind", "MWh"), ("price", "/MWh"), ("storage", "MWh"))
     rows = zip(labels, recent_steps.T, limits, strict=True)
     past = "".join(line(*label, values, bounds, -1) for label, values, bounds in rows)
-    coming = (("ahead", "/MWh", ahead, limits[2]), ("position", "MWh", positions, limits[0]))
+    energy, _, price, _ = limits
+    coming = (("ahead", "/MWh", ahead, price), ("position", "MWh", positions, energy))
     return past + "".join(line(*row, 0) for row in coming if len(row[2]))
 
 
 @functools.cache
 def _canvas(steps_ahead: int) -> tuple[Any, list[Any]]:
-    """One figure for every frame, since building it costs more than drawing it."""
+    """A figure and its lines. All frames reuse it, since building costs more than drawing."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import FARMS_ID
-from wind_storage_env.envs.sources.source import EpisodeStart
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import Array, Indices
 from wind_storage_env.scenario import Scenario

@@ -1,17 +1,30 @@
-"""The single environment."""
+"""The single environment, which `gym.make` returns.
+
+No decision changes the wind or the prices. So the problem's source works them out in advance, a
+segment of steps at a time, and `step` only has to settle the commitment against them. It does that
+in plain Python, and is written for speed.
+"""
 
 from collections.abc import Iterator
 from operator import length_hint
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
+from wind_storage_env.envs.arguments import ProblemSettings
+from wind_storage_env.envs.base import (
+    METADATA,
+    SEED_MODULUS,
+    SIMULATED_EPISODE,
+    EnvBase,
+    bad_action,
+)
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.reset_options import read_options
-from wind_storage_env.envs.simulation import FIRST_EPISODE
-from wind_storage_env.envs.sources.source import EpisodeStart, Segment
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
+from wind_storage_env.envs.sources.source import Segment
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
@@ -27,56 +40,82 @@ from wind_storage_env.model.scaling import action_centre, commitment_around, sca
 
 Observation = Float32Array
 
-# NumPy prepares this many episodes in little more time than one.
+# The keys of this many episodes are made together, which NumPy does in little more time than one.
 _KEYS_AT_ONCE = 16
 
 
 class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     """A wind farm with a lossy store commits energy one step before wind and price are known.
 
-    ## Actions
-    The commitment x in MWh, shape (1,). With `grid.import_power`, x below zero is a purchase.
-    A value outside the space is clipped. NaN, infinity or
-    a wrong size raises `ValueError` and leaves the state as it was.
+    Make one with `gym.make` and an id, such as "WindStorage-v0" or "WindStorageMarket-v0".
 
-    ## Observations
-    `[R, Y_t, …, Y_{t-M+1}, p]`: the storage level, the latest wind outputs and the latest price.
-    A market's goes on with the hour, and the prices and forecasts for the next 36 hours.
-    `observation_names` and `layout` name the entries.
+    **Actions.** The commitment in MWh, with the shape (1,). With `grid.import_power`, one below
+    zero is a purchase. A value outside the space is clipped. NaN, infinity or a wrong size raises
+    `ValueError` and leaves the state as it was.
 
-    ## Rewards
-    Ĉ = p' x − (m p' + b) · shortfall, plus any paid surplus, less any wear. `info` holds
-    `commitment`, `wind`, `price`, `revenue`, `shortfall` and `spill`, and `surplus` where that can
-    be sold, always in physical units. With `penalty.adjustment_cost` it also holds the day-ahead
-    `position`, and the `adjustment_cost` of moving from there.
+    **Observations.** The store's level, the latest wind outputs (newest first) and the latest
+    price. A market's goes on with the hour, and the prices and wind forecasts for the next 36
+    hours. `observation_names` and `layout` name the entries.
 
-    ## Starting state
-    An empty store, with wind and price in their long-run distribution, or
-    `options={"state": [R, Y_t, …, p]}`. A replay starts at a seeded hour of its split, or
-    `options={"start": steps}` into it.
+    **Rewards.** The step's revenue: the price times the commitment, less the bill for any
+    shortfall, plus any paid surplus, less any wear.
 
-    ## Episode end
-    Never terminated. `gym.make` truncates after 168 steps, and a replay also at a gap or at the
-    end of its split.
+    **Info.** `commitment`, `wind`, `price`, `revenue`, `shortfall` and `spill`, always in physical
+    units. It also has `surplus` where that can be sold, the day-ahead `position` and the
+    `adjustment_cost` where moving from the position costs, and `farm` on "WindStorageFarms-v0".
 
-    ## Arguments
-    - `scenario`: a `Scenario`, a dict or a TOML file, in place of the id's own.
-    - any scenario key, such as `storage={"capacity": 20.0}`.
-    - `site`: 0 to 21, for `WindStoragePaper-v0` and `WindStorageLarge-v0`.
-    - `market`: `"dk1"` or `"gb"`, for `WindStorageMarket-v0`.
-    - `farms`: `"train"`, `"validation"`, `"test"` or scenarios, for `WindStorageFarms-v0`.
-    - `credit_hours`: in a market, add the change in the stored energy's worth to the reward.
-    - `scaled`: observations and rewards near unit scale, and actions in [−1, 1].
-    - `regret`: add `info["regret"]`, the expected loss against the best decision.
-    - `data`, `split`, `split_sizes`, `shortfall_price`: for the two replays.
-    - `prices`: `"published"` or `"real-time"`, for a market's replay.
-    - `render_mode`: `"rgb_array"` or `"ansi"`.
+    **Starting state.** An empty store, with wind and price in their long-run distribution. A replay
+    starts at a seeded step of its split. See `reset` for other starts.
+
+    **Episode end.** Never terminated. `gym.make` truncates after 168 steps, and a replay also at a
+    gap or at the end of its split.
+
+    Args:
+        regret: Whether to add `info["regret"]`, the expected loss against the best decision, in
+            money. The default is False.
+        render_mode: "rgb_array", "ansi" or None, the default.
+        problem: A problem that is already built, such as another environment's. It takes the
+            place of all the settings.
+        **settings: Any scenario key, as in `storage={"capacity": 20.0}`, and those below.
+
+    Keyword Args:
+        scenario: A `Scenario`, a dict or a TOML file, in place of the id's own.
+        scaled: Whether observations and rewards are near unit scale and actions in [−1, 1], as RL
+            libraries prefer. The default is False.
+        credit_hours: In a market, add the change in the stored energy's worth to the reward,
+            valued at the mean price of this many coming hours. The default is 0, for no credit.
+        site: One of the paper's sites, from 0 to 21, for "WindStoragePaper-v0" and
+            "WindStorageLarge-v0". The default is 15.
+        market: "dk1" (the default) or "gb", for "WindStorageMarket-v0".
+        farms: For "WindStorageFarms-v0": "train" (the default), "validation", "test", a
+            scenario or its file, or a list of scenarios.
+        spaces: "shared" gives farms of your own the spaces of those three sets, so that a model
+            trained on a set can go on learning. By default they have their "own".
+        data: For a replay, the history: a file, a DataFrame or a `History`.
+        split: The part of it to replay: "train" (the default), "validation" or "test".
+        split_sizes: The lengths of the first two splits, as shares or in hours. The default is
+            (0.6, 0.2).
+        shortfall_price: "imbalance" settles at the history's imbalance prices, and "penalty" by
+            the scenario's formula. The first is the default in a market that has such prices.
+        prices: Whether a market's history has "published" prices, known a day ahead, or
+            "real-time" ones. By default they are taken as published.
+
+    Raises:
+        InputError: If an argument is unknown, out of range, or not for this id.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("wind_storage_env:WindStorage-v0", storage={"capacity": 20.0})
+        >>> observation, info = env.reset(seed=0, options={"state": [5, 30, 40, 30]})
+        >>> observation, reward, terminated, truncated, info = env.step([10.0])
+        >>> reward == 10.0 * info["price"]
+        True
     """
 
     metadata = METADATA
-    _row: int | None = None  # at which the episode was asked to start
+    _row: int | None = None  # of a history, if `reset` was told where to start
     _farm = 0
-    _limit = -1  # a simulator's steps, since it is in no TimeLimit
+    _limit = -1  # the steps after which a simulator is truncated, since it has no TimeLimit wrapper
 
     def __init__(
         self,
@@ -84,7 +123,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         regret: bool = False,
         render_mode: str | None = None,
         problem: Problem | None = None,
-        **settings: Any,
+        **settings: Unpack[ProblemSettings],
     ) -> None:
         super().__init__(1, problem, regret, render_mode, **settings)
         self.observation_space = self.problem.observation_space()
@@ -98,27 +137,41 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self._keys = np.zeros(0, np.uint64)
         self._level = 0.0
         self._segment: Segment | None = None
-        self._steps: Iterator[Any] = iter(())  # what is left of the course
-        self._steps_left: Iterator[bool] = iter(())  # the part of that which can be counted
-        self._steps_before = 0  # the episode's, before the course
+        self._steps: Iterator[Any] = iter(())  # the segment's remaining steps
+        self._steps_left: Iterator[bool] = iter(())  # their `truncated`, which can be counted
+        self._steps_before = 0  # the episode's steps before this segment
 
     @property
     def state(self) -> Array:
         """A copy of `[R, Y_t, …, p]`, in physical units and full precision."""
-        segment, place = self._position()
+        segment, place = self._progress()
         state: Array = segment.states[place].copy()
         state[LEVEL] = self._level
         return state
 
     @property
     def farm(self) -> int:
-        """The place in `farms` of the episode's farm."""
+        """The index in `farms` of the episode's farm."""
         return self._farm
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start the first episode of `seed`, or else the next episode of the latest seed."""
+        """Start an episode.
+
+        Args:
+            seed: Fixes the wind and prices of this episode and of those that follow. By default,
+                the next episode of the latest seed starts.
+            options: "state" is `[level, winds…, price]` to start from, in physical units. "start"
+                is a number of steps into a replay's split. "farm" is an index in `farms`. Each
+                holds for this episode only.
+
+        Returns:
+            The first observation, and an info dict with the keys of a step's.
+
+        Raises:
+            InputError: If an option is out of range, or not for this id.
+        """
         start = read_options(self.problem, options, 1)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if seed is not None or self._has_new_generator or self._seed is None:
@@ -130,11 +183,11 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         if place == 0:
             episodes = np.arange(self._episode, self._episode + _KEYS_AT_ONCE, dtype=np.uint64)
             self._keys = noise.episode_key(np.array([self._seed % SEED_MODULUS], "u8"), episodes)
-        # Whoever seeds every episode never asks for a second one.
+        # The source may prepare the later keys too, which is wasted on a user who seeds each reset.
         keys = self._keys[place:] if self._episode else self._keys[:1]
         segment = self.problem.source.begin(keys, start)
         self._key, self._row, self._steps_before = keys.item(0), start.row, 0
-        self._follow(segment)
+        self._load(segment)
         self._level, wind, *_, price = segment.states[0].tolist()
         if self._recent_steps is not None:
             self._recent_steps.clear()
@@ -148,17 +201,27 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             self._credit.start(segment.observations[0])
         return segment.observations[0].copy(), info
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Commit, then see the wind and the price."""
+    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Commit, and then see the wind and the price.
+
+        Args:
+            action: One number: the commitment in MWh, or from −1 to 1 with `scaled=True`.
+
+        Returns:
+            The observation, the reward, False for `terminated`, `truncated`, and the info dict.
+
+        Raises:
+            InputError: If the action is not one finite number. This is a `ValueError`.
+        """
         try:
-            commitment = action.item()
+            commitment = action.item()  # type: ignore[union-attr]
         except (AttributeError, ValueError, RuntimeError):
             commitment = None
-        # The difference is NaN for NaN and for infinity.
+        # The quickest test for a finite float: the difference is NaN for NaN and for infinity.
         if commitment.__class__ is not float or commitment - commitment != 0.0:
             commitment = _read_action(action)
-        truncated, wind, price, penalty, surplus_price, position, centre, observation = (
-            next(self._steps, None) or self._resume()
+        truncated, wind, price, shortfall_price, surplus_price, position, centre, observation = (
+            next(self._steps, None) or self._next_segment()
         )
         model, before = self._model, self._level
         if self._scaled:
@@ -170,7 +233,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             commitment = model.max_commitment
 
         level, revenue, shortfall, excess = settle(
-            model, before, commitment, wind, price, penalty, surplus_price, position
+            model, before, commitment, wind, price, shortfall_price, surplus_price, position
         )
         self._level = level
         info = {
@@ -201,12 +264,12 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         return observation, reward, False, truncated, info
 
     def render(self) -> Any:
-        """The latest steps and any prices ahead, as a picture or as text."""
+        """Draw the last 48 steps and any published prices, as an RGB array or as text."""
         if self._recent_steps is None:
             return None
         from wind_storage_env.envs.rendering import draw
 
-        segment, place = self._position()
+        segment, place = self._progress()
         recent_steps = np.array(self._recent_steps)
         return draw(
             self.render_mode,
@@ -220,21 +283,21 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self._seed, self._limit = whole_number("seed", seed, 0), limit
         super().reset(seed=self._seed)
         self._has_new_generator = False
-        key = noise.episode_key(*np.array([[self._seed % SEED_MODULUS], [FIRST_EPISODE]], "u8"))
+        key = noise.episode_key(*np.array([[self._seed % SEED_MODULUS], [SIMULATED_EPISODE]], "u8"))
         # A reset goes on with the seed's ordinary episodes.
         self._episode, self._level = -1, observed.item(LEVEL)
-        self._follow(self.problem.source.begin(key, EpisodeStart(observed[None])))
+        self._load(self.problem.source.begin(key, EpisodeStart(observed[None])))
         if self._credit is not None:
             self._credit.start(self.problem.observe(observed))
 
     def _coming_rows(self) -> Any:
-        replay, steps = self.problem.replay, self._steps_before + self._position()[1]
+        replay, steps = self.problem.replay, self._steps_before + self._progress()[1]
         assert replay is not None
         seeded = replay.first_rows(np.array(self._key, "u8"))
         return steps + (seeded if self._row is None else self._row)
 
-    def _position(self) -> tuple[Segment, int]:
-        """The course, and how many of its steps have been taken."""
+    def _progress(self) -> tuple[Segment, int]:
+        """The current segment, and how many of its steps have been taken."""
         if self._segment is None:
             raise gym.error.ResetNeeded("Call reset() first.")
         return self._segment, len(self._segment.settlement_inputs) - length_hint(self._steps_left)
@@ -244,8 +307,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         scaling = self.problem.farms[number].scaling
         self._level_centre, self._level_unit = (float(row[LEVEL]) for row in scaling)
 
-    def _follow(self, segment: Segment) -> None:
-        """Turn a course into Python's own numbers, which are quicker one at a time."""
+    def _load(self, segment: Segment) -> None:
+        """Convert precomputed steps to floats, which are faster to read one at a time."""
         if segment.farm != self._farm:
             self._move_to_farm(segment.farm)
         ends = [False] * len(segment.settlement_inputs)
@@ -266,19 +329,19 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             strict=False,
         )
 
-    def _resume(self) -> Any:
-        """Fetch the next course, and return its first step."""
-        segment, taken = self._position()
+    def _next_segment(self) -> Any:
+        """Load the episode's next segment, and return its first step."""
+        segment, taken = self._progress()
         if segment.resume_from is None:
             raise gym.error.ResetNeeded("The history has a gap or ends here; call reset().")
         self._steps_before += taken
-        self._follow(self.problem.source.resume(segment))
+        self._load(self.problem.source.resume(segment))
         return next(self._steps)
 
     def _watch(self, level_before: float, info: dict[str, float]) -> None:
-        """Judge the step that was just taken, and keep it for drawing."""
+        """Add the regret of the step just taken to `info`, and keep the step for drawing."""
         if self._yardstick is not None:
-            segment, taken = self._position()
+            segment, taken = self._progress()
             state = segment.states[taken - 1].tolist()
             state[LEVEL], step = level_before, self._steps_before + taken - 1
             info["regret"] = self._yardstick.regret_of(self._key, step, state, info["commitment"])
@@ -289,6 +352,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
 
 
 def _read_action(action: object) -> float:
+    """The slow path, for an action that is not a NumPy array with one finite float."""
     try:
         values = np.asarray(action)
     except ValueError:

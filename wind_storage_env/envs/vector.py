@@ -1,21 +1,43 @@
-"""The native vector environment."""
+"""The native vector environment, which `gym.make_vec` returns.
+
+This class handles seeds, autoresets and `info`. The states, and the compiled loop that steps them,
+are in a `Stepper` from the problem's source.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
-from wind_storage_env.envs.base import METADATA, SEED_MODULUS, EnvBase, bad_action
+from wind_storage_env.envs.arguments import ProblemSettings
+from wind_storage_env.envs.base import (
+    METADATA,
+    SEED_MODULUS,
+    SIMULATED_EPISODE,
+    EnvBase,
+    bad_action,
+)
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.envs.reset_options import read_options
-from wind_storage_env.envs.simulation import FIRST_EPISODE
 from wind_storage_env.envs.sources import step_loops
-from wind_storage_env.envs.sources.source import EpisodeStart
-from wind_storage_env.envs.sources.step_loops import CURSOR, KEY, STEPS_LEFT
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
+from wind_storage_env.envs.sources.step_loops import (
+    COMMITMENT,
+    CURSOR,
+    KEY,
+    PRICE,
+    REVENUE,
+    REWARD,
+    SHORTFALL,
+    SPILL,
+    STEPS_LEFT,
+    WIND,
+)
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model import noise
 from wind_storage_env.model.market.step_table import margins
@@ -26,19 +48,37 @@ Info = dict[str, Any]
 
 MAX_ENVS = 10_000_000
 _ENDLESS = np.iinfo(np.int64).max
+# The first rows of a step's flags. A mask for each info key follows, and all those are alike.
+_TERMINATED, _TRUNCATED = 0, 1
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
 class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
     """Many `WindStorageEnv`s in one compiled loop. Environment i equals the one with seed + i.
 
-    It takes that class's arguments, and also:
-    - `num_envs`.
-    - `max_episode_steps`: None means 168, and −1 no limit.
-    - `autoreset_mode`: any `gymnasium.vector.AutoresetMode`, or its value.
+    Make one with `gym.make_vec` and an id.
 
-    `reset` also takes a list of seeds, `options={"reset_mask": mask}`, and one state for each
-    environment.
+    Args:
+        num_envs: How many environments to step together. The default is 1.
+        max_episode_steps: The steps after which an episode is truncated. The default is the id's
+            own, and −1 means never.
+        autoreset_mode: Any `gymnasium.vector.AutoresetMode`, or its value. By default an ended
+            episode is reset in the next step.
+        regret: As for `WindStorageEnv`.
+        render_mode: As for `WindStorageEnv`.
+        problem: As for `WindStorageEnv`.
+        **settings: As for `WindStorageEnv`.
+
+    Raises:
+        InputError: If an argument is unknown, out of range, or not for this id.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("wind_storage_env:WindStorage-v0", num_envs=3, scaled=True)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations, rewards, *_ = envs.step([0.0, 0.1, -0.1])
+        >>> observations.shape, rewards.shape
+        ((3, 4), (3,))
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -53,7 +93,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         regret: bool = False,
         render_mode: str | None = None,
         problem: Problem | None = None,
-        **settings: Any,
+        **settings: Unpack[ProblemSettings],
     ) -> None:
         self.num_envs = count = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         limit = EPISODE_STEPS if max_episode_steps is None else max_episode_steps
@@ -70,13 +110,12 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         self._stepper = problem.source.stepper(count)
         self._seeds: Keys | None = None
         self._episodes = np.zeros(count, np.uint64)
-        self._steps_taken = np.zeros(count, np.int64)  # in each one's episode
+        self._steps_taken = np.zeros(count, np.int64)  # in each episode, counted only for regret
         self._waiting = True  # whether some environment must be reset before it can step
         self._action_shape = (count, 1)
         self._observation_shape = (count, problem.layout.size)
         self._outcome_shape = (len(problem.info_keys) + 1, count)
         self._sells = "surplus" in self._info_keys
-        # `terminated`, `truncated`, and a mask for each info key.
         self._flags = np.ones((2 + len(self._info_keys), count), np.bool_)
         self._flags[:2] = False
 
@@ -87,13 +126,13 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
 
     @property
     def farm(self) -> Indices:
-        """The place in `farms` of each environment's farm."""
+        """The index in `farms` of each environment's farm."""
         drawn = self._stepper.farm_of
         return np.zeros(self.num_envs, np.int64) if drawn is None else drawn.copy()
 
     @property
     def imbalance_prices(self) -> Array:
-        """Rows of what a shortfall cost and a surplus earned in the latest step."""
+        """Two rows: the latest step's price per MWh for a shortfall, and for a surplus."""
         return self._stepper.imbalance.copy()
 
     def reset(
@@ -102,7 +141,20 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observations, Info]:
-        """Start new episodes in all the environments, or in those of `options["reset_mask"]`."""
+        """Start new episodes.
+
+        Args:
+            seed: An int gives environment i seed + i. A list gives each its own, or None. Without
+                a seed, an environment starts the next episode of its latest one.
+            options: Those of `WindStorageEnv.reset`, where "state" and "farm" may hold an entry for
+                each environment. "reset_mask", a boolean array, resets only some environments.
+
+        Returns:
+            The observations of all the environments, and their info as a dict of arrays.
+
+        Raises:
+            InputError: If a seed or an option is out of range, or has the wrong length.
+        """
         chosen = self._read_mask(options)
         start = read_options(self.problem, options, self.num_envs)
         given, seeds = self._read_seeds(seed)
@@ -123,10 +175,20 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             self._credit.start(observations)
         return observations, info
 
-    def step(self, actions: Any) -> tuple[Observations, Array, Mask, Mask, Info]:
-        """Commit in every environment."""
+    def step(self, actions: ArrayLike) -> tuple[Observations, Array, Mask, Mask, Info]:
+        """Commit in every environment.
+
+        Args:
+            actions: One number for each: commitments in MWh, or from −1 to 1 with `scaled=True`.
+
+        Returns:
+            Arrays of observations, rewards, `terminated` and `truncated`, and a dict of info.
+
+        Raises:
+            InputError: If an action is missing or not finite. This is a `ValueError`.
+        """
         if not (
-            actions.__class__ is np.ndarray
+            type(actions) is np.ndarray
             and actions.shape == self._action_shape
             and actions.dtype is _FLOAT32
         ):
@@ -141,20 +203,20 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         flags = self._flags.copy()
         # Spelled out, because a loop here would double the time of a step with 64 environments.
         info = {
-            "commitment": outcomes[0],
+            "commitment": outcomes[COMMITMENT],
             "_commitment": flags[2],
-            "wind": outcomes[1],
+            "wind": outcomes[WIND],
             "_wind": flags[3],
-            "price": outcomes[2],
+            "price": outcomes[PRICE],
             "_price": flags[4],
-            "revenue": outcomes[3],
+            "revenue": outcomes[REVENUE],
             "_revenue": flags[5],
-            "shortfall": outcomes[4],
+            "shortfall": outcomes[SHORTFALL],
             "_shortfall": flags[6],
-            "spill": outcomes[5],
+            "spill": outcomes[SPILL],
             "_spill": flags[7],
         }
-        truncated = flags[1]
+        truncated = flags[_TRUNCATED]
         if self._sells:
             info["surplus"], info["_surplus"] = outcomes[step_loops.SURPLUS], flags[8]
             for row in range(step_loops.POSITION, len(outcomes)):
@@ -163,31 +225,37 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             if self._names_farm:
                 info["farm"], info["_farm"] = self.farm, np.ones(self.num_envs, np.bool_)
         if before is not None:
-            info["regret"], info["_regret"] = self._regret(before, outcomes[0], idle), flags[-1]
+            info["regret"], info["_regret"] = (
+                self._regret(before, outcomes[COMMITMENT], idle),
+                flags[-1],
+            )
         if self._credit is not None:
-            outcomes[6] += self._credit.earned(observations)
+            outcomes[REWARD] += self._credit.earned(observations)
         if finished or idle is not None or self._recent_steps is not None:
-            self._turn_over(idle, observations, truncated, info)
+            self._autoreset(idle, observations, truncated, info)
             if idle is not None:
-                outcomes[6, idle] = 0.0
+                outcomes[REWARD, idle] = 0.0
         if self._steps_to_simulate is not None:
             self._steps_to_simulate -= 1
             truncated |= self._steps_to_simulate <= 0
-        return observations, outcomes[6], flags[0], truncated, info
+        return observations, outcomes[REWARD], flags[_TERMINATED], truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
-        """A picture or a text for each environment."""
+        """Draw each environment, as `WindStorageEnv.render` does."""
         if self._recent_steps is None:
             return None
-        from wind_storage_env.envs.rendering import draw
+        from wind_storage_env.envs.rendering import RecentSteps, draw
 
-        trails = np.array(self._recent_steps).reshape(-1, 4, self.num_envs).transpose(2, 0, 1)
+        by_env = np.array(self._recent_steps).reshape(-1, 4, self.num_envs).transpose(2, 0, 1)
         observations = self._stepper.observe(np.arange(self.num_envs))
         return tuple(
             draw(
-                self.render_mode, self.problem.farms[farm], rows[~np.isnan(rows[:, 1])], observation
+                self.render_mode,
+                self.problem.farms[farm],
+                rows[~np.isnan(RecentSteps(*rows.T).wind)],
+                observation,
             )
-            for farm, rows, observation in zip(self.farm, trails, observations, strict=True)
+            for farm, rows, observation in zip(self.farm, by_env, observations, strict=True)
         )
 
     def _stand_at(self, observed: Array, seed: Any, limit: int) -> None:
@@ -195,7 +263,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         given, self._seeds = self._read_seeds(seed)
         if not given.all():
             raise InputError(f"seed is {seed!r}; it must hold a whole number for each observation.")
-        self._episodes[:], self._waiting = FIRST_EPISODE, False
+        self._episodes[:], self._waiting = SIMULATED_EPISODE, False
         self._seed_generator(seed)
         # An autoreset would move it from the observation's future to an unrelated episode.
         self.max_episode_steps = -1
@@ -220,7 +288,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         return regret
 
     def _idle(self) -> Mask:
-        """The environments that this step resets and does not step."""
+        """Which environments ended in the last step, so that this one resets them."""
         if self._seeds is None:
             raise gym.error.ResetNeeded("Call reset() before step().")
         if self.autoreset_mode is AutoresetMode.DISABLED:
@@ -231,7 +299,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         idle: Mask = self._stepper.clocks[STEPS_LEFT] == 0
         return idle
 
-    def _turn_over(
+    def _autoreset(
         self, idle: Mask | None, observations: Observations, truncated: Mask, info: Info
     ) -> None:
         """Mark the episodes that ended, and start new ones as the autoreset mode says."""
@@ -261,6 +329,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         self._remember(info, restarted)
 
     def _restart(self, chosen: Mask, start: EpisodeStart) -> None:
+        """Start the next episode of each chosen environment's seed."""
         assert self._seeds is not None
         envs = np.flatnonzero(chosen)
         keys = noise.episode_key(self._seeds[envs], self._episodes[envs])
@@ -278,6 +347,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         return info
 
     def _describe_start(self, info: Info, restarted: Mask) -> None:
+        """Overwrite the info of restarted environments with that of a reset."""
         for key in self._info_keys:
             info[key][restarted] = 0.0
         if self._names_farm:

@@ -1,4 +1,4 @@
-"""The names and places of an observation's entries."""
+"""The names and positions of an observation's entries."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,26 @@ LEVEL, WIND = 0, 1
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each entry lies, as in `observation[layout.price]`.
+    """Where each entry of an observation lies. Get it from `env.unwrapped.layout`.
 
-    Every observation starts with the state `[R, Y_t, …, p]`. A market's goes on with the hour of
-    the day, the prices and forecasts for `ahead` steps, and the forecasts for the state's winds.
-    Where the farm changes from one episode to the next, its numbers come last.
+    Every observation starts with the *state*: the store's level, the latest winds and the latest
+    price. A market's goes on with the hour of the day, the prices and wind forecasts ahead, and the
+    forecasts that were made for the state's winds. Where the farm changes from one episode to the
+    next, its numbers come last.
+
+    Attributes:
+        lags: How many past wind outputs the state holds.
+        ahead: How many prices, and how many forecasts, are shown ahead. It is 0 outside a market.
+        farm_names: The names of the farm's numbers, if it is one of many.
+        level: The index of the store's level.
+        wind: The index of the latest wind output.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("wind_storage_env:WindStorageMarket-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> len(observation[env.unwrapped.layout.prices_ahead])
+        36
     """
 
     lags: int

@@ -1,9 +1,12 @@
-"""Random shocks as a pure function of seed, episode and step.
+"""Random shocks as a pure function of the seed, the episode and the step.
 
-A counter-based generator (the SplitMix64 mixer) keeps no state, so one environment and four
-thousand draw the same streams, and nothing an agent does can shift them. Each function takes
-NumPy arrays, or scalars under Numba. Both give the same bits, because a draw uses only table
-look-ups and operations that IEEE 754 rounds exactly: NumPy's and the C library's logarithms differ.
+The seed and the episode's number give a *key*, and a *tick* counts the steps. Hashing the two (with
+the SplitMix64 mixer) gives that step's draws. No generator state is kept, so one environment and
+four thousand draw the same streams, and nothing that an agent does can shift them.
+
+Each function takes NumPy arrays, or scalars under Numba. Both must give the same bits, and NumPy's
+logarithms differ from the C library's. So a draw uses only table look-ups, and operations that IEEE
+754 rounds exactly.
 
 Any change here changes seeded behaviour, and so needs new environment versions.
 """
@@ -31,7 +34,11 @@ _CELLS = 2048
 
 
 def _tail_table(quantile: Callable[[float], float]) -> Array:
-    """Quantiles at tail chances w⁴, for evenly spaced w: this resolves far tails in few cells."""
+    """Tabulate a distribution for `tail_quantile`.
+
+    Entry i is the value that is exceeded with the chance (i / cells)⁴. The fourth power resolves
+    the far tail in few cells.
+    """
     chances = (max(cell, 1) ** 4 / _CELLS**4 for cell in range(_CELLS + 1))
     # Rounded, so that the last digit of a platform's logarithm does not show.
     values = np.array([quantile(chance) for chance in chances]).astype(np.float32)
@@ -100,7 +107,7 @@ def wind_shock(model: Model, uniform: Any) -> Any:
 
 
 def mean_spike(model: Model, uniform: Any) -> Any:
-    """The signed mean size of the spike that a uniform draw gives, which is mostly none."""
+    """The mean size of the spike that a uniform draw picks: up, down (negative) or mostly 0."""
     up = model.spike_up_size * (uniform < model.spike_up_chance)
     return up - model.spike_down_size * (uniform > 1.0 - model.spike_down_chance)
 

@@ -1,4 +1,7 @@
-"""A scenario as the per-step constants that the dynamics read."""
+"""From a `Scenario`, in the user's units, to a `Model`: the per-step constants of the dynamics.
+
+The file also names the kinds of array that the package passes around.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +20,12 @@ from wind_storage_env.scenario.outlook import FORECAST_REACH, HOURS_AHEAD
 Array = NDArray[np.float64]
 Float32Array = NDArray[np.float32]
 Indices = NDArray[np.int64]
-Keys = NDArray[np.uint64]
+Keys = NDArray[np.uint64]  # 64 bits for each episode, from which all its noise follows
 Mask = NDArray[np.bool_]
 AnyArray = NDArray[Any]  # of `Model` records, or of numbers in either precision
-FarmOf = Indices | None
+FarmOf = Indices | None  # the farm of each environment in a vector; None if there is only one
 
-# The rows of `Units.constants`.
+# The rows of `Units.constants`: the wind's weights, and the observation's scaling.
 WEIGHTS, CENTRE, UNIT = 0, 1, 2
 EPISODE_STEPS = 168
 MAX_BURN_IN = 20_000
@@ -43,9 +46,25 @@ _SLOPE_IN_POWERS = 0.6
 
 @dataclass(frozen=True, slots=True)
 class Model:
-    """Energies are MWh per step. A limit that the scenario does not set is a distant one.
+    """A scenario's constants for one step. Energies are in MWh per step, and prices per MWh.
 
-    Compiled code receives the same names as a NumPy record, from `as_record`.
+    A limit that the scenario does not set is infinite, or so far off that it is never met. Compiled
+    code receives the same fields as a NumPy record, from `as_record`. Most fields repeat a scenario
+    key. These are derived:
+
+    Attributes:
+        retention: The share of the level that is left after a step of self-discharge.
+        lags: How many past wind outputs the state holds.
+        action_slope: The MWh by which a scaled action moves the commitment, per unit, near 0.
+        reward_unit: The money that a scaled reward of 1 stands for.
+        wind_intercept: The constant term of the wind's autoregression.
+        wind_spread: β, the width of uniform wind noise.
+        wind_ceiling: The most wind in a step.
+        wind_scale: The wind's long-run standard deviation.
+        wind_burn_in: The steps that the wind takes to forget where it started.
+        price_persistence: φ, the share of the price's distance from its mean that lasts a step.
+        price_scale: The price's long-run standard deviation, but at least a tenth of its mean.
+        price_burn_in: The steps that the price takes to forget where it started.
     """
 
     discount: float
@@ -115,7 +134,7 @@ _RECORD = np.dtype(
 
 
 def farm_number(farm_of: FarmOf, env: int) -> int:
-    """Which of a vector's records and constants are an environment's."""
+    """The index of an environment's farm in a vector's `records` and `constants`."""
     return 0 if farm_of is None else farm_of[env]
 
 
@@ -207,6 +226,7 @@ def _outlook_price_std(scenario: Scenario) -> float:
 
 
 def _price_constants(scenario: Scenario) -> dict[str, Any]:
+    """The fields of `Model` that describe the price."""
     price, persistence = scenario.price, scenario.price_persistence
     random_walk = persistence == 1
     std = math.hypot(price_std(scenario), _outlook_price_std(scenario))

@@ -1,4 +1,7 @@
-"""The maps between physical units and those of `scaled=True`."""
+"""The formulas of `scaled=True`, for observations, actions and rewards.
+
+They are plain Python that Numba can also compile, and use nothing from the theorem or the solver.
+"""
 
 from typing import Any
 
@@ -51,10 +54,11 @@ def action_to_commitment(model: Model, forecast: Any, action: Any) -> Any:
 
 
 def commitment_around(model: Model, centre: Any, action: Any) -> Any:
-    """`action_to_commitment`, given the centre.
+    """The commitment for a scaled action, where the action 0 commits `centre`.
 
-    Each half is a linear fraction that leaves the centre with the same slope and reaches its
-    end of the range at ±1.
+    Each half of the range is mapped by a ratio of two linear functions. Both halves leave the
+    centre with the slope `action_slope`, and steepen to reach the lowest and highest commitment at
+    ∓1.
     """
     reach = abs(
         model.max_commitment * (action > 0.0) + model.min_commitment * (action <= 0.0) - centre

@@ -1,4 +1,4 @@
-"""First states for many episodes at once."""
+"""The first states of the paper's model, compiled for many episodes at once."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from wind_storage_env.model.parameters import AnyArray, Array, Keys
 
 @compiled
 def first_states(records: AnyArray, weights: Array, keys: Keys) -> Array:
-    """The first state of each episode."""
+    """For each key, an empty store with wind and price from their long-run distribution."""
     model = records[0]
     steps = noise.burn_in_steps(model)
     states = np.empty((len(keys), model.lags + 2))

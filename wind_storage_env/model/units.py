@@ -1,4 +1,7 @@
-"""The maps between physical quantities and what an agent sees and does."""
+"""Converting between physical quantities and what an agent sees and does.
+
+`scaling.py` has the formulas. This file applies them to whole observations and batches.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,11 @@ from wind_storage_env.scenario import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """A scenario, raw or scaled. Its methods call raw observations `states`."""
+    """A scenario in raw or scaled units.
+
+    Its methods call observations in physical units `states`, and those that the agent sees
+    `observations`. Without `scaled` the two are the same.
+    """
 
     scenario: Scenario
     scaled: bool = False
@@ -112,7 +119,7 @@ class Units:
 
 
 def observe_states(states: Array, centre: Array, unit: Array) -> Float32Array:
-    """Observations from rows `[R, Y_t, …, p]`, with a market's outlook still to fill in."""
+    """Observations with these states scaled into their first entries, and the rest left unset."""
     size, seen = states.shape[1], np.empty((len(states), centre.shape[-1]), np.float32)
     seen[:, :size] = (states - centre[..., :size]) / unit[..., :size]
     return seen

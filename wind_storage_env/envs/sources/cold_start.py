@@ -1,4 +1,8 @@
-"""A process runs the loops of its first few episodes in Python, and so starts without Numba."""
+"""Running a loop in plain Python at first, and compiled once there is enough work.
+
+Importing Numba takes most of a second, which a script with a few episodes should not have to wait
+for. Both forms of a loop give the same bits.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +17,7 @@ _rows_so_far = 0
 
 
 def run_loop(loop: Callable[..., None], rows: int, units: Units, *rest: Any) -> None:
-    """Call `loop(units.records, *rest)`, which works on this many rows of a tape."""
+    """Call `loop(units.records, *rest)`, which works on this many rows of a step table."""
     global _rows_so_far
     _rows_so_far += rows
     if _rows_so_far > _ROWS_BEFORE_COMPILING:

@@ -1,4 +1,4 @@
-"""The paper's wind and price processes."""
+"""The source for the paper's model: autoregressive wind, and a mean-reverting price."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wind_storage_env.envs.sources.source import EpisodeStart, Segment, Source, Yardstick
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
+from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
 from wind_storage_env.model import noise
 from wind_storage_env.model.dynamics import (
     cut_wind,
@@ -31,7 +32,7 @@ class Modelled(Source):
 
     def __init__(self, units: Units) -> None:
         super().__init__(units)
-        self._drawn: dict[int, Array] = {}  # by key: NumPy draws for many as quickly as for a few
+        self._drawn: dict[int, Array] = {}  # the shocks of coming episodes, by key
 
     def begin(self, keys: Keys, start: EpisodeStart) -> Segment:
         burn, key = noise.burn_in_steps(self.model), keys[:1]
@@ -60,13 +61,14 @@ class Modelled(Source):
         return _StationaryYardstick(solve(self.scenario, **solving))
 
     def _shocks(self, keys: Keys, tick: int, count: int) -> Array:
-        """For each key, rows of the wind's shocks and the price's."""
+        """For each key, a row of `count` wind shocks and a row of price shocks."""
         ticks = np.arange(tick, tick + count, dtype=np.uint64)
         return np.stack(noise.shocks(self.model, keys[:, None], ticks), axis=1)
 
     def _simulate(
         self, state: list[float], winds: list[float], prices: list[float], key: Keys, tick: int
     ) -> Segment:
+        """The segment that these wind and price shocks lead to from `state`."""
         model, weights, price = self.model, self.weights, state[-1]
         # The newest wind goes in at the front, so the list ends as the whole path, reversed.
         past, ceiling = state.copy(), model.wind_ceiling
@@ -78,16 +80,15 @@ class Modelled(Source):
         for step, shock in enumerate(prices):
             free = price_forecast(model, price) + shock
             prices[step] = price = free if floor <= free < cap else next_price(model, price, shock)
-        hours = np.zeros((5, len(winds)))
-        hours[0] = past[len(winds) : 0 : -1]
-        hours[1] = prices
-        hours[2], hours[3] = shortfall_price(model, hours[1]), surplus_price(model, hours[1])
-        return self._segment(state, hours.T, 0.0, (key, tick + len(winds)))
+        paid = np.array(prices)
+        imbalance = shortfall_price(model, paid), surplus_price(model, paid)
+        inputs = np.array([past[len(winds) : 0 : -1], paid, *imbalance, np.zeros(len(paid))])
+        return self._segment(state, inputs.T, 0.0, (key, tick + len(winds)))
 
 
 @dataclass(frozen=True)
 class _StationaryYardstick:
-    """The state alone decides the optimum, whatever the episode and the step."""
+    """In the paper's model the best decision depends on the state alone, and not on the step."""
 
     solution: Solution
 

@@ -1,26 +1,32 @@
 """What the environments and the evaluation ask of a source of wind and prices.
 
-No decision changes the wind or the prices. A source therefore hands the single environment whole
-`Segment`s of them in advance, and steps a vector environment in a compiled `Stepper`.
+A source is the paper's model, a market's generator, many farms, or a history. No decision changes
+the wind or the prices, so a source can work them out in advance. It hands them to the single
+environment in `Segment`s, and makes a `Stepper` for a vector environment. It also provides the
+`Yardstick`, against which regret is measured.
+
+An episode is known by its *key*: 64 bits, made from the seed and the episode's number, from which
+all its randomness follows.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.sources.cold_start import run_loop
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.errors import InputError
-from wind_storage_env.model.dynamics import wind_forecast
+from wind_storage_env.model.dynamics import SettlementInputs, wind_forecast
 from wind_storage_env.model.layout import WIND
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.known_ahead import fill_outlooks
 from wind_storage_env.model.market.step_table import StepTable, position_at
-from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys, Mask, wind_weights
+from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys, wind_weights
 from wind_storage_env.model.units import Units, observe_states
 
 if TYPE_CHECKING:
@@ -28,61 +34,47 @@ if TYPE_CHECKING:
     from wind_storage_env.solver.stationary.solution import Accuracy
 
 
-class EpisodeStart(NamedTuple):
-    """What `reset` was asked for. Where a field is None, the episode's key decides.
-
-    Attributes:
-        states: A state for each environment. A simulator gives whole raw observations, and its
-            episodes then keep all that these show.
-        row: The row of a history at which all the environments start.
-        farms: A farm for each environment.
-    """
-
-    states: Array | None = None
-    row: int | None = None
-    farms: Indices | None = None
-
-    @property
-    def state(self) -> Array | None:
-        """The state of a single environment."""
-        return None if self.states is None else self.states[0]
-
-    def of(self, envs: Mask) -> EpisodeStart:
-        """The part that concerns some of the environments."""
-        states = None if self.states is None else self.states[envs]
-        return EpisodeStart(states, self.row, None if self.farms is None else self.farms[envs])
-
-
 @dataclass(frozen=True, eq=False)
 class Segment(RenamedAttributes):
-    """Some steps of one episode. The level is left at 0, since only it depends on decisions."""
+    """Consecutive steps of one episode, worked out in advance.
 
-    states: Array  # before each step, and after the last
-    observations: Float32Array  # the same, as the agent sees them
+    The store's level is left at 0 throughout, since it alone depends on the decisions.
+
+    Attributes:
+        states: The state before each step, and after the last.
+        observations: The same, as the agent sees them.
+        forecasts: The wind that is expected in each step, on which a scaled action is centred.
+        settlement_inputs: For each step, the fields of `SettlementInputs`.
+        resume_from: What the source needs to make the next segment. None if the episode must end.
+        farm: The index of the episode's farm.
+    """
+
+    states: Array
+    observations: Float32Array
     forecasts: Array
-    settlement_inputs: Array  # for each step, the fields of `SettlementInputs`
-    resume_from: Any  # from which the source goes on; None where the episode must end
-    farm: int = 0  # its place among the problem's farms
+    settlement_inputs: Array
+    resume_from: Any
+    farm: int = 0
 
 
 class Yardstick(Protocol):
-    """Measures decisions against the optimum. An episode is known by its key."""
+    """A solver that measures regret: how much a decision loses against the best one."""
 
     @property
     def accuracy(self) -> Accuracy | None:
         """The solver's measure of its own error, if it has one."""
 
     def regret(self, keys: Keys, steps: Indices, states: Array, taken: Array) -> Array:
-        """The regret of many commitments. The arguments broadcast against each other."""
+        """The regret of the commitments `taken`. The arguments broadcast against each other."""
 
     def regret_of(self, key: int, step: int, state: list[float], taken: float) -> float:
-        """The regret of one commitment, quickly."""
+        """The regret of one commitment, with less overhead than `regret`."""
 
 
 class Source(RenamedAttributes, ABC):
     """Supplies the wind, the prices and what is known ahead."""
 
-    follows_model = True  # whether they are drawn from the scenario
+    follows_model = True  # whether wind and prices are drawn from the scenario
 
     def __init__(self, units: Units) -> None:
         self.units, self.scenario, self.model = units, units.scenario, units.model
@@ -94,30 +86,34 @@ class Source(RenamedAttributes, ABC):
         return self.model.wind_ceiling, self.model.price_floor, self.model.price_cap
 
     def row_of(self, start: object) -> int:
-        """The place that `reset`'s option "start" asks for."""
+        """The row of a history that `reset`'s option "start" asks for."""
         raise InputError("The option 'start' is for a replayed history; use 'state' here.")
 
     @abstractmethod
     def begin(self, keys: Keys, start: EpisodeStart) -> Segment:
-        """The first steps of an episode, from its own first state unless one is given.
+        """The first segment of an episode.
 
-        The first key is the episode's. Any others are those that are likely to be asked for next.
+        The first key is the episode's. Any others are those of the episodes that are likely to
+        follow, which a source may prepare along with it.
         """
 
     @abstractmethod
     def resume(self, segment: Segment) -> Segment:
-        """The steps that follow."""
+        """The segment that follows this one."""
 
     @abstractmethod
     def stepper(self, count: int) -> Stepper:
-        """The same episodes for `count` environments side by side."""
+        """A stepper that plays the same episodes in `count` environments side by side."""
 
     def passes(self) -> list[range] | None:
-        """A finite source's steps, as runs of values of "start". None if seeds give new ones."""
+        """A history's steps, as one range of the option "start" for each run between gaps.
+
+        It is None for a model, whose seeds give new steps without end.
+        """
         return None
 
     def record(self) -> dict[str, Any] | None:
-        """What results keep of the data behind the source, if it has any."""
+        """What a results file says about the history behind the source, if there is one."""
         return None
 
     def time_of(self, start: int | None) -> np.datetime64 | None:
@@ -139,14 +135,14 @@ class Source(RenamedAttributes, ABC):
         return why_unsolvable(self.scenario)
 
     def optimum(self) -> Any:
-        """What gives the best `commitment` for observations, under the scenario."""
+        """The solver behind `optimal`. Its `commitment` method takes raw observations."""
         from wind_storage_env.solver.market.planner import Planner
         from wind_storage_env.solver.stationary.cache import solve
 
         return (Planner if self.model.ahead else solve)(self.scenario)
 
     def yardstick(self, episodes: int = 1, **solving: Any) -> Yardstick:
-        """The yardstick, for this many episodes at a time. `solving` goes to `solve`."""
+        """A yardstick for `episodes` episodes at a time. `solving` is passed to `solve`."""
         raise InputError(
             f"regret=True needs an optimum, and none is known. {self.why_no_regret()} Without it, "
             "`benchmark` compares with the hindsight bound."
@@ -157,28 +153,29 @@ class Source(RenamedAttributes, ABC):
         return yardstick
 
     def _segment(
-        self, state: Any, hours: Array, shifts: Array | float, resume_from: Any
+        self, state: Any, inputs: Array, shifts: Array | float, resume_from: Any
     ) -> Segment:
-        """The course that leads from `state` through `hours`."""
+        """The segment that leads from `state` through these settlement inputs."""
+        steps = SettlementInputs(*inputs.T)
         # Entry by entry, since NumPy is slow along rows as short as a state.
-        entries, price = np.zeros((len(state), len(hours) + 1)), len(state) - 1
-        entries[:, 0], entries[WIND, 1:], entries[price, 1:] = state, hours[:, 0], hours[:, 1]
+        entries, price = np.zeros((len(state), len(inputs) + 1)), len(state) - 1
+        entries[:, 0], entries[WIND, 1:], entries[price, 1:] = state, steps.wind, steps.price
         for lag in range(WIND + 1, price):
             entries[lag, 1:] = entries[lag - 1, :-1]
         forecasts = wind_forecast(self.model, self.weights, entries)[:-1] + shifts
         seen = observe_states(entries.T, *self.units.scaling)
-        return Segment(entries.T, seen, forecasts, hours, resume_from)
+        return Segment(entries.T, seen, forecasts, inputs, resume_from)
 
     def _read(
         self, table: StepTable, rows: range, state: Array | None, resume_from: Any
     ) -> Segment:
-        """The course through some rows of a tape."""
+        """The segment through some rows of a step table."""
         if state is None:
             state = table.states_before(np.array([rows.start]), self.model.lags)[0]
         steps = table.steps[rows.start : rows.stop]
         positions = position_at(self.model, table.published, slice(rows.start, rows.stop))
-        hours = np.column_stack([steps[:, : columns.SURPLUS_PRICE + 1], positions])
-        segment = self._segment(state, hours, steps[:, columns.SHIFT], resume_from)
+        inputs = np.column_stack([steps[:, : columns.SURPLUS_PRICE + 1], positions])
+        segment = self._segment(state, inputs, steps[:, columns.SHIFT], resume_from)
         if self.model.ahead:
             units, shown = self.units, np.arange(rows.start, rows.stop + 1)
             own = units.constants[None], None, units.scaled

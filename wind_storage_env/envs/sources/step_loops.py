@@ -1,8 +1,12 @@
-"""The vector environment's compiled loops over the model's own functions.
+"""The vector environment's compiled loops, which call the model's own functions.
 
-Several short loops run about twice as fast as one that does it all. `outcomes` gets a row for each
-info key, then one of rewards. `records` and `constants` have an entry for each farm, and `farm_of`
-gives each environment's. Where it is None, the loops are compiled for a single farm.
+A step is several short loops over the environments, since these run about twice as fast as one loop
+that does it all. The loops share these arguments:
+
+- `records` and `constants` are each farm's parameters, as `Units` gives them.
+- `farm_of` is each environment's farm. If it is None, the loops are compiled for a single farm.
+- `states`, `clocks` and `imbalance` are the `Stepper`'s arrays, which are updated in place.
+- `observations` and `outcomes` receive the results. `outcomes` has the rows named below.
 """
 
 import numpy as np
@@ -25,15 +29,15 @@ from wind_storage_env.model.parameters import (
     farm_number,
 )
 
-Clocks = Indices
-Records = AnyArray
-
-# The rows of `clocks`. The cursor is a noise tick, or a row of a tape.
+# The rows of `clocks`: each episode's key, how far it has come, and the steps that it has left. The
+# cursor is a tick of the noise, or a row of a step table.
 KEY, CURSOR, STEPS_LEFT = 0, 1, 2
 # The rows of `outcomes`. The last three are there only where `info` has them.
 COMMITMENT, WIND, PRICE, REVENUE, SHORTFALL, SPILL, REWARD, SURPLUS = range(8)
 POSITION, ADJUSTMENT_COST = 8, 9
-# What a step returns in place of a count.
+# The rows of `imbalance`: the price of a shortfall, and that of a surplus.
+SHORT, LONG = 0, 1
+# What a step returns, in place of the count of ended episodes, if an action is NaN or infinite.
 NOT_FINITE = -1
 
 fill_outlooks = compiled_without_allocation(known_ahead.fill_outlooks)
@@ -41,12 +45,12 @@ fill_outlooks = compiled_without_allocation(known_ahead.fill_outlooks)
 
 @compiled_without_allocation
 def step_modelled(
-    records: Records,
+    records: AnyArray,
     constants: Array,
     farm_of: FarmOf,
     scaled: bool,
     states: Array,
-    clocks: Clocks,
+    clocks: Indices,
     imbalance: Array,
     actions: AnyArray,
     observations: Float32Array,
@@ -54,7 +58,7 @@ def step_modelled(
 ) -> int:
     """Draw the wind and the price, and settle."""
     envs = range(len(states))
-    # A row holds the forecasts until its own values are ready.
+    # To save an array, the row of spills holds the wind forecasts until the step is settled.
     forecasts, winds, prices = outcomes[SPILL], outcomes[WIND], outcomes[PRICE]
     if not _forecast(records, constants, farm_of, states, actions, outcomes[COMMITMENT], forecasts):
         return NOT_FINITE
@@ -67,8 +71,8 @@ def step_modelled(
         prices[env] = dynamics.next_price(model, states[env, states.shape[1] - 1], prices[env])
     for env in envs:
         model = records[farm_number(farm_of, env)]
-        imbalance[0, env] = dynamics.shortfall_price(model, prices[env])
-        imbalance[1, env] = dynamics.surplus_price(model, prices[env])
+        imbalance[SHORT, env] = dynamics.shortfall_price(model, prices[env])
+        imbalance[LONG, env] = dynamics.surplus_price(model, prices[env])
     _settle(records, farm_of, scaled, states, forecasts, imbalance, outcomes)
     _observe(constants, farm_of, scaled, states, observations)
     return _tick(clocks)
@@ -76,7 +80,7 @@ def step_modelled(
 
 @compiled_without_allocation
 def step_from_table(
-    records: Records,
+    records: AnyArray,
     constants: Array,
     farm_of: FarmOf,
     scaled: bool,
@@ -84,13 +88,13 @@ def step_from_table(
     published: Float32Array,
     fades: Array,
     states: Array,
-    clocks: Clocks,
+    clocks: Indices,
     imbalance: Array,
     actions: AnyArray,
     observations: Float32Array,
     outcomes: Array,
 ) -> int:
-    """Read the wind and the prices from a tape, and settle."""
+    """Read the wind and the prices from a step table, and settle."""
     forecasts = outcomes[SPILL]
     if not _forecast(records, constants, farm_of, states, actions, outcomes[COMMITMENT], forecasts):
         return NOT_FINITE
@@ -98,7 +102,7 @@ def step_from_table(
         row = steps[np.uint64(clocks[CURSOR, env])]
         forecasts[env] += row[columns.SHIFT]
         outcomes[WIND, env], outcomes[PRICE, env] = row[columns.WIND], row[columns.PRICE]
-        imbalance[0, env], imbalance[1, env] = (
+        imbalance[SHORT, env], imbalance[LONG, env] = (
             row[columns.SHORTFALL_PRICE],
             row[columns.SURPLUS_PRICE],
         )
@@ -117,7 +121,7 @@ def step_from_table(
 
 @spliced
 def _forecast(
-    records: Records,
+    records: AnyArray,
     constants: Array,
     farm_of: FarmOf,
     states: Array,
@@ -125,7 +129,7 @@ def _forecast(
     commitments: Array,
     forecasts: Array,
 ) -> bool:
-    """Take in the actions, forecast the wind, and return whether all the actions are finite."""
+    """Copy the actions and forecast the wind. Return whether all the actions are finite."""
     lags, finite = records[0].lags, True
     for env in range(len(states)):
         commitments[env] = actions[env, 0]
@@ -140,7 +144,7 @@ def _forecast(
 
 @spliced
 def _settle(
-    records: Records,
+    records: AnyArray,
     farm_of: FarmOf,
     scaled: bool,
     states: Array,
@@ -148,6 +152,7 @@ def _settle(
     imbalance: Array,
     outcomes: Array,
 ) -> None:
+    """Turn the actions into commitments, settle them, and move the states on."""
     commitments, winds, prices = outcomes[COMMITMENT], outcomes[WIND], outcomes[PRICE]
     revenues, shortfalls, spills = outcomes[REVENUE], outcomes[SHORTFALL], outcomes[SPILL]
     envs, rewards = range(len(states)), outcomes[REWARD]
@@ -164,9 +169,9 @@ def _settle(
         if commitment < 0.0:
             commitment = dynamics.cut_purchase(model, level, commitment)
         position = outcomes[POSITION, env] if len(outcomes) > POSITION else 0.0
-        paid, commitments[env] = (prices[env], imbalance[0, env], imbalance[1, env]), commitment
+        commitments[env], short, long = commitment, imbalance[SHORT, env], imbalance[LONG, env]
         states[env, LEVEL], revenues[env], shortfalls[env], spills[env] = dynamics.settle(
-            model, level, commitment, winds[env], paid[0], paid[1], paid[2], position
+            model, level, commitment, winds[env], prices[env], short, long, position
         )
     for env in envs:
         dynamics.advance_state(states[env], states[env, LEVEL], winds[env], prices[env])
@@ -175,7 +180,7 @@ def _settle(
             sold = dynamics.sellable(
                 records[farm_number(farm_of, env)], commitments[env], spills[env]
             )
-            outcomes[SURPLUS, env] = sold * (imbalance[1, env] != 0.0)
+            outcomes[SURPLUS, env] = sold * (imbalance[LONG, env] != 0.0)
             spills[env] -= outcomes[SURPLUS, env]
     if len(outcomes) > POSITION:
         for env in envs:
@@ -196,6 +201,7 @@ def _settle(
 def _observe(
     constants: Array, farm_of: FarmOf, scaled: bool, states: Array, observations: Float32Array
 ) -> None:
+    """Write the states into the first entries of the observations, scaled if need be."""
     if scaled or observations.size > states.size:
         for env in range(len(states)):
             own = constants[farm_number(farm_of, env)]
@@ -208,7 +214,8 @@ def _observe(
 
 
 @spliced
-def _tick(clocks: Clocks) -> int:
+def _tick(clocks: Indices) -> int:
+    """Move the clocks on, and return how many episodes have just ended."""
     finished = 0
     for env in range(clocks.shape[1]):
         clocks[CURSOR, env] += 1

@@ -1,4 +1,8 @@
-"""The changing state of a vector environment, and the compiled loop that steps it."""
+"""Steppers: the changing state of a vector environment, and the calls that advance it.
+
+The loops themselves are compiled, in `step_loops.py`. Each kind of source has its own subclass,
+which knows where that source's episodes start.
+"""
 
 import functools
 from abc import ABC, abstractmethod
@@ -8,7 +12,7 @@ import numpy as np
 
 from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.sources import step_loops
-from wind_storage_env.envs.sources.source import EpisodeStart
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import CURSOR, KEY, STEPS_LEFT
 from wind_storage_env.model import noise, starts
 from wind_storage_env.model.market.step_table import StepTable
@@ -35,10 +39,13 @@ def _stacked_parameters(farms: tuple[Units, ...]) -> tuple[AnyArray, Array]:
 
 
 class Stepper(RenamedAttributes, ABC):
-    """`step_loops` names the rows of `clocks`. `imbalance` is the latest step's two prices.
+    """Holds the state of every environment in a vector, and steps them all.
 
-    Each environment has the parameters of one of `farms`, which share a layout. `farm_of` says
-    which, and is None where there is only one.
+    Attributes:
+        states: A row `[R, Y_t, …, p]` for each environment.
+        clocks: A column for each environment, with the rows that `step_loops` names.
+        imbalance: The latest step's prices for a shortfall and for a surplus, as two rows.
+        farm_of: The index of each environment's farm, or None if there is only one farm.
     """
 
     def __init__(self, farms: Sequence[Units], count: int) -> None:
@@ -51,7 +58,7 @@ class Stepper(RenamedAttributes, ABC):
         self.imbalance = np.zeros((2, count))
 
     def restart(self, envs: Indices, keys: Keys, steps: int, start: EpisodeStart) -> None:
-        """Begin episodes of at most `steps` steps, from their own states unless some are given."""
+        """Begin episodes with these keys in some environments, for at most `steps` steps."""
         self.clocks[KEY, envs], self.clocks[STEPS_LEFT, envs] = keys.view(np.int64), steps
         own_states = self._position(envs, keys, start)
         self.states[envs] = (own_states if start.states is None else start.states)[
@@ -59,14 +66,17 @@ class Stepper(RenamedAttributes, ABC):
         ]
 
     def observe(self, envs: Indices) -> Observations:
-        """What these environments show now."""
+        """The current observations of some environments."""
         constants = self._parameters[1][0 if self.farm_of is None else self.farm_of[envs]]
         centre, unit = constants[..., CENTRE, :], constants[..., UNIT, :]
         return observe_states(self.states[envs], centre, unit)
 
     @abstractmethod
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
-        """Step every environment, and return how many have just run out of steps."""
+        """Step every environment, writing into `observations` and `outcomes`.
+
+        Returns how many episodes have just ended, or `NOT_FINITE`.
+        """
 
     @abstractmethod
     def _position(self, envs: Indices, keys: Keys, start: EpisodeStart) -> Array:
@@ -74,7 +84,7 @@ class Stepper(RenamedAttributes, ABC):
 
 
 class ModelledStepper(Stepper):
-    """The cursor is a tick of the noise."""
+    """Draws the paper's wind and prices as it goes. Its cursor is a tick of the noise."""
 
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
         own = *self._parameters, self.farm_of, self._scaled
@@ -93,7 +103,7 @@ class ModelledStepper(Stepper):
 
 
 class TableStepper(Stepper):
-    """The cursor is a row of the tape."""
+    """Reads wind and prices from a step table. Its cursor is a row of that table."""
 
     def __init__(self, farms: Sequence[Units], count: int, table: StepTable) -> None:
         super().__init__(farms, count)

@@ -34,18 +34,23 @@ from wind_storage_env.model.parameters import (
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import FORECAST_REACH
 
-# What the processes remember from one row to the next. The rough ones are yet to be smoothed.
+# The entries of `memory`: the hidden state that the processes carry from one step to the next.
+# The weather and the price's noise are each kept before smoothing (rough) and after.
 ROUGH_WEATHER, WEATHER, LEVEL, SEASON, ROUGH_NOISE, NOISE = MEMORY = range(6)
-# The columns of `Recipe.day`.
+# The columns of `GeneratorSettings.day`.
 SHAPE, SEASONAL, _HOUR, PRICES_KNOWN, _FORECASTS_KNOWN = range(5)
 _OUTLOOK_SALT, _DAY_SALT = np.uint64(0x8CB92BA72F3D8DD7), np.uint64(0xDB4F0B9175AE2165)
 _START_SALT, _SPIKE_SALT = np.uint64(0xA0761D6478BD642F), np.uint64(0xE7037ED1A0B428DB)
 _SWINGS = 256
-SHOCKS = 5  # drawn for each row
+# The shocks that are drawn for each step, as rows of `shocks`.
+_FOR_WIND, _FOR_PRICE, _FOR_WEATHER, _FOR_LEVEL, _FOR_SPIKE = range(SHOCKS := 5)
 
 
 class GeneratorSettings(NamedTuple):
-    """An outlook's keys as per-step constants. Each `…_kept` is the share that lasts a step."""
+    """The scenario's `outlook` keys as per-step constants.
+
+    Each field that ends in `_kept` is the share of a process's value that is left after a step.
+    """
 
     weights: Array
     error_shape: Array
@@ -127,10 +132,20 @@ def generate(
     shocks: Array,
     given: int,
 ) -> None:
-    """Fill rows of some reels, which are equal parts of a tape: one for each column of `shocks`.
+    """Generate rows of a step table for some episodes, each in its own equal part, or *slot*.
 
-    `keys`, `ticks` (of row 0) and `memory` have an entry for every reel. Row 0 starts the
-    processes from their long-run distribution. Rows before `given` keep the tape's forecasts.
+    Args:
+        records: The model, as an array of one record.
+        settings: The generator's constants.
+        table: The step table to fill.
+        slots: Which slots to fill.
+        keys: The key of every slot's episode.
+        ticks: For every slot, the steps from the first midnight to its row 0.
+        memory: Every slot's hidden state, which is updated.
+        first: The first row to fill, within a slot. At row 0 the processes start from their
+            long-run distribution.
+        shocks: Room for the random draws, with a column for each row to fill.
+        given: Rows before this one keep the forecasts that are in the table.
     """
     model, length, stop = records[0], len(table.steps) // len(keys), first + shocks.shape[1]
     for slot in slots:
@@ -153,6 +168,7 @@ def _normal_pair(key: Any, tick: int) -> tuple[float, float]:
 
 
 def _start(settings: GeneratorSettings, key: Any, memory: Array) -> None:
+    """Draw the hidden state from its long-run distribution."""
     memory[ROUGH_WEATHER], level = _normal_pair(key ^ _START_SALT, 1)
     memory[SEASON], deviation = _normal_pair(key ^ _START_SALT, 2)
     memory[WEATHER], memory[LEVEL] = memory[ROUGH_WEATHER] * settings.weather_std, level
@@ -165,8 +181,8 @@ def _draw(model: Model, key: Any, tick: int, shocks: Array) -> None:
     Only the wind's is drawn from its own distribution. The others are summed over many steps, which
     makes them Gaussian, so they come cheaply from the bits of one word.
     """
-    winds, prices, weathers, levels = shocks[0], shocks[1], shocks[2], shocks[3]
-    spikes, volatility = shocks[4], model.price_volatility
+    winds, prices, weathers = shocks[_FOR_WIND], shocks[_FOR_PRICE], shocks[_FOR_WEATHER]
+    levels, spikes, volatility = shocks[_FOR_LEVEL], shocks[_FOR_SPIKE], model.price_volatility
     for row in range(len(winds)):
         word = noise.mix((key ^ _OUTLOOK_SALT) + np.uint64(tick + row) * noise.GOLDEN)
         prices[row] = volatility * math.sqrt(0.5) * (_centred(word, 0) + _centred(word, 1))
@@ -184,6 +200,7 @@ def _draw(model: Model, key: Any, tick: int, shocks: Array) -> None:
 
 
 def _next_spike(model: Model, draws: Array, row: int) -> int:
+    """The first row from `row` on whose draw gives a price spike, or else the end."""
     low, high = model.spike_up_chance, 1.0 - model.spike_down_chance
     while row < len(draws) and low <= draws[np.uint64(row)] <= high:
         row += 1
@@ -205,10 +222,13 @@ def _outlook(
     memory: Array,
     steps: Array,
 ) -> None:
-    """Turn the shocks into prices, and into forecasts, which wait in the column of shifts."""
+    """Turn shocks into prices and forecasts. The forecasts wait in `SHIFT` for `generate`."""
     rough_weather, weather, level = memory[ROUGH_WEATHER], memory[WEATHER], memory[LEVEL]
     season, rough_noise, deviation = memory[SEASON], memory[ROUGH_NOISE], memory[NOISE]
-    gust, drift = math.sqrt(1 - settings.weather_kept**2), math.sqrt(1 - settings.level_kept**2)
+    weather_step, level_step = (
+        math.sqrt(1 - settings.weather_kept**2),
+        math.sqrt(1 - settings.level_kept**2),
+    )
     per_score = 1 / (2 * FORECAST_REACH * settings.weather_std)
     (date, time), swing = divmod(tick, model.steps_in_a_day), 1.0
     for row in range(len(steps)):
@@ -219,22 +239,24 @@ def _outlook(
             if time == 0:
                 change = math.sqrt(1 - settings.season_kept**2) * noise.standard_normal(for_season)
                 season = settings.season_kept * season + change
-        rough_noise = model.price_persistence * rough_noise + shocks[1, row]
+        rough_noise = model.price_persistence * rough_noise + shocks[_FOR_PRICE, row]
         deviation = rough_noise + settings.price_smoothing_kept * (deviation - rough_noise)
-        rough_weather = settings.weather_kept * rough_weather + gust * shocks[2, row]
+        rough_weather = (
+            settings.weather_kept * rough_weather + weather_step * shocks[_FOR_WEATHER, row]
+        )
         weather = rough_weather + settings.weather_smoothing_kept * (weather - rough_weather)
-        level = settings.level_kept * level + drift * shocks[3, row]
+        level = settings.level_kept * level + level_step * shocks[_FOR_LEVEL, row]
 
         forecast = dynamics.cut_wind(
             model, along(settings.forecast_shape, 0.5 + weather * per_score)
         )
         windiness, day = forecast - model.wind_mean, settings.day[time]
         price = model.price_mean + settings.level_std * level + settings.wind_effect * windiness
-        stir = swing * max(1.0 + settings.swing_wind_effect * windiness, 0.0)
-        price += stir * (day[SHAPE] + season * day[SEASONAL] + deviation)
+        volatility_factor = swing * max(1.0 + settings.swing_wind_effect * windiness, 0.0)
+        price += volatility_factor * (day[SHAPE] + season * day[SEASONAL] + deviation)
         price *= settings.negative_factor if price < 0.0 else 1.0
         step[columns.PRICE] = price = min(max(price, model.price_floor), model.price_cap)
-        step[columns.WIND] = shocks[0, row]
+        step[columns.WIND] = shocks[_FOR_WIND, row]
         step[columns.SHORTFALL_PRICE] = dynamics.shortfall_price(model, price)
         step[columns.SURPLUS_PRICE] = dynamics.surplus_price(model, price)
         step[columns.SHIFT], step[columns.HOUR] = forecast, day[_HOUR]

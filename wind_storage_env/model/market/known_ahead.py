@@ -1,4 +1,8 @@
-"""What a market knows ahead: when it is published, how it is shown, and the forecast's error."""
+"""What a market knows ahead, which is called its *outlook*: prices and wind forecasts.
+
+This file says when they are published, writes them into observations, and gives the size of the
+forecast's error. It is plain Python that Numba can also compile.
+"""
 
 from typing import Any
 
@@ -19,7 +23,7 @@ from wind_storage_env.model.scaling import squash
 
 _ENVS_FETCHED_AHEAD = 8
 _FLOATS_IN_A_LINE = 16
-_at = np.uint64
+_at = np.uint64  # Numba need not check an unsigned index for counting from the end.
 
 
 def along(table: Array, share: Any) -> Any:
@@ -32,7 +36,7 @@ def along(table: Array, share: Any) -> Any:
 
 
 def error_factor(model: Model, error_shape: Array, forecast: Any) -> Any:
-    """σ(F) / σ_Y."""
+    """σ(F) / σ_Y: how much larger than usual the wind's error is at the forecast F."""
     return along(error_shape, forecast * (1 / model.wind_ceiling))
 
 
@@ -59,7 +63,12 @@ def fill_outlooks(
     rows: Indices,
     observations: Float32Array,
 ) -> None:
-    """Write what follows the state in a market's observation, for each row of a tape."""
+    """Write the hour and the outlook into observations, one for each of `rows` of a step table.
+
+    `steps`, `published` and `fades` are the table's fields. The first four arguments are as in
+    `envs/sources/step_loops.py`. This loop is most of a market's time in a vector environment, so
+    it is written for the compiler.
+    """
     model = records[0]
     hour, ahead, day = model.lags + 2, model.ahead, model.steps_in_a_day
     coming, weather = hour + 1, hour + 1 + ahead
@@ -72,7 +81,7 @@ def fill_outlooks(
             centre, unit = constants[farm, CENTRE], constants[farm, UNIT]
             per_price, per_wind = np.float32(1 / unit[coming + 1]), np.float32(1 / unit[weather])
             usual_wind, per_hour = np.float32(centre[weather]), 1 / unit[hour]
-        # Each environment reads its own part of the tape, so the processor cannot guess the next.
+        # Each environment reads its own part of the table, so the processor cannot guess the next.
         soon = rows[_at(min(env + _ENVS_FETCHED_AHEAD, len(rows) - 1))]
         prefetch(steps, soon * steps.shape[1] + columns.FORECASTS_KNOWN)
         for line in range(4):

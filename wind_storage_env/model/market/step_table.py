@@ -1,4 +1,8 @@
-"""Wind, prices and the outlook laid out in rows, whether a history or the generator gave them."""
+"""The step table: wind, prices and what was published, in a row for each step.
+
+A history and the market's generator both fill one, so the environments step through either in the
+same way.
+"""
 
 from __future__ import annotations
 
@@ -9,17 +13,23 @@ import numpy as np
 from wind_storage_env.model.dynamics import day_ahead_position
 from wind_storage_env.model.parameters import Array, Float32Array, Indices, Model
 
-# The columns of `steps`. The first four settle a step, and `SHIFT` is its `weather_shift`. The
-# last two count the rows that are published when it starts, from its own on.
+# The columns of `steps`. The first four settle a step. `SHIFT` is what the weather forecast adds to
+# the expected wind (`weather_shift`), and `HOUR` is the local time. The last two count the steps,
+# from this one on, whose price and whose forecast are published when this one starts.
 WIND, PRICE, SHORTFALL_PRICE, SURPLUS_PRICE, SHIFT, HOUR, PRICES_KNOWN, FORECASTS_KNOWN = range(8)
-# The rows of `published`. Where prices are only forecast, the last is added to the coming one.
+# The rows of `published`. Where the prices are only forecasts, `CORRECTIONS` holds what the latest
+# forecast error adds to the coming step's price.
 PRICES, FORECASTS, CORRECTIONS = range(3)
 
 
 class StepTable(NamedTuple):
-    """`steps` has a row for each step. `published` has a column for each, and no gaps.
+    """Everything about a run of steps that no decision affects.
 
-    `fades` are the shares of a step's correction that the prices ahead of it get.
+    Attributes:
+        steps: A row for each step, with the columns named above.
+        published: The series that observations show, with a column for each step and no gaps.
+        fades: For the coming step and each one after it, the share of the correction that its
+            shown price gets. It is empty unless the prices shown are only forecasts.
     """
 
     steps: Array
@@ -28,11 +38,11 @@ class StepTable(NamedTuple):
 
     @classmethod
     def blank(cls, rows: int) -> StepTable:
-        """A tape of zeros."""
+        """A table of zeros."""
         return cls(np.zeros((rows, FORECASTS_KNOWN + 1)), np.zeros((3, rows), np.float32))
 
     def states_before(self, rows: Indices, lags: int) -> Array:
-        """The state, with an empty store, from which each row is stepped."""
+        """The state just before each of these rows' steps, with an empty store."""
         winds = self.steps[rows[:, None] - np.arange(1, lags + 1), WIND]
         return np.column_stack([np.zeros(len(rows)), winds, self.steps[rows - 1, PRICE]])
 
@@ -44,9 +54,9 @@ def position_at(model: Model, published: Float32Array, row: Any) -> Any:
 
 
 def margins(model: Model) -> tuple[int, int]:
-    """The rows that a tape needs before an episode's first step, and after its last.
+    """The rows that a table needs before an episode's first step, and after its last.
 
-    An observation looks back a day to fill what is not published. An environment that waits for
-    its reset takes one step more.
+    An observation looks back a day, to fill the places that are not yet published, and looks 36
+    hours ahead. An environment of a vector that waits for its autoreset takes one step more.
     """
     return max(model.steps_in_a_day, model.lags), model.ahead + 2

@@ -1,4 +1,4 @@
-"""The source that hands each episode to the market of its farm."""
+"""The source for many farms. It hands each episode to the generated market of its farm."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wind_storage_env._moved import RenamedAttributes
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.farms.fleet import Fleet, rows_by_farm
 from wind_storage_env.envs.sources.market.generated import Generated
-from wind_storage_env.envs.sources.source import EpisodeStart, Segment, Source, Yardstick
+from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
 from wind_storage_env.model.parameters import Array, Indices, Keys
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class DrawnFarms(Source):
-    """An episode is the one that its farm's own market has for that key."""
+    """An episode here is the one that its farm's own market would generate for the same key."""
 
     def __init__(self, fleet: Fleet) -> None:
         super().__init__(fleet.farms[0])
@@ -55,6 +56,7 @@ class DrawnFarms(Source):
         return _FarmsYardstick(self._fleet, yardstick.yardsticks, farms)
 
     def _with_numbers(self, farm: int, segment: Segment) -> Segment:
+        """A market's segment, with the farm's numbers appended to each observation."""
         numbers = np.tile(self._fleet.numbers[farm], (len(segment.observations), 1))
         observations = np.hstack([segment.observations, numbers])
         return dataclasses.replace(segment, observations=observations, farm=farm)
@@ -62,7 +64,7 @@ class DrawnFarms(Source):
 
 @dataclasses.dataclass(frozen=True)
 class _FarmsYardstick(RenamedAttributes):
-    """Each episode goes to the judge of its farm."""
+    """Passes each decision to the yardstick of its own farm."""
 
     fleet: Fleet
     yardsticks: list[Yardstick]

@@ -15,7 +15,11 @@ _USUAL_OUTPUT, _USUAL_PRICE_STD = 100.0, 50.0
 
 
 def farm_numbers(farm: Units) -> dict[str, float]:
-    """A market's numbers by name. Energies are MWh a step, or if scaled, ratios of two of them."""
+    """The numbers that describe a farm, by name, in the order in which an observation ends.
+
+    In raw units, energies are MWh a step and prices are per MWh. Scaled, they are ratios to the
+    farm's rated output and to its price's standard deviation.
+    """
     model, outlook = farm.model, farm.scenario.outlook
     assert outlook is not None
     rated, spread = model.wind_ceiling, model.price_scale

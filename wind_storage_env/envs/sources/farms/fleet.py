@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.farms.farm_description import farm_numbers
-from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.errors import InputError
 from wind_storage_env.model import noise
 from wind_storage_env.model.parameters import Indices, Keys
@@ -15,7 +15,14 @@ from wind_storage_env.model.units import Units
 
 
 class Fleet:
-    """`numbers` has a row for each farm, as its observations end. `raw` is in physical units."""
+    """The farms of a problem. It tells them apart by the numbers that end an observation.
+
+    Attributes:
+        farms: Each farm's scenario and units.
+        names: The name of each of a farm's numbers.
+        numbers: Those numbers, in a row for each farm.
+        raw: The same fleet in physical units.
+    """
 
     def __init__(self, farms: Sequence[Units]) -> None:
         described = [farm_numbers(farm) for farm in farms]
@@ -45,7 +52,7 @@ class Fleet:
         return np.asarray(seeds % np.uint64(len(self.farms)), np.int64)
 
     def shown(self, observations: NDArray[np.floating]) -> Indices:
-        """For each observation, the first farm with its numbers."""
+        """For each observation, the first farm whose numbers it ends in."""
         digests = _digest(observations[..., -len(self.names) :])
         places = np.searchsorted(self._digests, digests) % len(self._digests)
         if (self._digests[places] != digests).any():
@@ -57,7 +64,7 @@ class Fleet:
 
 
 def rows_by_farm(farms: Indices) -> Iterator[tuple[int, Indices]]:
-    """Each farm that occurs, with the places at which it does."""
+    """Group rows by farm: yield each farm that occurs, with the indices at which it does."""
     order = np.argsort(farms, kind="stable")
     numbers, starts = np.unique(farms[order], return_index=True)
     spans = itertools.pairwise([*starts.tolist(), len(order)])
@@ -65,7 +72,7 @@ def rows_by_farm(farms: Indices) -> Iterator[tuple[int, Indices]]:
 
 
 def _digest(numbers: NDArray[np.floating]) -> Keys:
-    """64 bits for each row, which are quicker to look up than the row."""
+    """Hash each row to 64 bits, which are quicker to look up than the row."""
     # Adding zero turns -0.0 into 0.0.
     bits = (numbers.astype(np.float32) + np.float32(0)).view(np.uint32)
     return np.asarray(bits @ noise.mix(np.arange(1, bits.shape[-1] + 1, dtype=np.uint64)))

@@ -1,4 +1,8 @@
-"""Laying a history out as a tape, with what was published at each of its rows."""
+"""Turning a history into a step table, with what had been published at each of its rows.
+
+This is where look-ahead is kept out of a market's replay: each row counts how far prices and
+forecasts are known, and observations show no more than that.
+"""
 
 import numpy as np
 
@@ -11,12 +15,13 @@ from wind_storage_env.model.market.step_table import StepTable, margins
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
 from wind_storage_env.scenario import Outlook, Scenario
 
-# Cut off here, a correction leaves the far prices alone, and most of a plan can be kept.
+# A correction is cut off once it has faded to this share. The later prices then stay the same from
+# step to step, so that a planner can keep most of its plan.
 _LEAST_SHARE = 0.02
 
 
 def lay_out(replay: Replay, scenario: Scenario, real_time: bool) -> StepTable:
-    """The history up to the end of the split, between margins. Nothing later is on the tape."""
+    """The step table of a history, up to the end of the split. Nothing later is in it."""
     model, history = build_model(scenario), replay.history.between(0, replay.rows.stop)
     lead, tail = margins(model)
     table, rows = StepTable.blank(lead + len(history) + tail), slice(lead, lead + len(history))
@@ -39,7 +44,10 @@ def lay_out(replay: Replay, scenario: Scenario, real_time: bool) -> StepTable:
 def _forecast_prices(
     table: StepTable, history: History, model: Model, outlook: Outlook
 ) -> tuple[StepTable, Array]:
-    """The tape with forecasts in place of the published prices, and each row's latest forecast."""
+    """Put forecasts in place of the published prices, where the true ones are real-time prices.
+
+    Returns the table, and the price that was expected for each row just before its step.
+    """
     lead, share = margins(model)[0], outlook.price_error_share
     rows, expected = (
         slice(lead, lead + len(history)),
@@ -57,6 +65,7 @@ def _forecast_prices(
 
 
 def _publish(table: StepTable, history: History, scenario: Scenario, outlook: Outlook) -> None:
+    """Fill in the published prices and forecasts, the local hour, and how far each is known."""
     model, steps = build_model(scenario), table.steps
     lead, tail = margins(model)
     prices = np.concatenate([np.full(lead, model.price_mean), history.price])

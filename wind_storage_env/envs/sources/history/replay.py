@@ -1,4 +1,4 @@
-"""One split of a history, laid out for the environments to step through."""
+"""One split of a history: which rows can be stepped, where episodes start, and how they settle."""
 
 from __future__ import annotations
 
@@ -19,21 +19,34 @@ from wind_storage_env.model.parameters import EPISODE_STEPS, AnyArray, Array, In
 SPLITS = ("train", "validation", "test")
 DEFAULT_SPLIT_SIZES = (0.6, 0.2)
 SHORTFALL_PRICES = ("penalty", "imbalance")
-# Episodes start in shorter stretches between gaps only when there is no longer one.
+# A stretch is a run of steps between two gaps. Seeded episodes start in a shorter one than this
+# only if there is no longer one.
 _SHORTEST_STRETCH = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """Rows count the steps of the whole history. A step at a row delivers in that row's time."""
+    """One split of a history. A *row* is a step of the whole history, counted from its start.
+
+    Attributes:
+        history: The whole history, with all its splits.
+        split: The name of the split.
+        sizes: The lengths of the training and validation splits, as the user gave them.
+        rows: The split's rows.
+        imbalance: Whether the history's own imbalance prices settle each step.
+        steps_left: For each row, the steps from it to the next gap or the split's end. It is 0 where
+            no step can be made.
+        starts: The rows at which a seeded episode can start.
+        market: Whether it is replayed as a market, which reads more of the history's columns.
+    """
 
     history: History
     split: str
     sizes: Sequence[float]
     rows: range
     imbalance: bool
-    steps_left: Indices  # before a gap or the split's end; 0 where no step can be made
-    starts: Indices  # the rows that a seed chooses among
+    steps_left: Indices
+    starts: Indices
     market: bool = False
 
     def on_split(self, split: str, model: Model) -> Replay:
@@ -135,7 +148,10 @@ def build_replay(
 
 
 def settling_prices(history: History, model: Model, own: bool) -> tuple[Array, Array]:
-    """What a shortfall costs and a sold surplus earns, by the history's `own` prices or not."""
+    """For each row, what a shortfall costs and what a sold surplus earns, per MWh.
+
+    With `own` these are the history's imbalance prices, and otherwise the scenario's formulas.
+    """
     short = shortfall_price(model, history.price)
     long = model.surplus_slope * history.price + model.surplus_intercept
     if not own:
@@ -152,5 +168,6 @@ def settling_prices(history: History, model: Model, own: bool) -> tuple[Array, A
 
 
 def _stretches(present: AnyArray) -> list[range]:
+    """The runs of rows in which `present` is true."""
     edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
     return [range(first, stop) for first, stop in edges.reshape(-1, 2).tolist()]

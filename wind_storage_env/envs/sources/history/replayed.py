@@ -1,4 +1,4 @@
-"""A history's own wind, prices and forecasts."""
+"""The source that replays a history's own wind, prices and forecasts."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.history.history_table import lay_out
 from wind_storage_env.envs.sources.history.replay import Replay
-from wind_storage_env.envs.sources.source import EpisodeStart, Segment, Source
+from wind_storage_env.envs.sources.source import Segment, Source
 from wind_storage_env.model.market.step_table import margins
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Keys
 from wind_storage_env.model.units import Units
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Replayed(Source):
-    """Row r of the history is row `lead + r` of the tape."""
+    """Reads a step table with `lead` rows of margin, so the history's row r is its lead + r."""
 
     follows_model = False
 

@@ -1,9 +1,9 @@
-"""A vector environment on a history."""
+"""The stepper for a vector environment on a history."""
 
 import numpy as np
 
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.history.replay import Replay
-from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import STEPS_LEFT
 from wind_storage_env.envs.sources.steppers import TableStepper
 from wind_storage_env.model.market.step_table import StepTable, margins
@@ -12,7 +12,7 @@ from wind_storage_env.model.units import Units
 
 
 class ReplayedStepper(TableStepper):
-    """All the environments read the history's one tape."""
+    """All the environments read the history's one step table, each at its own row."""
 
     def __init__(self, units: Units, count: int, table: StepTable, replay: Replay) -> None:
         super().__init__([units], count, table)

@@ -1,1 +1,1 @@
-"""A generated market as a source, and the yardstick that knows its outlook."""
+"""A generated market as a source, and the yardstick that measures regret in it."""

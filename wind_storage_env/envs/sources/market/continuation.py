@@ -1,7 +1,9 @@
-"""Going on from a market's observation: keeping what it shows, and inferring what lies behind.
+"""How a simulator goes on from a market's observation.
 
-The generator's memory is not observed. It is drawn from its distribution given the last published
-day, which a Kalman filter finds for a linear, Gaussian likeness of the generator.
+It keeps the prices and forecasts that the observation shows, and generates later ones. These must
+follow on smoothly, but the generator's hidden state (its `memory`) is not observed. So that state
+is drawn from its distribution given the last published day. A Kalman filter finds the distribution,
+on a linear, Gaussian approximation of the generator.
 """
 
 import functools
@@ -16,16 +18,19 @@ from wind_storage_env.model.parameters import Array, Indices, Keys
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario.outlook import FORECAST_REACH
 
-# The share of a value's variance that the likeness does not explain. A history needs some.
+# The share of a value's variance that the filter treats as noise. A history's values, which the
+# generator did not make, need some.
 _MISFIT = 0.002
 _WEATHER = [generator.ROUGH_WEATHER, generator.WEATHER]
 _PRICE = [generator.ROUGH_NOISE, generator.NOISE, generator.LEVEL, generator.SEASON]
 
 
 class Shown:
-    """What observations at one time of day show, for the `rows` of a tape at which they stand.
+    """What some observations show, all at the same time of day.
 
-    `prices` and `forecasts` count the steps ahead that are both published and in view.
+    `rows` are the rows of the step table at which they stand, and `time` counts steps from
+    midnight. The attributes `prices` and `forecasts` count the steps ahead that are published and
+    in view.
     """
 
     def __init__(
@@ -42,14 +47,14 @@ class Shown:
         self.prices, self.forecasts = (min(int(steps), units.model.ahead) for steps in known)
 
     def keep_weather(self, observed: Array) -> None:
-        """Put the forecasts and the latest winds on the tape."""
+        """Write the observed forecasts and latest winds into the step table."""
         layout, earlier = self._units.layout, self._rows - np.arange(1, self._model.lags + 1)
         self._publish(columns.FORECASTS, observed[:, layout.forecasts_ahead], self.forecasts)
         self._table.published[columns.FORECASTS, earlier] = observed[:, layout.past_forecasts]
         self._table.steps[earlier, columns.WIND] = observed[:, layout.winds]
 
     def keep_prices(self, observed: Array) -> None:
-        """Put the prices on the tape, over those that were generated."""
+        """Write the observed prices into the step table, over those that were generated."""
         model, prices = self._model, observed[:, self._units.layout.prices_ahead]
         self._publish(columns.PRICES, prices, self.prices)
         rows, prices = self._rows + np.arange(self.prices), prices[:, : self.prices]
@@ -66,7 +71,10 @@ class Shown:
         ]
 
     def inferred(self, steps: int, keys: Keys, memory: Array) -> Array:
-        """The generator's memory after these steps, drawn anew where the tape tells of it."""
+        """The generator's memory `steps` ahead, drawn to agree with the day before that point.
+
+        Only the parts that this day's published values bear on are drawn anew.
+        """
         model, settings, day = self._model, self._settings, self._model.steps_in_a_day
         last_day = self._rows + np.arange(steps - day, steps)
         prices, forecasts = self._table.published[: columns.CORRECTIONS, last_day]
@@ -80,9 +88,9 @@ class Shown:
             memory[:, _WEATHER] = np.hstack([weather, draws[:, :2]]) @ for_weather
         if steps == self.prices:
             windiness = forecasts - model.wind_mean
-            stir = np.maximum(1.0 + settings.swing_wind_effect * windiness, 0.0)
+            volatility_factor = np.maximum(1.0 + settings.swing_wind_effect * windiness, 0.0)
             usual = model.price_mean + settings.wind_effect * windiness
-            usual += stir * settings.day[(np.arange(day) + end) % day, generator.SHAPE]
+            usual += volatility_factor * settings.day[(np.arange(day) + end) % day, generator.SHAPE]
             undamped = np.where(prices < 0, prices / (settings.negative_factor or 1.0), prices)
             memory[:, _PRICE] = np.hstack([undamped - usual, draws[:, 2:]]) @ for_price[:, :-1]
         return memory
@@ -90,7 +98,7 @@ class Shown:
 
 @functools.lru_cache(maxsize=4096)
 def _filters(units: Units, end: int) -> tuple[Array, Array]:
-    """For the weather's memory, and for the price's with the day's swing after it."""
+    """`_filter` for the weather's memory, and for the price's, on a day that ends at `end`."""
     model, settings = units.model, generator.generator_settings(units.scenario)
     day = np.roll(settings.day, -end, axis=0)
     kept = [settings.weather_kept, settings.weather_smoothing_kept]

@@ -1,4 +1,4 @@
-"""Generated episodes of any length, held a block of steps at a time."""
+"""Room for generated episodes of any length, which are held one block of 168 steps at a time."""
 
 from typing import Any
 
@@ -18,7 +18,16 @@ _SLOTS_IN_A_TASK = 64
 
 
 class EpisodeBuffers(RenamedAttributes):
-    """One tape, cut into a reel for each episode. `block` is the steps' rows within a reel."""
+    """Wind and prices generated in advance, in one step table with a *slot* for each episode.
+
+    A slot holds the episode's current block of steps, with a margin before it for observations to
+    look back on, and one after it for them to look ahead.
+
+    Attributes:
+        table: The step table, with the slots one after another.
+        length: The rows in a slot.
+        block: The rows of the block, counted from the start of its slot.
+    """
 
     def __init__(self, units: Units, count: int, tail: int) -> None:
         self._units, self._settings = units, generator.generator_settings(units.scenario)
@@ -30,13 +39,14 @@ class EpisodeBuffers(RenamedAttributes):
         self._memory = np.zeros((count, len(generator.MEMORY)))
 
     def first_rows(self, slots: Indices) -> Indices:
-        """Where on the tape the blocks of these reels begin."""
+        """The row of the table at which each of these slots' blocks begins."""
         return slots * self.length + self.block.start
 
     def start(self, slots: Indices, keys: Keys, states: Array | None = None) -> None:
-        """Generate the first block of new episodes, after the winds of any given states.
+        """Generate the first block of new episodes.
 
-        Where those are whole observations, the episodes go on from all that they show.
+        With `states`, the wind goes on from theirs. If those are whole observations, as a simulator
+        gives, the episodes also keep the hour and all that is published.
         """
         model, layout = self._units.model, self._units.layout
         self._keys[slots] = keys
@@ -53,7 +63,7 @@ class EpisodeBuffers(RenamedAttributes):
         self._generate(slots, self.block.start, self.length)
 
     def advance(self, slots: Indices) -> None:
-        """Move on to the next block. The rows that two blocks share are kept."""
+        """Move these slots on to their next block, keeping the rows that both blocks need."""
         steps = len(self.block)
         kept = slots[:, None] * self.length + np.arange(self.length - steps)
         self.table.steps[kept] = self.table.steps[kept + steps]
@@ -62,6 +72,7 @@ class EpisodeBuffers(RenamedAttributes):
         self._generate(slots, self.length - steps, self.length)
 
     def _go_on_from(self, slots: Indices, observed: Array) -> None:
+        """Generate blocks that agree with observations. `continuation.py` has the method."""
         start, day = self.block.start, self._units.model.steps_in_a_day
         times = np.rint(observed[:, self._units.layout.hour] * day / 24).astype(np.int64) % day
         self._ticks[slots] = (times - start) % day
@@ -82,11 +93,13 @@ class EpisodeBuffers(RenamedAttributes):
         run_loop(generator.generate, rows, self._units, self._settings, *arguments)
 
     def _generate(self, slots: Indices, first: int, stop: int, given: int = 0) -> None:
+        """Fill the rows `first` to `stop` of some slots. Forecasts before `given` are kept."""
+
         def fill(some: Indices) -> None:
             running = (self._keys, self._ticks, self._memory)
             shocks = np.empty((generator.SHOCKS, stop - first))
             self._fill(len(some) * (stop - first), self.table, some, *running, first, shocks, given)
 
-        # Few rows are not worth a thread, so a task then takes more reels.
+        # Few rows are not worth a thread, so a task then takes more slots.
         size = _SLOTS_IN_A_TASK * self.length // (stop - first)
         list(map_on_all_cores(fill, [slots[at : at + size] for at in range(0, len(slots), size)]))

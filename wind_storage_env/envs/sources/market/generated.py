@@ -1,4 +1,4 @@
-"""A market on generated outlooks."""
+"""The source for a market whose wind, prices and forecasts come from the generator."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
-from wind_storage_env.envs.sources.source import EpisodeStart, Segment, Source, Yardstick
+from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
 from wind_storage_env.model.parameters import Keys
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ class Generated(Source):
     """Each episode is generated a block of steps at a time."""
 
     def buffers(self, count: int, tail: int = 0) -> EpisodeBuffers:
-        """Room for `count` episodes, each with at least `tail` rows after its block."""
+        """Buffers for `count` episodes, each with at least `tail` rows after its block."""
         return EpisodeBuffers(self.units, count, tail)
 
     def begin(self, keys: Keys, start: EpisodeStart) -> Segment:

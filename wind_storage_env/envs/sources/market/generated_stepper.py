@@ -1,11 +1,11 @@
-"""A vector environment in a generated market."""
+"""The stepper for a vector environment in a generated market."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
-from wind_storage_env.envs.sources.source import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import CURSOR, STEPS_LEFT
 from wind_storage_env.envs.sources.steppers import Observations, TableStepper
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Keys
@@ -13,12 +13,12 @@ from wind_storage_env.model.units import Units
 
 
 class GeneratedStepper(TableStepper):
-    """Each environment reads a reel of its own."""
+    """Each environment reads its own slot of the episode buffers."""
 
     def __init__(self, farms: Sequence[Units], count: int, buffers: EpisodeBuffers) -> None:
         super().__init__(farms, count, buffers.table)
         self._buffers, self._first_rows = buffers, buffers.first_rows(np.arange(count))
-        self._steps_in_hand = 0  # before any environment comes to the end of its block
+        self._steps_in_hand = 0  # until some environment reaches the end of its block
 
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
         if self._steps_in_hand <= 0:
@@ -27,6 +27,7 @@ class GeneratedStepper(TableStepper):
         return super().step(actions, observations, outcomes)
 
     def _refill(self) -> None:
+        """Generate the next block for each environment that has used up its own."""
         block, going_on = len(self._buffers.block), self.clocks[STEPS_LEFT] > 0
         spent = np.flatnonzero(going_on & (self.clocks[CURSOR] - self._first_rows == block))
         if len(spent):
