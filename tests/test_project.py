@@ -18,7 +18,7 @@ from wind_storage_env.cli import build_app
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LAYERS = [
-    {"_version", "errors", "_moved", "_threads"},
+    {"_version", "errors", "_moved", "_threads", "typing"},
     {"_files"},
     {"scenario"},
     {"model", "data"},
@@ -49,6 +49,8 @@ UPWARD = {"wind_storage_env.scenario.scenario": {"wind_storage_env.theory.theore
 def imports_of(module):
     """The package's files that one imports: at once, later, or only for their types."""
     found = set()
+    if module == "wind_storage_env.typing":  # It only names types, for every layer to use.
+        return found
     for node in ast.walk(ast.parse(SOURCE[module].read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
             above = module.split(".")[: -node.level] if node.level else []

@@ -2,7 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -140,7 +140,12 @@ class _OneForEachFarm:
     """Stands in for `commit` among many farms, and asks each row's farm's own policy."""
 
     def __init__(
-        self, kind: type[Policy], problem: FarmsProblem, env: Any, arguments: Any, keywords: Any
+        self,
+        kind: Callable[..., Policy],
+        problem: FarmsProblem,
+        env: Any,
+        arguments: Any,
+        keywords: Any,
     ) -> None:
         self._problem, self._policies = problem, dict[int, Policy]()
         self._builders = [

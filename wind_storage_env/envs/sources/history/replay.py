@@ -34,8 +34,8 @@ class Replay:
         sizes: The lengths of the training and validation splits, as the user gave them.
         rows: The split's rows.
         imbalance: Whether the history's own imbalance prices settle each step.
-        steps_left: For each row, the steps from it to the next gap or the split's end. It is 0 where
-            no step can be made.
+        steps_left: For each row, the steps from it to the next gap or the split's end. It is 0
+            where no step can be made.
         starts: The rows at which a seeded episode can start.
         market: Whether it is replayed as a market, which reads more of the history's columns.
     """
