@@ -1,7 +1,16 @@
-"""Stable-Baselines3 training, and trained agents that run without it."""
+"""Learning agents: the trained ones that ship, and tools for training your own.
+
+- `load_agent` gives a `TrainedAgent`, which runs without torch.
+- `RelativeView` and `RelativeVectorView` show any market to a model as the generalist sees it.
+- `train` and `score_on_budget` train PPO, SAC and TD3 with this package's settings.
+- `Sb3VecEnv` and `ScoreCallback` serve your own Stable-Baselines3 training.
+
+The last two groups need the `agents` extra.
+"""
 
 from __future__ import annotations
 
+import importlib.util
 import pkgutil
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +23,11 @@ if TYPE_CHECKING:
     from .sb3.vec_env import Sb3VecEnv
     from .training.budget import score_on_budget
     from .training.sweep import SweepResult, train
+    from .view_wrappers import RelativeVectorView, RelativeView
 
 __all__ = [
+    "RelativeVectorView",
+    "RelativeView",
     "Sb3VecEnv",
     "ScoreCallback",
     "SweepResult",
@@ -25,8 +37,11 @@ __all__ = [
     "train",
 ]
 
-# Loaded on use, so that the command line starts without SciPy and runs without torch.
+# Each name is imported when it is first used, so that the command line starts without SciPy and
+# runs without torch.
 _MODULES = {
+    "RelativeVectorView": "view_wrappers",
+    "RelativeView": "view_wrappers",
     "Sb3VecEnv": "sb3.vec_env",
     "ScoreCallback": "sb3.callback",
     "SweepResult": "training.sweep",
@@ -35,11 +50,18 @@ _MODULES = {
     "score_on_budget": "training.budget",
     "train": "training.sweep",
 }
+_NEED_SB3 = {"Sb3VecEnv", "ScoreCallback"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name in ("Sb3VecEnv", "ScoreCallback"):
+    if name in _NEED_SB3:
         require_extra("agents", "stable_baselines3", name)
     return pkgutil.resolve_name(f"{__name__}.{_MODULES[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    # `help` fetches every name in this list, so it must leave out those that would raise.
+    missing = set() if importlib.util.find_spec("stable_baselines3") else _NEED_SB3
+    return sorted({*globals(), *__all__} - missing)

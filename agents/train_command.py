@@ -78,10 +78,10 @@ def train(
         state = "kept" if folder in result.kept else "trained"
         state = "resumed" if folder in result.resumed else state
         figures = [f"{best['validation']:.2f}", f"{best['steps']:,}", f"{saved['seconds']:.0f}"]
-        rows.append([str(folder), state, metric, *figures])
+        rows.append([str(folder), state, metric, saved.get("validated_on", ""), *figures])
     if rows:
-        header = ["Run", "State", "Measure", "Validation", "At step", "Seconds"]
-        console.print_table("Best models", header, rows, text_columns=3)
+        header = ["Run", "State", "Measure", "Measured on", "Validation", "At step", "Seconds"]
+        console.print_table("Best models", header, rows, text_columns=4)
         console.say(f"Compare them with: wind-storage benchmark ... --policy {out}")
     for name, reason in result.failed.items():
         console.print_error(f"{name} failed. {reason}")

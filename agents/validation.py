@@ -10,7 +10,7 @@ from wind_storage_env.evaluation.running.rollout import hindsight_revenue, roll_
 from wind_storage_env.model.parameters import Array
 
 from .loading.network import Network
-from .loading.relative_view import RelativeView
+from .loading.relative_units import RelativeUnits
 
 
 class Validator:
@@ -28,9 +28,15 @@ class Validator:
         hindsight = None if solvable else hindsight_revenue(self._paths)
         self._scale = ScoreScale(forecast, hindsight, self._paths.farms > 1)
         self.metric = "score" if solvable else "hindsight_share"
+        if problem.replay is not None:
+            self.scored_on = f"{problem.replay.split} split"
+        elif problem.layout.farm_names:
+            self.scored_on = f"{problem.farm_set or 'listed'} farms"
+        else:
+            self.scored_on = "validation paths"
 
     def __call__(self, network: Network, view: str | None = None) -> float:
-        relative = RelativeView(self._problem) if view == "relative" else None
+        relative = RelativeUnits(self._problem) if view == "relative" else None
         return self.measure(Actor(_Predictor(network, relative), self._problem))
 
     def measure(self, actor: Actor) -> float:
@@ -47,7 +53,7 @@ class Validator:
 class _Predictor:
     batched = True
 
-    def __init__(self, network: Network, view: RelativeView | None) -> None:
+    def __init__(self, network: Network, view: RelativeUnits | None) -> None:
         self._network, self._view, self.scaled = network, view, view is None
 
     def predict(self, seen: Array) -> Array:

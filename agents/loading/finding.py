@@ -36,8 +36,10 @@ def load_agent(source: PathLike, env: Any) -> TrainedAgent:
                 f"{source} holds {len(folders)} agents; name one, such as {folders[0]}."
             )
         agent = saved_agent.read_agent(folders[0], problem)
-    for note in agent.notes:
+    for note in agent.misfits:
         warnings.warn(f"The {agent.name} agent may do badly here. {note}", stacklevel=2)
+    for note in agent.look_ahead_notes():
+        warnings.warn(f"The {agent.name} agent may do too well here. {note}", stacklevel=2)
     return agent
 
 

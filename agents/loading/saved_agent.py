@@ -17,10 +17,11 @@ from wind_storage_env.evaluation.results.file_checks import check_curve, check_t
 from wind_storage_env.evaluation.wrappers.sb3_models import seen_farms_notes, seen_hours_note
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.typing import Environment
 
-from .farm_ranges import notes_on_ranges, ranges_of
+from .farm_ranges import changed_settings, outside_ranges, ranges_of
 from .network import Network
-from .relative_view import RelativeView
+from .relative_units import RelativeUnits
 
 AGENT_FORMAT = 1
 METADATA_FILE, WEIGHTS_FILE, MODEL_FILE = "agent.json", "weights.npz", "model.zip"
@@ -37,13 +38,35 @@ _HISTORY = {"fingerprint": str, "training_hours": int, "validation_hours": int}
 
 
 class TrainedAgent(Policy):
-    """A trained actor on a raw or scaled environment. It needs neither torch nor pickle.
+    """A trained network as a policy. It runs in NumPy, with neither torch nor pickle.
 
-    `metadata` is the content of `agent.json`. `notes` says if the scenario is not the one that
-    it was trained on; it then acts in the new scenario's scaled units.
+    Get one from `load_agent`. It has a baseline's `predict`, and works on raw and scaled
+    environments. On a scenario that it was not trained on, it acts in that scenario's scaled units.
+
+    Args:
+        env: The environment that it will act in.
+        network: Its actor.
+        metadata: The content of its `agent.json`.
+
+    Attributes:
+        metadata: That content: the algorithm, scenario, hyperparameters, learning curve and more.
+        misfits: Sentences on how this environment differs from those that it was trained in.
+        notes: Those, and sentences on any of these farms or test hours that it has already met.
+
+    Raises:
+        InputError: If the network cannot take this environment's observations.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from wind_storage_env.agents import load_agent
+        >>> agent = load_agent("ppo", gym.make("WindStorage-v0"))
+        >>> agent.metadata["algorithm"], agent.notes
+        ('ppo', [])
     """
 
-    def __init__(self, env: Any, network: Network, metadata: Mapping[str, Any]) -> None:
+    def __init__(
+        self, env: Environment | Problem, network: Network, metadata: Mapping[str, Any]
+    ) -> None:
         super().__init__(env)
         self.network, self.metadata = network, metadata
         self.name = str(metadata.get("name", metadata["algorithm"]))
@@ -55,7 +78,7 @@ class TrainedAgent(Policy):
             {key: curve[key] for key in ("seed", "metric", "steps", "values")}
             for curve in (metadata["curve"], *metadata.get("other_seeds_curves", []))
         ]
-        self._units: Problem | RelativeView = self.problem.in_units(scaled=True)
+        self._units: Problem | RelativeUnits = self.problem.in_units(scaled=True)
         trained_on = Scenario.from_dict(metadata["scenario"])
         if metadata["hyperparameters"].get("view") == "relative":
             if not self.layout.ahead or self.problem.scenario.step_hours != trained_on.step_hours:
@@ -63,32 +86,51 @@ class TrainedAgent(Policy):
                     f"The {self.name} agent is for markets with step_hours = "
                     f"{trained_on.step_hours:g}. Use one, or train an agent here."
                 )
-            self._units = RelativeView(self.problem)
-        # An agent of one market can run among many farms, without their numbers.
+            self._units = RelativeUnits(self.problem)
+        # An agent of one market can run among many farms. It then leaves their numbers unread.
         elif network.inputs not in (self.layout.size, self.layout.farm.start):
             raise InputError(
                 f"The {self.name} agent was trained on {metadata['env']}, with observations of "
                 f"{network.inputs} numbers, and this environment's have "
                 f"{self.layout.size}. Use its own environment, or train an agent here."
             )
-        self.notes = list(self._cautions(trained_on))
+        # An agent is at home on the farms that it was trained on, whatever their settings.
+        known = set(farms["digests"]) if farms else set()
+        new = {one for one in self.problem.scenarios if digest_of(one.to_dict()) not in known}
+        self.misfits = list(self._misfits(trained_on, new))
+        seen = len(set(self.problem.scenarios) - new) if self.layout.farm_names else 0
+        self.notes = [*self.misfits, *seen_farms_notes(seen), *self.look_ahead_notes()]
 
-    def _cautions(self, trained_on: Scenario) -> Iterator[str]:
+    def _misfits(self, trained_on: Scenario, new_farms: set[Scenario]) -> Iterator[str]:
+        history, replay = self.metadata.get("history") or {}, self.problem.replay
+        differences = []
+        if (real_time := self.problem.real_time) != ("prices" in history):
+            differences.append(f"its prices are {'' if real_time else 'not '}real-time prices")
+        if (imbalance := bool(replay and replay.imbalance)) != history.get("imbalance", False):
+            rule = "a history's imbalance prices" if imbalance else "the scenario's penalty"
+            differences.append(f"its shortfalls are settled by {rule}")
         if farms := self.metadata.get("farms"):
-            yield from notes_on_ranges(farms["ranges"], self.problem)
-            if self.layout.farm_names:
-                shared = set(farms["digests"]).intersection(record_of(self.problem)["digests"])
-                yield from seen_farms_notes(len(shared))
-        elif not all(same_scenario(trained_on, farm) for farm in self.problem.scenarios):
+            differences += outside_ranges(farms["ranges"], self.problem)
+            changed = {text for farm in new_farms for text in changed_settings(trained_on, farm)}
+            differences += sorted(changed)
+        elif not all(same_scenario(trained_on, farm) for farm in new_farms):
             yield f"It was trained on another scenario ({self.metadata['env']})."
+        if differences:
+            training = "training farms" if farms else "training"
+            yield f"This lies outside its {training}: {'; '.join(differences)}."
+
+    def look_ahead_notes(self) -> list[str]:
+        """Return a sentence if training or validation used hours of this history's test split."""
         replay, seen = self.problem.replay, self.metadata.get("history")
-        if replay is not None and seen is not None and replay.split == "test":
-            hours = seen["training_hours"] + seen["validation_hours"]
-            same_data = replay.fingerprint(hours) == seen["fingerprint"]
-            if same_data and hours > replay.rows.start:
-                yield seen_hours_note(hours - replay.rows.start, self.problem)
+        if replay is None or seen is None or replay.split != "test":
+            return []
+        steps = seen["training_hours"] + seen["validation_hours"]  # these count steps
+        if steps <= replay.rows.start or replay.fingerprint(steps) != seen["fingerprint"]:
+            return []
+        return [seen_hours_note(steps - replay.rows.start, self.problem)]
 
     def commit(self, states: Array) -> Array:
+        """Return the commitment, in MWh, for each row of raw observations."""
         actions = self.network(self._units.observe(states)[:, : self.network.inputs])
         return self._units.commitments_of(states, actions[:, 0])
 

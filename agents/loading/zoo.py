@@ -57,7 +57,8 @@ class ZooRun:
         model, config = load_model(file), self._read(_CONFIG_FILE)
         # As in the zoo, those of the command line replace those of the configuration.
         keywords = self._read(_ARGUMENTS_FILE).get("env_kwargs") or config.get("env_kwargs") or {}
-        problem = target.problem.in_units(scaled=bool(keywords.get("scaled")))
+        scaled, credit_hours = bool(keywords.get("scaled")), keywords.get("credit_hours", 0)
+        problem = target.problem.derive(scaled=scaled, credit_hours=credit_hours)
         steps = keywords.get("max_episode_steps") or EPISODE_STEPS
         env = wrapped_env(problem, steps, self._wrappers(config, file))
         return MarkedPolicy(model, wrappers=env, settings={**config, "env_kwargs": keywords})

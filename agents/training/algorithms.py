@@ -14,10 +14,11 @@ from wind_storage_env.model.parameters import AnyArray
 
 from ..loading.network import Network
 from .job import Job
-from .training_env import RelativeEnv, TrainingEnv
+from .training_env import TrainingEnv
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 _READ_BY_THE_TRAINER = ("steps", "evaluations", "validation_episodes", "final_ent_coef")
+_READ_BY_THE_ENVIRONMENT = ("credit_hours", "view", "episode_steps")
 
 
 class _NoiseInOneDraw(VectorizedActionNoise):
@@ -36,8 +37,8 @@ def build_model(job: Job) -> BaseAlgorithm:
     values = {
         key: value for key, value in job.hyperparameters.items() if key not in _READ_BY_THE_TRAINER
     }
-    kind = RelativeEnv if values.pop("view", "scaled") == "relative" else TrainingEnv
-    env = kind(job.training, values.pop("n_envs"), values.pop("credit_hours", 0))
+    shaping = {key: values.pop(key) for key in _READ_BY_THE_ENVIRONMENT if key in values}
+    env = TrainingEnv(job.training, values.pop("n_envs"), **shaping)
     critic = "vf" if job.algorithm == "ppo" else "qf"
     policy: dict[str, Any] = {
         "net_arch": {"pi": values.pop("actor_layers"), critic: values.pop("critic_layers")},

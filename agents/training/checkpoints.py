@@ -15,7 +15,7 @@ from wind_storage_env.evaluation.results.records import installed_versions
 from ..loading.saved_agent import digest_of
 from .job import Job
 
-CHECKPOINT_FORMAT = 4
+CHECKPOINT_FORMAT = 5
 _MAX_BYTES = 1 << 40
 
 

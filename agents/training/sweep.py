@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wind_storage_env._files import PathLike, check_writable, make_folder
-from wind_storage_env.envs.registry import FARMS_ID
+from wind_storage_env.envs.registry import EPISODE_STEPS, FARMS_ID
 from wind_storage_env.errors import InputError, require_extra, whole_number
 from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.scenario import Scenario
@@ -124,15 +124,27 @@ def _plan(
                 "unwrapped, or train with Stable-Baselines3 itself."
             )
         training = target.problem
-        if training.farm_set not in (None, "train"):
-            raise InputError(
-                f"The {training.farm_set} farms are not for training; leave farms out."
-            )
+        if (name := training.set_name) not in (None, "train"):
+            kind, verb = ("split", "is") if training.replay else ("farms", "are")
+            raise InputError(f"The {name} {kind} {verb} not for training; leave {kind} out.")
         validation = training.for_validation()
+        # What the environment was made with takes the place of our usual values.
+        from_env: dict[str, Any] = {}
+        if training.credit_hours or settings.get("credit_hours") == 0:
+            from_env["credit_hours"] = hours = training.credit_hours
+            if overrides.get("credit_hours", hours) != hours:
+                raise InputError(
+                    f"credit_hours is {hours:g} in the environment and "
+                    f"{overrides['credit_hours']!r} as a hyperparameter. Give only one."
+                )
+        if target.steps != EPISODE_STEPS:
+            from_env["episode_steps"] = target.steps
         has_farms = bool(training.layout.farm_names)
         tuned_for = FARMS_ID if has_farms else finding.tuned_id(target.name, training.scenario)
         for algorithm in algorithms:
-            hyperparameters = hyperparameters_for(algorithm, tuned_for, overrides, tuning)
+            hyperparameters = (
+                hyperparameters_for(algorithm, tuned_for, overrides, tuning) | from_env
+            )
             if "gamma" not in overrides:
                 hyperparameters["gamma"] = min(hyperparameters["gamma"], training.scenario.discount)
             for seed in seeds:

@@ -21,6 +21,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
+from wind_storage_env.envs.registry import EPISODE_STEPS
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.results.records import installed_versions
 
@@ -79,7 +80,8 @@ class _Supervisor(BaseCallback):
         super().__init__()
         self._job, self._settings = job, job.hyperparameters
         self._advance, self._keep, self._clock = advance, keep, time.perf_counter()
-        self.validator = Validator(job.validation, self._settings["validation_episodes"])
+        steps = self._settings.get("episode_steps", EPISODE_STEPS)
+        self.validator = Validator(job.validation, self._settings["validation_episodes"], steps)
         self.run = _Run(build_model(job)) if start is None else _Run.resume(start)
         # On a cluster, setting up again is part of what each checkpoint costs.
         self._plan_checkpoint(0.0 if start is None else time.perf_counter() - self._clock)
@@ -173,6 +175,7 @@ def run_job(
             "values": [round(value, 4) for value in values],
         },
         "checkpoint": {"steps": run.best[0], "validation": run.best[1]},
+        "validated_on": supervisor.validator.scored_on,
         "seconds": round(run.seconds, 1),
         "versions": installed_versions("stable-baselines3", "torch"),
     }

@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 
 from wind_storage_env import InputError, benchmark
-from wind_storage_env.agents import load_agent, train
-from wind_storage_env.agents.loading.relative_view import RelativeView
+from wind_storage_env.agents import TrainedAgent, load_agent, train
+from wind_storage_env.agents.loading.relative_units import RelativeUnits
 from wind_storage_env.agents.ship import ship
-from wind_storage_env.agents.training.training_env import RelativeEnv
 from wind_storage_env.agents.validation import Validator
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.scenario.farm_sets import farm_set
@@ -38,31 +37,17 @@ def test_the_view_is_the_same_for_a_farm_of_a_tenth_of_the_size():
     for farm, size in ((dk1, 10), (small, 1)):
         env = gym.make(MARKET, scenario=farm)
         state, _ = env.reset(seed=0, options={"state": [2 * size, 4 * size, 60]})
-        seen.append(RelativeView(env.unwrapped.problem).observe(state[None]))
+        seen.append(RelativeUnits(env.unwrapped.problem).observe(state[None]))
     assert seen[0] == pytest.approx(seen[1], abs=1e-4)
 
 
 def test_the_views_actions_span_the_battery():
     env = gym.make(MARKET, grid={"import_power": 8.0})
     states = np.tile([20.0, 40.0, 50.0, 12.0, *[50.0] * 36, *[40.0] * 37], (4, 1))
-    got = RelativeView(env.unwrapped.problem).commitments_of(states, np.array([0, 0.5, -0.5, -1]))
+    got = RelativeUnits(env.unwrapped.problem).commitments_of(states, np.array([0, 0.5, -0.5, -1]))
     # At this forecast the error's deviation is 3.45 × 1.142, and 20 MWh deliver 18.6.
     hedge = 1.25 * 3.45 * 1.142
     assert got == pytest.approx([40, 40 + 18.6 + hedge, 40 - 25 - hedge, -8], abs=1e-3)
-
-
-def test_a_learner_gets_the_credited_reward_without_the_winds_value(monkeypatch):
-    monkeypatch.setattr(RelativeEnv, "_episode_steps", 5)
-    env = gym.make(FARMS, farms=OWN, credit_hours=6)
-    view, learners = RelativeView(env.unwrapped.problem), RelativeEnv(env.unwrapped.problem, 1, 6)
-    learners.seed(1), learners.reset()
-    state, action = env.reset(seed=1)[0][None], np.array([-0.3])
-    for _ in range(5):
-        unit = view.reward_unit(view.read(state))
-        state, reward, *_, info = env.step(view.commitments_of(state, action))
-        state, (_, got, _, infos) = state[None], learners.step(action[None])
-        assert got * unit == pytest.approx(reward - info["wind"] * info["price"], abs=0.05)
-    assert infos[0]["terminal_observation"] == pytest.approx(view.observe(state)[0], abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -73,11 +58,33 @@ def test_a_learner_gets_the_credited_reward_without_the_winds_value(monkeypatch)
         ({"grid": {"import_power": 5.0}}, "import power"),
         ({"grid": {"export_power": 90.0}}, "export limit"),
         ({"penalty": {"adjustment_cost": 3.0}}, "adjustment cost"),
+        ({"discount": 0.9}, r"discount is 0.9 \(trained on 1.0\)"),
+        ({"wind": {"noise": "uniform"}}, "wind.noise is 'uniform'"),
+        ({"outlook": {"price_hour": 20.0}}, "price hour is 20"),
+        ({"outlook": {"forecast_hour": 6.0}}, "forecast hour is 6"),
     ],
 )
 def test_it_says_where_a_market_lies_outside_its_farms(settings, words):
     with pytest.warns(UserWarning, match=f"outside its training farms: [^;]*{words}[^;]*$"):
         load_agent("generalist", gym.make(MARKET, **settings))
+
+
+@pytest.mark.filterwarnings("error")
+def test_it_is_at_home_on_every_training_farm():
+    agent = load_agent("generalist", gym.make(FARMS))
+    assert agent.notes == ["It was trained on 256 of these farms."]
+    for farm in agent.problem.farms:
+        assert TrainedAgent(farm, agent.network, agent.metadata).notes == []
+
+
+def test_every_agent_says_how_a_history_differs_from_its_training(market_frame):
+    frame = market_frame()
+    frame["imbalance_price"] = frame["price"] + 10
+    env = gym.make(REPLAY, data=frame, prices="real-time")
+    for name in ("generalist", "ppo"):
+        with pytest.warns(UserWarning) as caught:
+            load_agent(name, env)
+        assert "real-time prices; its shortfalls are settled by a" in str(caught[-1].message)
 
 
 def test_it_says_that_it_never_met_real_time_prices(market_file):
@@ -96,8 +103,9 @@ def test_a_run_on_farms_is_validated_as_it_acts_and_ships_as_the_generalist(tiny
     (folder,) = train(FARMS, farms=OWN, out=tmp_path, **tiny).trained
     ship(tmp_path, tmp_path / "shipped")
     env = gym.make(FARMS, farms=OWN)
-    with pytest.warns(UserWarning, match="trained on 2 of these farms"):
-        agent = load_agent(tmp_path / "shipped", env)
+    agent = load_agent(tmp_path / "shipped", env)
+    assert agent.notes == ["It was trained on 2 of these farms."]
+    assert agent.metadata["validated_on"] == "listed farms"
 
     measured = Validator(env.unwrapped.problem, 2).measure(Actor(agent, env.unwrapped.problem))
     assert agent.name == "generalist"

@@ -4,8 +4,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from wind_storage_env import benchmark
-from wind_storage_env.agents.training.training_env import CreditingEnv, TrainingEnv
+from wind_storage_env import InputError, benchmark
+from wind_storage_env.agents import train
+from wind_storage_env.agents.training import algorithms
+from wind_storage_env.agents.training.training_env import TrainingEnv
 
 MARKET = "WindStorageMarket-v0"
 
@@ -13,7 +15,7 @@ MARKET = "WindStorageMarket-v0"
 def test_the_credit_is_the_change_in_the_stores_worth():
     raw, scaled = (gym.make(MARKET, scaled=scaled) for scaled in (False, True))
     problem = raw.unwrapped.problem
-    credited = CreditingEnv(problem, 1, hours=3)
+    credited = TrainingEnv(problem, 1, credit_hours=3)
     credited.seed(4)
     credited.reset()
     state, _ = raw.reset(seed=4)
@@ -49,3 +51,23 @@ def test_the_shipped_agents_carry_over_to_real_danish_prices(shared_data):
     for name in ("ppo", "sac", "td3"):
         assert results[name]["revenue_vs_analytic_ci"][0] > 0
         assert "trained on another scenario" in results[name]["notes"][0]
+
+
+def test_training_keeps_the_environments_credit_and_episode_length(tiny, tmp_path, monkeypatch):
+    built = []
+    monkeypatch.setattr(
+        algorithms, "TrainingEnv", lambda *a, **k: built.append(TrainingEnv(*a, **k)) or built[-1]
+    )
+    env = gym.make(MARKET, credit_hours=3, max_episode_steps=24)
+    assert train(env, out=tmp_path, **tiny).trained
+    assert built[0].vector_env.problem.credit_hours == 3
+    assert built[0].vector_env.max_episode_steps == 24
+    with pytest.raises(InputError, match="episode_steps = 24, not None"):
+        train(gym.make(MARKET, credit_hours=3), out=tmp_path, **tiny)
+    with pytest.raises(InputError, match="3 in the environment and 6 as a hyperparameter"):
+        train(env, out=tmp_path, hyperparameters={"credit_hours": 6})
+
+
+def test_training_refuses_an_environment_on_the_test_split(market_file, tmp_path):
+    with pytest.raises(InputError, match="test split is not for training"):
+        train(gym.make("WindStorageMarketReplay-v0", data=market_file, split="test"), out=tmp_path)

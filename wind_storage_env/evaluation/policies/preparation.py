@@ -82,7 +82,10 @@ def _set_up_in_new_wrappers(
     exact = [
         setup for setup in fitting if sb3_models.ANOTHER_SCENARIO not in setup.notes
     ] or fitting
-    if exact[0].problem.scaled != exact[-1].problem.scaled:
+    if (
+        exact[0].problem.scaled != exact[-1].problem.scaled
+        and not exact[0].wrapping.fits_any_market
+    ):
         exact[0].notes.append(
             "Its spaces do not show whether it was trained with scaled=True, so it ran in the "
             "benchmark's units. For scaled ones, use scaled_policy(...) or scaled:POLICY."
@@ -113,7 +116,7 @@ def _checked(
     problem = target.problem.in_units(scaled=_is_scaled(marks, wrapping, target))
     spaces = problem.observation_space(), problem.action_space()
     if wrapping.env is not None:
-        notes += _check_base(wrapping, problem)
+        notes += [] if wrapping.fits_any_market else _check_base(wrapping, problem)
         spaces = wrapping.spaces()
     if isinstance(policy, Policy):
         notes += _check_built_for(policy, problem, wrapping)

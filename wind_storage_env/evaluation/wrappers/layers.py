@@ -46,6 +46,11 @@ class Wrapping:
     inner_normalizer: Any = None  # a `VecNormalize` that `env` applies itself
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def fits_any_market(self) -> bool:
+        """Whether the innermost wrapper is the relative view, which is alike on every market."""
+        return self.names[:1] in (["RelativeView"], ["RelativeVectorView"])
+
     def spaces(self) -> tuple[Any, Any]:
         """The spaces of one observation and one action, outside the wrappers."""
         if isinstance(self.env, gym.vector.VectorEnv):
