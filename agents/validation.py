@@ -26,7 +26,7 @@ class Validator:
         solvable = self._yardstick is not None
         forecast = self._sums(Actor(baseline("forecast", problem), self._problem))
         hindsight = None if solvable else hindsight_revenue(self._paths)
-        self._scale = ScoreScale(forecast, hindsight, self._paths.farms > 1)
+        self._scale = ScoreScale(forecast, hindsight, farms=self._paths.farms)
         self.metric = "score" if solvable else "hindsight_share"
         if problem.replay is not None:
             self.scored_on = f"{problem.replay.split} split"

@@ -35,6 +35,22 @@ def test_the_command_in_a_report_repeats_it(cli, tmp_path):
     assert (tmp_path / "results/results.json").read_text() == first
 
 
+def test_several_environments_print_a_summary_and_its_warnings(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("wind_storage_env.report.page._FIGURES", [])
+    (tmp_path / "raises.py").write_text("def act(observation):\n    return 1 / 0")
+    QUICK.save("a.toml"), QUICK.save("b.toml")
+    policy = ("--policy", "raises.py:act")
+    status, short = cli("benchmark", "a.toml", "b.toml", *policy, "--episodes", 2, "--steps", 5)
+    assert status == 1
+    assert "On a, b: act failed. It raised ZeroDivisionError" in short
+    assert short.count('raises.py", line 2, in act') == 1
+    assert "Summary: score" in short
+    assert "report.html" in short
+    full = cli("report", "results", "--verbose")[1]
+    assert [text.count("A shortfall costs") for text in (short, full)] == [0, 2]
+    assert full.count('raises.py", line 2, in act') == 2
+
+
 def test_train_then_benchmark_on_a_history(cli, history_file, tmp_path):
     replay = ("WindStorageReplay-v0", "--data", history_file, "--imbalance")
     assert cli("train", *replay, "--steps", 4096, "--seeds", 2, "--set", "n_epochs=1")[0] == 0

@@ -27,7 +27,7 @@ def test_fitted_given_and_assumed_reach_the_report(market_frame, tmp_path):
         "Europe/Berlin (assumed)",
     ):
         assert words in page
-        assert words in repr(Results.load(tmp_path / "results.json"))
+        assert words in Results.load(tmp_path / "results.json").details()
     assert "flatters it" not in page
     assert page.count("(given)") == 1
 
@@ -44,13 +44,15 @@ def test_only_what_the_user_gave_is_marked_as_given(cli, tmp_path):
 
 
 def test_what_a_history_lacks_is_said(history_frame, market_frame):
-    text = repr(benchmark(MARKET_REPLAY, [], data=history_frame.drop(columns="imbalance_price")))
+    text = benchmark(
+        MARKET_REPLAY, [], data=history_frame.drop(columns="imbalance_price")
+    ).details()
     assert "No imbalance prices are used" in text
     assert "No weather forecast" in text
     assert "intercept fitted" not in text
     frame = market_frame()
     frame.loc[frame.index[-72:], ["imbalance_price", "wind_forecast_mw"]] = np.nan
-    text = repr(benchmark(MARKET_REPLAY, [], data=frame))
+    text = benchmark(MARKET_REPLAY, [], data=frame).details()
     assert "In 25.0% of steps the forecast is missing" in text
     assert "In 25.0% of steps an imbalance price is missing" in text
 
@@ -63,7 +65,7 @@ def test_a_penalty_that_settles_nothing_is_warned_of(market_file):
 def test_the_paper_s_model_on_a_history_points_to_the_market(history_frame):
     settings = {"data": history_frame, "wind": UNSOLVED}
     sizing = size_storage("WindStorageReplay-v0", capacities=[1], **settings)
-    for text in (repr(benchmark(policies=[], **settings)), sizing.table().to_text()):
+    for text in (benchmark(policies=[], **settings).details(), sizing.table().to_text()):
         assert "surplus is unpaid" in text
         assert MARKET_REPLAY in text
         assert "from 2024-02-18 00:00 to 2024-02-29 23:00 UTC" in text

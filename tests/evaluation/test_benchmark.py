@@ -216,3 +216,49 @@ def test_results_in_a_notebook():
     assert "<td>&lt;b&gt;x&lt;/b&gt;</td>" in results._repr_html_()
     frame = results.to_dataframe().set_index("policy")
     assert frame.loc["analytic", "revenue_ci_low"] == results["analytic"]["revenue_ci"][0]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "def act(observation):\n    return 1 / 0",
+        "act = None\n1 / 0",
+        "class act:\n    def __init__(self, env): 1 / 0",
+    ],
+    ids=["acting", "imported", "built"],
+)
+def test_a_policy_that_raises_keeps_its_traceback(code, tmp_path):
+    (tmp_path / "broken.py").write_text(code)
+    policy, where = f"{tmp_path}/broken.py:act", 'broken.py", line 2'
+    results = benchmark(BASIC, [policy, "mpc"], episodes=1, steps=2)
+    results.save(tmp_path / "results.json")
+    traceback = Results.load(tmp_path / "results.json")["act"]["traceback"]
+    assert where in traceback.splitlines()[1]
+    assert traceback.endswith("ZeroDivisionError: division by zero")
+    assert traceback in repr(results)
+    assert results["mpc"]["traceback"] is None
+    if "observation" not in code:
+        with pytest.raises(InputError, match=where):
+            benchmark(BASIC, [policy])
+
+
+def test_the_score_matrix_is_runs_by_tasks():
+    envs, seeds = [BASIC, "WindStoragePaper-v0"], [forecast, lambda seen: 0.5 * seen[1]]
+    results = benchmark(envs, {"x": seeds}, episodes=2, steps=5)
+    columns = [results[env, "x"]["seed_scores"] for env in envs]
+    assert results.score_matrix("x") == pytest.approx(np.transpose(columns))
+    assert results.score_matrix("x", BASIC).shape == (2, 1)
+    uneven = benchmark(envs[0], {"x": seeds}, episodes=1).merge(
+        benchmark(envs[1], {"x": forecast}, episodes=1)
+    )
+    with pytest.raises(InputError, match="equally many seeds"):
+        uneven.score_matrix("x")
+
+
+def test_printing_leaves_the_assumptions_to_the_details():
+    results = benchmark(BASIC, [], episodes=2, steps=5)
+    for shown in (repr(results), results._repr_html_()):
+        assert "leads with a score" in shown
+        assert "results.details()" in shown
+        assert "A shortfall costs" not in shown
+    assert "A shortfall costs" in results.details()

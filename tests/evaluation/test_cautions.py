@@ -8,14 +8,21 @@ import pytest
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
-from wind_storage_env import InputError, Scenario, TheoremRangeWarning, benchmark, theory
+from wind_storage_env import (
+    InputError,
+    Scenario,
+    TheoremRangeWarning,
+    benchmark,
+    theory,
+    wrapped_policy,
+)
 from wind_storage_env.agents import Sb3VecEnv, train
 from wind_storage_env.baselines import AnalyticPolicy, Policy
 from wind_storage_env.evaluation.results.cautions import accuracy_caveat
 from wind_storage_env.solver.stationary.solution import Accuracy
 from wind_storage_env.studies.sizing.store_study import size_storage
 
-BASIC = "WindStorage-v0"
+BASIC, MARKET = "WindStorage-v0", "WindStorageMarket-v0"
 WEAK_PENALTY = Scenario(wind={"ar": []}, penalty={"slope": 0.5, "intercept": 5})
 
 
@@ -72,6 +79,55 @@ def test_a_model_from_inside_wrappers_is_refused_without_them(low, tmp_path):
     PPO("MlpPolicy", env).save(tmp_path / "model.zip")
     with pytest.raises(InputError, match="inside wrappers"):
         benchmark(BASIC, [tmp_path / "model.zip"])
+
+
+def test_a_model_that_may_buy_runs_on_another_battery(tmp_path):
+    def market(capacity=50.0, power=25.0, imports=25.0):
+        storage = {"capacity": capacity, "charge_power": power, "discharge_power": power}
+        return gym.make(MARKET, storage=storage, grid={"import_power": imports})
+
+    def row(env, policy):
+        return benchmark(env, {"x": policy, "other": "forecast"}, episodes=1, steps=2)["x"]
+
+    saved, live = tmp_path / "model.zip", PPO("MlpPolicy", market())
+    live.save(saved)
+    other_power = market(power=10.0, imports=10.0)
+    for env, policy in [
+        (market(20.0, 10.0, 10.0), saved),
+        (market(imports=0.0), saved),
+        (other_power, live),
+        (other_power, wrapped_policy(saved, market())),
+    ]:
+        assert "It was trained on another scenario." in row(env, policy)["notes"]
+    # Here a zip's spaces are also those of a RescaleAction, so the refusal names both causes.
+    assert "another battery" in row(other_power, saved)["error"]
+    PPO("MlpPolicy", gym.wrappers.RescaleAction(market(), *np.float32([-2, 2]))).save(saved)
+    assert "inside wrappers" in row(market(20.0), saved)["error"]
+
+
+def test_a_model_that_sees_its_reward_keeps_its_credit():
+    class ShowsReward(gym.Wrapper):
+        def step(self, action):
+            observation, reward, *rest = self.env.step(action)
+            rewards.append(reward)
+            return observation, reward, *rest
+
+    def seen(env, policy):
+        rewards.clear()
+        row = benchmark(env, {"x": policy}, episodes=1, steps=6)["x"]
+        return list(rewards), row["notes"]
+
+    def make(hours):
+        return ShowsReward(gym.make(MARKET, scaled=True, credit_hours=hours))
+
+    rewards, own = [], make(6)
+    model = PPO("MlpPolicy", own, seed=0)
+    act = lambda observation: model.predict(observation, deterministic=True)  # noqa: E731
+    expected = seen(own, act)[0]
+    assert expected != seen(make(0), act)[0]
+    for policy in (model, wrapped_policy(model, ShowsReward), wrapped_policy(act, own)):
+        assert seen(MARKET, policy)[0] == expected
+    assert "trained with credit_hours=6, and ran with 3" in seen(make(3), model)[1][0]
 
 
 def test_a_policy_built_for_another_scenario_is_noted():

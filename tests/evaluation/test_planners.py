@@ -18,7 +18,7 @@ from wind_storage_env import (
 from wind_storage_env.agents import load_agent
 from wind_storage_env.baselines import AnalyticPolicy, Policy
 from wind_storage_env.envs.registry import SIMULATED_IDS
-from wind_storage_env.evaluation.results.cautions import foresight_caveat
+from wind_storage_env.evaluation.results.cautions import loose_yardstick_caveat
 from wind_storage_env.evaluation.results.records import Run
 from wind_storage_env.report import page
 
@@ -176,9 +176,14 @@ def test_no_honest_policy_is_accused(name, episodes, steps):
 
 
 def test_a_loose_yardstick_needs_more_than_one_bad_episode():
-    forecast = Run("forecast", sums={"regret": [100.0, 100.0, 100.0]})
-    assert foresight_caveat(Run("", sums={"regret": [0.1, 0.1, 5.8]}), forecast) is None
-    assert "2.0 points" in foresight_caveat(Run("", sums={"regret": [1.9, 2.0, 2.1]}), forecast)
+    def caveat(regrets, farms=1):
+        forecast = Run("", sums=dict.fromkeys(("regret", "revenue"), [100.0] * len(regrets)))
+        return loose_yardstick_caveat(Run("", sums={"regret": regrets}), forecast, farms)
+
+    assert caveat([0.1, 0.1, 5.8]) is None
+    assert "2.0 points" in caveat([1.9, 2.0, 2.1])
+    # Two farms of one's own may differ widely, and the mean of the two is still sure.
+    assert "2.0 points" in caveat([0.1, 3.8, 0.1, 4.0, 0.1, 3.9], farms=2)
 
 
 def test_a_wrapper_on_a_replay_is_not_reset_and_can_read_the_time(history_frame):

@@ -6,6 +6,7 @@ import threading
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium import wrappers
 from gymnasium.vector import SyncVectorEnv
@@ -192,6 +193,44 @@ def test_statistics_without_a_switch_are_held_still_too(truth):
 
     expected = truth.figures(Centre(truth.make(), moving=False), act)
     assert truth.reported(Centre(gym.make(BASIC), moving=True), act) == expected
+
+
+def test_features_in_a_series_are_not_frozen(truth):
+    class Features(gym.ObservationWrapper):
+        def __init__(self, env):
+            super().__init__(env)
+            self.features, self.training = pd.Series({"wind": 0.0}), pd.Series([0.8, 0.2])
+
+        def observation(self, observation):
+            self.features.update({"wind": float(observation[1])})
+            return np.full(4, self.training[0] * self.features["wind"])
+
+    expected = truth.figures(Features(truth.make()), lambda seen: seen[0])
+    assert truth.reported(Features(gym.make(BASIC)), lambda seen: seen[0]) == expected
+    assert truth.row["notes"] == []
+
+
+def test_a_users_own_statistics_go_on_with_a_note(truth):
+    class Tally:
+        mean, count = 0.0, 0
+
+        def update(self, value):
+            self.count += 1
+            self.mean += (value - self.mean) / self.count
+
+    class MeanWind(gym.ObservationWrapper):
+        def reset(self, **arguments):
+            self.tally.mean, self.tally.count = 0.0, 0
+            return super().reset(**arguments)
+
+        def observation(self, observation):
+            self.tally.update(observation[1])
+            return np.full(4, self.tally.mean)
+
+    played, passed = MeanWind(truth.make()), MeanWind(gym.make(BASIC))
+    played.tally, passed.tally = Tally(), Tally()
+    assert truth.reported(passed, lambda seen: seen[0]) == truth.figures(played, lambda o: o[0])
+    assert "a Tally, which looks like running statistics" in truth.row["notes"][0]
 
 
 def test_a_wrappers_own_noise_differs_between_episodes(truth):

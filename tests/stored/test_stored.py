@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from wind_storage_env import Results, Scenario, write_report
+from wind_storage_env import InputError, Results, Scenario, benchmark, write_report
 from wind_storage_env.agents import load_agent
 from wind_storage_env.agents.loading.saved_agent import digest_of
 
@@ -87,6 +87,39 @@ def test_a_market_s_files(tmp_path):
     for row, expected in zip(results.rows, written, strict=True):
         assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
     assert "One week" in write_report(results, tmp_path).read_text("utf-8")
+
+
+@pytest.mark.parametrize("file", ["market_results.json", "results.json"])
+def test_results_open_and_merge_with_todays(file):
+    old = Results.load(FARMS / file)
+    for row, expected in zip(old, json.loads((FARMS / file).read_text())["results"], strict=True):
+        assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
+    (stored,) = old.comparisons
+    settings = {"episodes": stored.episodes, "steps": 48, "farms": stored.farms}
+    new = benchmark(stored.env, ["newsvendor"], **settings)
+    merged = old.merge(new)
+    assert merged.rows == new.merge(old).rows
+    for name, source in {"mpc": old, "optimal": new, "newsvendor": new}.items():
+        assert merged[name]["revenue"] == pytest.approx(source[name]["revenue"], rel=1e-12)
+        assert merged[name]["score"] == pytest.approx(source[name]["score"], abs=0.05)
+    assert ("intervals are across farms" in repr(merged)) == bool(stored.farms)
+
+
+def test_the_newer_baseline_is_kept(tmp_path):
+    stored = json.loads((FARMS / "market_results.json").read_text())
+    for run in stored["comparisons"][0]["runs"]:
+        run["sums"]["revenue"][0] -= 100
+        run["sums"]["regret"][0] += 100
+    (tmp_path / "old.json").write_text(json.dumps(stored))
+    old = Results.load(tmp_path / "old.json")
+    new = benchmark(MARKET, ["mpc"], episodes=3, steps=48)
+    for merged in (old.merge(new), new.merge(old), old.merge(new, old)):
+        for name in ("optimal", "mpc"):
+            assert merged[name]["score"] == new[name]["score"]
+            assert ["newer one was kept" in note for note in merged[name]["notes"]] == [True]
+        assert "different yardsticks" in repr(merged)
+    with pytest.raises(InputError, match="Two different policies are called 'mpc'"):
+        old.merge(benchmark(MARKET, ["mpc=riskless"], episodes=3, steps=48))
 
 
 def test_a_spec():

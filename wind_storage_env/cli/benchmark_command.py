@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from wind_storage_env.evaluation.results.outcome import Results
 
 Out = Annotated[Path, typer.Option(help="The folder for the report, figures and tables.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", help="Print every environment's table, not only the summary.")
+]
 
 
 @options.with_env_options
@@ -56,11 +59,13 @@ def benchmark(
     bound: Annotated[
         bool, typer.Option("--bound", help="Also bound the solver's error, in score points.")
     ] = False,
+    verbose: Verbose = False,
     **keywords: Any,
 ) -> None:
     """Compare policies on the same wind and prices, and write a report.
 
-    optimal, analytic and forecast always run. The status is 1 if a policy fails.
+    analytic and forecast always run, and so does optimal where the solver applies. The status is 1
+    if a policy fails.
 
     Examples:
       wind-storage benchmark
@@ -85,7 +90,7 @@ def benchmark(
             split=split,
             **options.env_settings(**keywords),
         )
-    publish(results, out, figure_format, context.obj)
+    publish(results, out, figure_format, context.obj, verbose=verbose)
     if any(row["error"] for row in results.rows):
         raise typer.Exit(1)
 
@@ -102,6 +107,7 @@ def report(
         ),
     ] = None,
     figure_format: options.FigureFormat = "svg",
+    verbose: Verbose = False,
 ) -> None:
     """Rebuild a report, or merge runs into one, without simulating again.
 
@@ -121,7 +127,7 @@ def report(
         )
     merged = first.merge(*others)
     check_report_output(out, figure_format)
-    publish(merged, out, figure_format)
+    publish(merged, out, figure_format, verbose=verbose)
 
 
 def check_report_output(out: Path, figure_format: str) -> None:
@@ -132,15 +138,32 @@ def check_report_output(out: Path, figure_format: str) -> None:
     check_report_folder(out)
 
 
-def publish(results: Results, out: Path, figure_format: str, arguments: Sequence[str] = ()) -> None:
-    """Write the report, which quotes the command if its `arguments` are given, and show it."""
+def publish(
+    results: Results,
+    out: Path,
+    figure_format: str,
+    arguments: Sequence[str] = (),
+    *,
+    verbose: bool = False,
+) -> None:
+    """Write the report, and then print the results.
+
+    The report quotes the command, if its `arguments` are given. Several environments are printed
+    as one summary with their warnings, unless `verbose` asks for each one's table.
+    """
+    from wind_storage_env.evaluation.results.text_tables import summary_with_warnings
     from wind_storage_env.report.page import write_report
 
     if arguments:
         results = dataclasses.replace(results, commands=[shlex.join(["wind-storage", *arguments])])
     *tables, last = results.tables()
-    legend = "Means per step, ± a 95% interval. The discounted return is per episode."
-    tables.append(dataclasses.replace(last, notes=[*last.notes, legend]))
-    if len(tables) > 1:
-        tables.append(results.summary())
+    if tables and not verbose:
+        summary = summary_with_warnings(results.standings)
+        legend = "± is a 95% interval. The report has the full tables, and --verbose prints them."
+        tables = [dataclasses.replace(summary, notes=[legend, *summary.notes])]
+    else:
+        legend = "Means per step, ± a 95% interval. The discounted return is per episode."
+        tables.append(dataclasses.replace(last, notes=[*last.notes, legend]))
+        if len(tables) > 1:
+            tables.append(results.summary())
     save_then_show(lambda: [write_report(results, out, figure_format=figure_format)], tables)

@@ -105,6 +105,8 @@ def show_table(table: ResultTable) -> None:
         say(table.verdict)
     for note in table.notes:
         say(note, "dim")
+    for traceback in table.tracebacks:
+        say(traceback)
     say()
 
 

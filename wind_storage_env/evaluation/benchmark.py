@@ -12,12 +12,12 @@ from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID, SIMULATED_ID
 from wind_storage_env.envs.sources.source import Yardstick
 from wind_storage_env.errors import InputError, TheoremRangeWarning, whole_number
 from wind_storage_env.evaluation.lineup import Entry, find_entries
-from wind_storage_env.evaluation.policies.calling import PolicyError
+from wind_storage_env.evaluation.policies.calling import PolicyError, traceback_of
 from wind_storage_env.evaluation.results import assumptions, foresight
 from wind_storage_env.evaluation.results.cautions import (
     accuracy_caveat,
     cautions,
-    foresight_caveat,
+    loose_yardstick_caveat,
     run_caveats,
     shortfall_caveat,
 )
@@ -104,7 +104,8 @@ def benchmark(
         all_entries.append(find_entries(policies, target, deterministic=not stochastic))
     requested = [entry for entries in all_entries for entry in entries if entry.requested]
     if requested and all(entry.actor is None for entry in requested):
-        raise InputError(" ".join(dict.fromkeys(str(entry.run.error) for entry in requested)))
+        reasons = (text for entry in requested for text in (entry.run.error, entry.run.traceback))
+        raise InputError("\n".join(dict.fromkeys(filter(None, reasons))))
     total, done, comparisons = sum(map(len, all_entries)), 0, []
     for target, paths, entries, yardstick in zip(
         targets, all_paths, all_entries, yardsticks, strict=True
@@ -157,9 +158,9 @@ def _compare(
             caveats = [shortfall_caveat(problem.model, steps["price_before"])]
             if accuracy is not None:
                 caveats.append(accuracy_caveat(accuracy, float(steps["regret"].mean())))
-    judged = {run.reference: run for run in runs if "regret" in run.sums}
-    if "optimal" in judged:
-        caveats.append(foresight_caveat(judged["optimal"], judged["forecast"]))
+    scored = {run.reference: run for run in runs if "regret" in run.sums}
+    if "optimal" in scored:
+        caveats.append(loose_yardstick_caveat(scored["optimal"], scored["forecast"], paths.farms))
     comparison = Comparison(
         env=target.name,
         scenario=problem.scenario.to_dict(),
@@ -176,6 +177,7 @@ def _compare(
         runs=runs,
         basis=assumptions.describe(*problem.farms),
         farms=[farm.to_dict() for farm in problem.scenarios] if paths.farms > 1 else None,
+        farm_set=(problem.farm_set or "own") if problem.layout.farm_names else None,
     )
     dearest = max((farm.model for farm in problem.farms), key=lambda model: model.price_mean)
     return foresight.checked_for_look_ahead(comparison, dearest)
@@ -197,7 +199,7 @@ def _run(
         try:
             rollout = roll_out(paths, actor, yardstick, advance)
         except PolicyError as failure:
-            return dataclasses.replace(run, error=str(failure)), {}
+            return dataclasses.replace(run, error=str(failure), traceback=traceback_of(failure)), {}
         pictures = summarise(paths, actor, rollout.steps, axes)
     # A `Policy` speaks the environment's units by construction.
     if actor.live or not isinstance(actor.policy, Policy):

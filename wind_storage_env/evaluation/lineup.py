@@ -11,8 +11,9 @@ from typing import Any
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.policies import lookup, marks
+from wind_storage_env.evaluation.policies.calling import traceback_of
 from wind_storage_env.evaluation.policies.lookup import BASELINES, REFERENCES, Finder
-from wind_storage_env.evaluation.results.records import Run
+from wind_storage_env.evaluation.results.records import BASELINES_REVISION, Run
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.evaluation.targets import Target
 from wind_storage_env.evaluation.wrappers import sb3_models
@@ -59,7 +60,7 @@ def _entry(found: Any, target: Target, deterministic: bool) -> Entry:
             raise found
         actor = Actor(found, target, deterministic)
     except InputError as error:
-        return Entry(Run("", error=str(error)), None)
+        return Entry(Run("", error=str(error), traceback=traceback_of(error)), None)
     policy, how, notes = actor.policy, actor.setup.describe(), actor.setup.notes
     settings = {**marks.marked(found).settings}
     if isinstance(policy, Policy):
@@ -71,7 +72,9 @@ def _entry(found: Any, target: Target, deterministic: bool) -> Entry:
         digest = hashlib.sha256(json.dumps(settings, default=repr).encode()).hexdigest()[:16]
         seed = None if policy.seed is None else int(policy.seed)
         how |= {"training_seed": seed, "configuration": digest}
-    run = Run("", _reference_of(actor, target), notes=notes, stochastic=actor.stochastic, **how)
+    reference = _reference_of(actor, target)
+    how |= {"baseline": reference or marks.marked(found).baseline, "revision": BASELINES_REVISION}
+    run = Run("", reference, notes=notes, stochastic=actor.stochastic, **how)
     return Entry(run, actor, settings=settings | {"wrappers": run.wrappers})
 
 

@@ -26,7 +26,7 @@ def with_train_scores(
     entries = find_entries(policies, dataclasses.replace(target, problem=problem), deterministic)
     rule = next(one.actor for one in entries if one.actor and one.run.reference == "forecast")
     yardstick = yardstick_for(paths)
-    scale = ScoreScale(roll_out(paths, rule, yardstick).sums, None, by_farm=True)
+    scale = ScoreScale(roll_out(paths, rule, yardstick).sums, None, farms=paths.farms)
 
     def scored(run: Run) -> Run:
         # Seeds of one row share its name, and come in the same order as before.
@@ -34,7 +34,7 @@ def with_train_scores(
         entries[:] = [one for one in entries if one is not entry]
         if entry and entry.actor and run.error is None and run.policy not in BASELINES:
             with contextlib.suppress(PolicyError):
-                scores = scale.score(roll_out(paths, entry.actor, yardstick).sums)[0]
+                scores = scale.farm_scores(roll_out(paths, entry.actor, yardstick).sums)
                 return dataclasses.replace(run, train_scores=scores.tolist())
         return run
 

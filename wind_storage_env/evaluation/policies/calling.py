@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -102,6 +103,19 @@ def guarded(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> A
         raise
     except (Exception, SystemExit) as error:
         raise PolicyError(f"It raised {type(error).__name__}: {error}") from error
+
+
+def traceback_of(failure: Exception) -> str | None:
+    """The traceback of the user's exception that caused a failure, or None if there was none.
+
+    It starts at the user's own code: the frames by which the benchmark got there are left out.
+    """
+    if (cause := failure.__cause__) is None:
+        return None
+    frames, ours = cause.__traceback__, ("wind_storage_env.", "importlib")
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(ours):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(cause), cause, frames)).rstrip()
 
 
 def for_each_array(observation: Any, change: Callable[[Any], Any]) -> Any:

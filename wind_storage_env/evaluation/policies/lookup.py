@@ -127,7 +127,8 @@ class Finder:
                     text, problem, target.name
                 )
             # Ours read the base environment, whatever wrappers the user's policies need.
-            return {text: [marks.around(wrapped_policy(policy, []))]}
+            ours = MarkedPolicy(policy, wrappers=[], baseline=text if text in BASELINES else None)
+            return {text: [marks.around(ours)]}
         if _exists(text):
             load = pkgutil.resolve_name(f"{_LOADING}:load_path")
             return {

@@ -24,6 +24,7 @@ class MarkedPolicy:
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     built_from: Any = None  # the environment that its class was given
+    baseline: str | None = None
 
     def around(self, policy: Any) -> MarkedPolicy:
         """These marks on another policy, over any that it has."""

@@ -122,7 +122,9 @@ def _checked(
         notes += _check_built_for(policy, problem, wrapping)
     else:
         sb3_models.check_unmasked(policy)
-        verified = is_own and wrapping.problem is not None
+        bare = wrapping.problem if wrapping.env is None else None
+        taken = getattr(policy, "action_space", None)
+        verified = bare is not None and sb3_models.same_space(taken, bare.action_space())
         notes += sb3_models.check_spaces(policy, *spaces, verified=verified)
         notes += sb3_models.training_notes(policy, problem)
     normalizer, remarks = _choose_statistics(marks, target, wrapping, problem)
@@ -130,7 +132,28 @@ def _checked(
     if normalizer is not None and not (is_own and policy.num_timesteps == 0):
         known = getattr(policy, "observation_space", None)
         normalizers.check_fit(normalizer, known or spaces[0], any_scenario=known is None)
-    return Setup(problem, wrapping, normalizer, list(dict.fromkeys(notes + remarks)))
+    problem, about_credit = _with_its_credit(problem, policy, wrapping)
+    return Setup(problem, wrapping, normalizer, list(dict.fromkeys(notes + remarks + about_credit)))
+
+
+def _with_its_credit(
+    problem: Problem, policy: Any, wrapping: Wrapping
+) -> tuple[Problem, list[str]]:
+    """The problem with the `credit_hours` that the policy expects in its rewards, and any note.
+
+    Scores come from revenue, which the credit leaves alone. But a wrapper may show the policy its
+    last reward, and a planner reads a simulator's, so the credit can change what a policy does.
+    """
+    hours, notes = (wrapping.problem or problem).credit_hours, []
+    trained_in = None if wrapping.env is None else sb3_models.training_problem(policy)
+    if trained_in is not None:
+        hours = hours or trained_in.credit_hours
+        if hours != trained_in.credit_hours:
+            notes.append(
+                f"It was trained with credit_hours={trained_in.credit_hours:g}, and ran with "
+                f"{hours:g}. That matters if its wrappers show it the reward."
+            )
+    return problem.derive(credit_hours=hours), notes
 
 
 def _stated_units(marks: MarkedPolicy) -> bool | None:

@@ -9,7 +9,8 @@ import numpy as np
 from wind_storage_env.evaluation.results.estimates import Estimate, mean_margin
 from wind_storage_env.evaluation.results.standings import Standing, Standings
 
-_WORST_SHOWN = 3
+# Up to this many farms, a note lists every farm's score. With more, it gives only the worst.
+_MOST_LISTED, _WORST_SHOWN = 8, 3
 
 
 def traits(farm: dict[str, Any]) -> tuple[float, float, float]:
@@ -23,12 +24,20 @@ def farm_notes(standings: Standings) -> Iterator[str]:
     """For each policy that beats the forecast rule, its worst farms; and any gap to "train"."""
     if not (farms := standings.comparison.farms):
         return
+    comparison = standings.comparison
+    over_episodes = len(comparison.sample_steps) > len(farms)
     yield (
         f"A score is the mean of {len(farms)} farms' own scores, each over "
-        f"{standings.comparison.episodes // len(farms)} episode(s). Intervals are across farms."
+        f"{comparison.episodes // len(farms)} episode(s). Intervals are "
+        + ("over episodes, and hold for these farms only." if over_episodes else "across farms.")
     )
     for row in standings.ranked:
-        if (scores := standings.by_farm(row)) and np.mean(scores) > 0:
+        if not (scores := standings.by_farm(row)) or row.runs[0].reference == "forecast":
+            continue
+        if len(scores) <= _MOST_LISTED:
+            listed = (f"{score:.1f} on farm {number}" for number, score in enumerate(scores))
+            yield f"{row.policy}: It scores {', '.join(listed)}."
+        elif np.mean(scores) > 0:
             worst = (
                 "{:.1f} on farm {} ({:.3g} MW for {:.2g} h, error {:.2g} MW)".format(
                     scores[number], number, *traits(farms[number])
@@ -36,7 +45,7 @@ def farm_notes(standings: Standings) -> Iterator[str]:
                 for number in np.argsort(scores)[:_WORST_SHOWN]
             )
             yield f"{row.policy}: Its worst scores are {', '.join(worst)}."
-        if scores and all(run.train_scores for run in row.runs):
+        if all(run.train_scores for run in row.runs):
             yield _gap_note(row, scores)
 
 

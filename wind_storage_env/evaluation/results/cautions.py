@@ -10,7 +10,7 @@ from wind_storage_env.data.look_ahead import look_ahead_warnings
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import MARKET_REPLAY_ID
 from wind_storage_env.envs.sources.history.replay import Replay
-from wind_storage_env.evaluation.results.estimates import estimate
+from wind_storage_env.evaluation.results.estimates import ScoreScale, estimate
 from wind_storage_env.evaluation.results.records import Run
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.model.dynamics import price_forecast, shortfall_price
@@ -19,7 +19,7 @@ from wind_storage_env.solver.stationary.solution import Accuracy
 
 _NOTABLE_SHARE_OF_STEPS = 1e-3
 _NOTABLE_SHARE_OF_GAIN = 2e-3
-_NOTABLE_FORESIGHT = 5e-3
+_NOTABLE_POINTS_BEHIND = 0.5
 # Commitments this near an end, as a share of their range, count as at it. Scaled actions that are
 # read as MWh lie near zero without being clipped, so zero counts even if the store may buy.
 _END_OF_RANGE = 0.02
@@ -149,19 +149,23 @@ def accuracy_caveat(accuracy: Accuracy, gain: float) -> str | None:
     )
 
 
-def foresight_caveat(optimal: Run, forecast: Run) -> str | None:
-    """Whether a market's yardstick, which knows the whole outlook, is far from what is possible."""
-    regrets = optimal.arrays()["regret"], forecast.arrays()["regret"]
-    gap = estimate([regrets], correlated=False)
-    if gap is None:
+def loose_yardstick_caveat(optimal: Run, forecast: Run, farms: int = 1) -> str | None:
+    """A note if `optimal` scores well below 100, so that the best possible score is uncertain."""
+    scale = ScoreScale(forecast.arrays(), None, farms=farms)
+    if not scale.has_score:
         return None
+    score = estimate([scale.score(optimal.arrays())], correlated=False, farms=farms)
+    assert score is not None
+    behind = 100 - score.value
+    surely_behind = 0.0 if score.margin is None else behind - score.margin
     # Regret is never negative, so even one episode exceeds 20 times its mean at most once in 20.
-    if max(gap.value / 20, (gap.interval or [0.0])[0]) <= _NOTABLE_FORESIGHT:
+    if max(behind / 20, surely_behind) <= _NOTABLE_POINTS_BEHIND:
         return None
     return (
-        f"The yardstick is loose here: it knows the whole outlook, and optimal, which cannot, is "
-        f"{100 * gap.value:.1f} points behind. The best possible score lies "
-        "between optimal's and 100."
+        f"The yardstick is loose here: optimal is {behind:.1f} points behind it. The yardstick "
+        "knows prices and forecasts before they are published, and optimal's own plan is "
+        "approximate, so either may be the cause. The best possible score lies between optimal's "
+        "and 100."
     )
 
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from wind_storage_env.model.parameters import Array
@@ -14,6 +15,8 @@ Ratio = tuple[Array, Array]
 
 BLOCK_DAYS = 7
 _RESAMPLES = 2000
+# A forecast rule this close to the optimum, relative to revenue, leaves no scale for a score.
+_NEGLIGIBLE_REGRET = 1e-9
 
 
 @dataclass(frozen=True)
@@ -51,18 +54,43 @@ class ScoreScale:
 
     forecast: Mapping[str, Array]
     hindsight: Array | None
-    by_farm: bool = False  # whether each sample is a farm
+    farms: int = field(default=1, kw_only=True)
+
+    @property
+    def has_score(self) -> bool:
+        """Whether the forecast rule has some regret on every farm, for a score to divide by."""
+        regret, revenue = self.forecast["regret"], np.abs(self.forecast["revenue"])
+        return bool((farm_totals(regret - _NEGLIGIBLE_REGRET * revenue, self.farms) > 0).all())
+
+    def farm_scores(self, sums: Mapping[str, Array]) -> Array:
+        """Each farm's score: 100 · (1 − regret / the forecast rule's regret)."""
+        mine, forecast = (farm_totals(one["regret"], self.farms) for one in (sums, self.forecast))
+        return 100 * (1 - mine / forecast)
 
     def score(self, sums: Mapping[str, Array]) -> Ratio:
-        """100 · (1 − regret / the forecast rule's regret), or the mean of the farms' own scores."""
+        """The score, which among many farms is the mean of `farm_scores`."""
         top, bottom = 100 * (self.forecast["regret"] - sums["regret"]), self.forecast["regret"]
-        return (top / bottom, np.ones(len(top))) if self.by_farm else (top, bottom)
+        if self.farms == 1:
+            return top, bottom
+        # A mean of ratios is not a ratio of sums. So each sample gets its farm's score, plus its
+        # own first-order effect on that score. These values have the right mean and variance.
+        scores, top, bottom = (
+            self.farm_scores(sums),
+            *np.reshape([top, bottom], (2, -1, self.farms)),
+        )
+        values = scores + (top - scores * bottom) / bottom.mean(axis=0)
+        return values.ravel(), np.ones(values.size)
 
     def hindsight_share(self, sums: Mapping[str, Array]) -> Ratio:
         """The percentage of the gap from the forecast rule to hindsight that a policy closes."""
         assert self.hindsight is not None
         base = self.forecast["revenue"]
         return 100 * (sums["revenue"] - base), self.hindsight - base
+
+
+def farm_totals(samples: ArrayLike, farms: int) -> Array:
+    """Add up each farm's samples. Sample i lies on farm i modulo their count."""
+    return np.asarray(np.reshape(samples, (-1, farms)).sum(axis=0))
 
 
 def t_margin(standard_error: float, count: float) -> float:
@@ -77,7 +105,7 @@ def mean_margin(values: Array) -> float:
 
 
 def estimate(
-    ratios: Sequence[Ratio], *, correlated: bool, minus: Sequence[Ratio] = ()
+    ratios: Sequence[Ratio], *, correlated: bool, minus: Sequence[Ratio] = (), farms: int = 1
 ) -> Estimate | None:
     """The mean over training seeds of a ratio, less that of `minus` on the same paths.
 
@@ -98,8 +126,25 @@ def estimate(
         return Estimate(value, None)
     # The delta method: the ratio's error is that of the mean of these.
     errors = (numerator - value * denominator) / denominator.mean()
-    paths = _block_bootstrap_margin(errors) if correlated else mean_margin(errors)
+    if 1 < farms < len(errors):
+        paths = _fixed_farms_margin(errors.reshape(-1, farms))
+    else:
+        paths = _block_bootstrap_margin(errors) if correlated else mean_margin(errors)
     return Estimate(value, math.hypot(paths, *margins))
+
+
+def _fixed_farms_margin(errors: Array) -> float:
+    """Welch's interval for the mean over fixed farms, which are the columns of `errors`.
+
+    Only the spread within each farm counts. The farms were chosen and not drawn, so the
+    differences between them are no source of error.
+    """
+    count, farms = errors.shape
+    variances = errors.var(axis=0, ddof=1) / count
+    if not (total := float(variances.sum())):
+        return 0.0
+    degrees_of_freedom = (count - 1) / float(np.square(variances / total).sum())
+    return t_margin(math.sqrt(total) / farms, degrees_of_freedom + 1)
 
 
 def _block_bootstrap_margin(errors: Array) -> float:

@@ -42,7 +42,8 @@ def read_comparison(fields: dict[str, Any]) -> Comparison:
     samples = len(comparison.sample_steps)
     if min(comparison.sample_steps) <= 0 or len(comparison.hindsight) != samples:
         raise ValueError("its samples do not agree")
-    if len([Scenario.from_dict(farm) for farm in comparison.farms or []]) not in (0, samples):
+    farms = [Scenario.from_dict(farm) for farm in comparison.farms or []]
+    if farms and (len(farms) < 2 or samples % len(farms) or comparison.episodes % len(farms)):
         raise ValueError("its farms do not agree")
     for run in comparison.runs:
         if any(len(values) != samples for values in run.sums.values()):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import html
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,15 +14,17 @@ import numpy as np
 from wind_storage_env._files import PathLike, read_json, write_atomically
 from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.evaluation.results.file_checks import check_type, read_comparison
-from wind_storage_env.evaluation.results.records import Comparison, Run
+from wind_storage_env.evaluation.results.merging import merged
+from wind_storage_env.evaluation.results.records import Comparison
 from wind_storage_env.evaluation.results.standings import Standings
 from wind_storage_env.evaluation.results.text_tables import Table, ranking_table, summary_table
+from wind_storage_env.model.parameters import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
 RESULTS_FORMAT = 1
-_SHARED_BY_MERGED_RUNS = ("scenario", "farms", "history", "episodes", "steps")
+_SEE_DETAILS = "For what these figures assume, print(results.details()), or see the report."
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,7 +75,7 @@ class Results:
             for name, value in row.items():
                 if name.endswith("_ci"):
                     cells[f"{name}_low"], cells[f"{name}_high"] = value or (None, None)
-                else:
+                elif name != "score_matrix":
                     cells[name] = _joined(value) if isinstance(value, list) else value
             flat.append(cells)
         return flat
@@ -85,6 +86,18 @@ class Results:
 
         return pd.DataFrame(self.flat_rows())
 
+    def score_matrix(self, policy: str, env: str | None = None) -> Array:
+        """Scores by seed and farm."""
+        names = [one.env for one in self.comparisons] if env is None else [env]
+        blocks = [self[name, policy]["score_matrix"] or [] for name in names]
+        if not all(blocks) or len(set(map(len, blocks))) > 1:
+            counts = {name: len(block) for name, block in zip(names, blocks, strict=True)}
+            raise InputError(
+                f"{policy!r} needs a score on each environment, from equally many seeds, and has "
+                f"{counts}. Choose one with env=."
+            )
+        return np.hstack(blocks)
+
     def tables(self) -> list[Table]:
         """Each environment's ranked table, as text."""
         return [ranking_table(standings) for standings in self.standings]
@@ -93,21 +106,22 @@ class Results:
         """One table of the policies by the environments."""
         return summary_table(self.standings)
 
-    def __repr__(self) -> str:
+    def details(self) -> str:
+        """Everything."""
         return "\n\n".join(table.to_text() for table in self.tables())
 
-    def _repr_html_(self) -> str:
-        def line(tag: str, cells: list[str]) -> str:
-            return (
-                "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-            )
+    def __repr__(self) -> str:
+        return "\n\n".join([*(table.to_text() for table in self._short_tables()), _SEE_DETAILS])
 
-        return "".join(
-            f"<table><caption>{html.escape(table.title)}</caption>{line('th', table.header)}"
-            + "".join(line("td", row) for row in table.rows)
-            + f"</table><p>{html.escape(' '.join([table.verdict, *table.notes]))}</p>"
-            for table in self.tables()
-        )
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        tables = "".join(table.to_html() for table in self._short_tables())
+        return f"{tables}<p>{_SEE_DETAILS}</p>"
+
+    def _short_tables(self) -> Iterator[Table]:
+        for table in self.tables():
+            notes = [note for note in table.notes if note not in table.assumptions]
+            yield dataclasses.replace(table, notes=notes)
 
     def save(self, path: PathLike) -> None:
         """Write `results.json`. `write_report` writes it too, with everything else."""
@@ -149,7 +163,7 @@ class Results:
         by_env: dict[str, Comparison] = {}
         for comparison in (one for part in parts for one in part.comparisons):
             earlier = by_env.get(comparison.env)
-            by_env[comparison.env] = _merged(earlier, comparison) if earlier else comparison
+            by_env[comparison.env] = merged(earlier, comparison) if earlier else comparison
         commands = list(dict.fromkeys(command for part in parts for command in part.commands))
         versions = {json.dumps(one): one for part in parts for one in part.versions}
         return Results(list(by_env.values()), commands, list(versions.values()))
@@ -163,38 +177,3 @@ def _joined(values: list[Any]) -> Any:
 
 def _is_row(key: object, row: dict[str, Any]) -> bool:
     return key in (row["policy"], (row["env"], row["policy"]))
-
-
-def _merged(first: Comparison, second: Comparison) -> Comparison:
-    # No seed changes the path of a history.
-    for name in _SHARED_BY_MERGED_RUNS + (() if first.history else ("seed",)):
-        one, other = getattr(first, name), getattr(second, name)
-        if one != other:
-            values = "" if isinstance(one or other, dict | list) else f" ({one} and {other})"
-            raise InputError(
-                f"The runs on {first.env} differ in their {name}{values}, so their policies cannot "
-                "be paired. Run them again with the same settings, or report them apart."
-            )
-    runs = list(first.runs)
-    for run in second.runs:
-        namesakes = [known for known in first.runs if known.policy == run.policy]
-        rivals = [known for known in namesakes if known.training_seed == run.training_seed]
-        if any(_same_outcome(run, known) for known in rivals):
-            continue
-        is_another_seed = run.training_seed is not None and not rivals
-        if not namesakes or (is_another_seed and run.has_settings_of(namesakes[0])):
-            runs.append(run)
-        elif run.error is None and rivals and all(known.error for known in rivals):
-            runs = [known for known in runs if known not in rivals] + [run]
-        elif run.error is None:
-            raise InputError(
-                f"Two different policies are called {run.policy!r} on {first.env}. Run one again "
-                "under another name, with --policy NAME=POLICY."
-            )
-    return dataclasses.replace(first, runs=runs)
-
-
-def _same_outcome(one: Run, other: Run) -> bool:
-    if one.error or other.error:
-        return one.error == other.error
-    return np.allclose(one.sums["revenue"], other.sums["revenue"], rtol=1e-6)

@@ -12,6 +12,9 @@ import numpy as np
 from wind_storage_env._version import __version__
 from wind_storage_env.model.parameters import Array
 
+# Raise this with any change to what a baseline does. Merging keeps the higher revision's run.
+BASELINES_REVISION = 1
+
 
 @dataclass(frozen=True)
 class Run:
@@ -37,11 +40,21 @@ class Run:
     stochastic: bool = False
     foresight: bool = False  # whether it earned what only knowledge of the future explains
     train_scores: list[float] | None = None  # on "train" farms, beside "test"
+    traceback: str | None = None
+    baseline: str | None = None
+    revision: int = 0
 
     def has_settings_of(self, other: Run) -> bool:
         """Whether the two were trained and run alike, as the seeds of one row must be."""
         names = ("configuration", "wrappers", "stochastic")
         return all(getattr(self, name) == getattr(other, name) for name in names)
+
+    def supersedes(self, other: Run) -> bool:
+        """Whether this is a later revision of the baseline that `other`, its namesake, ran."""
+        # The first release did not record which runs were baselines, so there the name must tell.
+        theirs = other.baseline if other.revision else other.reference or other.policy
+        is_alike = self.reference == other.reference and self.has_settings_of(other)
+        return is_alike and self.baseline == theirs and self.revision > other.revision
 
     def arrays(self) -> dict[str, Array]:
         """`sums`, ready for arithmetic."""
@@ -67,6 +80,12 @@ class Comparison:
     runs: list[Run]
     basis: list[str] = field(default_factory=list)  # what the result rests on, in words
     farms: list[dict[str, Any]] | None = None  # each sample's scenario, if many
+    farm_set: str | None = None
+
+    @property
+    def farm_count(self) -> int:
+        """How many farms the episodes were shared between."""
+        return len(self.farms) if self.farms else 1
 
     @property
     def hours(self) -> float:

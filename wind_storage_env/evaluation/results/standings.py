@@ -41,8 +41,6 @@ MEANS = (
 _MERITS = ("regret", "discounted_regret", "score", "hindsight_share")
 # A file that lacks these was written when they could only be zero.
 _ZERO_IF_ABSENT = dict.fromkeys(MEANS[MEANS.index("surplus") :], 0.0)
-# A forecast rule this close to the optimum, relative to revenue, leaves no scale for a score.
-_NEGLIGIBLE_REGRET = 1e-9
 _SOLVER_NOISE_IN_POINTS = 0.005
 
 
@@ -57,6 +55,7 @@ class Standing:
     estimates: dict[str, Estimate]
     means: dict[str, float]
     how: dict[str, Any]
+    traceback: str | None
 
     @property
     def foresight(self) -> bool:
@@ -77,6 +76,10 @@ class Standings:
         self._steps = np.array(comparison.sample_steps)
         self._split = (comparison.history or {}).get("split")
         self.warnings = [TRAINING_SPLIT] if self._split == "train" else []
+        if (forecast := comparison.reference("forecast")) is None:
+            raise ValueError("the forecast rule's run is missing")
+        hindsight = np.array(comparison.hindsight)
+        self._scale = ScoreScale(forecast.arrays(), hindsight, farms=comparison.farm_count)
         self._ratios = self._define_ratios()
         self.metric = "score" if "score" in self._ratios else "revenue"
         rows = [self._standing(name, runs) for name, runs in comparison.by_policy().items()]
@@ -86,7 +89,7 @@ class Standings:
         )
         self.failed = [row for row in rows if not row.runs]
         self.ran = self.ranked + [row for row in rows if row.foresight]
-        self.hindsight = self._estimate([(np.array(comparison.hindsight), self._steps)])
+        self.hindsight = self._estimate([(hindsight, self._steps)])
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat record for each policy, as in `results.json`."""
@@ -105,6 +108,8 @@ class Standings:
             record["seed_scores"] = self.by_seed(row, "score")
             record["seed_revenues"] = self.by_seed(row, "revenue")
             record["farm_scores"] = self.by_farm(row)
+            record["score_matrix"] = self.score_matrix(row)
+            record |= {"farm_set": self.comparison.farm_set, "traceback": row.traceback}
             records.append(record | row.how | {"split": self._split, "foresight": row.foresight})
         return records
 
@@ -116,9 +121,14 @@ class Standings:
 
     def by_farm(self, row: Standing) -> list[float] | None:
         """Each farm's own score, as a mean over training seeds, if there are many farms."""
-        if not (self.comparison.farms and "score" in row.estimates):
+        scores = self.score_matrix(row)
+        return np.mean(scores, axis=0).tolist() if scores and self.comparison.farms else None
+
+    def score_matrix(self, row: Standing) -> list[list[float]] | None:
+        """The scores with a row for each training seed and a column for each farm, if any."""
+        if "score" not in row.estimates:
             return None
-        return list(np.mean([top for top, _ in self._apply("score", row.runs)], axis=0).tolist())
+        return [self._scale.farm_scores(run.arrays()).tolist() for run in row.runs]
 
     @property
     def headline(self) -> str:
@@ -152,7 +162,7 @@ class Standings:
     def lead(self, one: Standing, other: Standing) -> Estimate:
         """The paired difference in the ranking's figure, with both policies' seeds counted."""
         mine, theirs = (self._apply(self.metric, row.runs) for row in (one, other))
-        found = estimate(mine, correlated=self.comparison.replayed, minus=theirs)
+        found = self._estimate(mine, minus=theirs)
         assert found is not None
         return found
 
@@ -164,37 +174,31 @@ class Standings:
             base = run.arrays()[name] if run else 0.0
             return lambda sums: (sums[name] - base, steps)
 
-        forecast = comparison.reference("forecast")
-        if forecast is None:
-            raise ValueError("the forecast rule's run is missing")
-        by_farm = bool(comparison.farms)
-        scale = ScoreScale(forecast.arrays(), np.array(comparison.hindsight), by_farm)
         ratios = {
             "revenue": per_step("revenue"),
             "discounted_return": per_step("discounted_return"),
             "revenue_vs_analytic": per_step("revenue", "analytic"),
-            "hindsight_share": scale.hindsight_share,
+            "hindsight_share": self._scale.hindsight_share,
         }
         if comparison.no_optimum is None:
             ratios["regret"] = per_step("regret")
             ratios["discounted_regret"] = per_step("discounted_regret")
             ratios["discounted_vs_optimal"] = per_step("discounted_return", "optimal")
-            margins = scale.forecast["regret"] - _NEGLIGIBLE_REGRET * np.abs(
-                forecast.sums["revenue"]
-            )
-            if (margins.min() if by_farm else margins.sum()) > 0:
-                ratios["score"] = scale.score
+            if self._scale.has_score:
+                ratios["score"] = self._scale.score
         return ratios
 
     def _apply(self, name: str, runs: Sequence[Run]) -> list[Ratio]:
         return [self._ratios[name](run.arrays()) for run in runs]
 
-    def _estimate(self, ratios: Sequence[Ratio]) -> Estimate | None:
-        return estimate(ratios, correlated=self.comparison.replayed)
+    def _estimate(self, ratios: Sequence[Ratio], minus: Sequence[Ratio] = ()) -> Estimate | None:
+        replayed, farms = self.comparison.replayed, self.comparison.farm_count
+        return estimate(ratios, correlated=replayed, minus=minus, farms=farms)
 
     def _standing(self, name: str, runs: list[Run]) -> Standing:
         good = [run for run in runs if run.error is None]
         error = next((run.error for run in runs if run.error), None)
+        traceback = next((run.traceback for run in runs if run.error), None)
         notes = list(dict.fromkeys(note for run in runs for note in run.notes))
         first = (good or runs)[0]
         files = dict.fromkeys(run.statistics for run in runs if run.statistics)
@@ -205,7 +209,7 @@ class Standings:
             "stochastic": first.stochastic,
         }
         if not good:
-            return Standing(name, [], error, notes, {}, {}, how)
+            return Standing(name, [], error, notes, {}, {}, how, traceback)
         if error:
             notes.append(f"{len(runs) - len(good)} of its {len(runs)} seeds failed. {error}")
         withheld = _MERITS if any(run.foresight for run in good) else ()
@@ -218,7 +222,7 @@ class Standings:
             figure: float(np.mean([(_ZERO_IF_ABSENT | run.means)[figure] for run in good]))
             for figure in MEANS
         }
-        return Standing(name, good, error, notes, estimates, means, how)
+        return Standing(name, good, error, notes, estimates, means, how, traceback)
 
 
 def _is_one_agent(row: Standing) -> bool:

@@ -1,5 +1,7 @@
 """The ranked table as words and rounded numbers, for the terminal, the page and the paper."""
 
+import dataclasses
+import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -23,6 +25,7 @@ _MEANINGS = {
     "revenue": "Revenue is per step.",
 }
 _SEE_NOTE = " †"
+_SEE_THE_TABLES = "† See the note under that environment's table."
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class Table:
     verdict: str = ""
     notes: list[str] = field(default_factory=list)
     contents: str = "means per step"  # for a caption
+    warnings: Sequence[str] = ()
+    assumptions: Sequence[str] = ()
+    tracebacks: Sequence[str] = ()
 
     def to_text(self) -> str:
         """Aligned columns, then the verdict and the notes."""
@@ -44,7 +50,18 @@ class Table:
             "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
             for line in lines
         ]
-        return "\n".join([self.title, *aligned, self.verdict, *self.notes])
+        return "\n".join([self.title, *aligned, self.verdict, *self.notes, *self.tracebacks])
+
+    def to_html(self) -> str:
+        """The same for a notebook, with all text escaped."""
+
+        def tagged(tag: str, texts: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        lines = [tagged("th", self.header), *(tagged("td", row) for row in self.rows)]
+        grid = tagged("caption", [self.title]) + "".join(f"<tr>{line}</tr>" for line in lines)
+        words = tagged("p", [self.verdict, *self.notes]) + tagged("pre", self.tracebacks)
+        return f"<table>{grid}</table>{words}"
 
 
 def label_of(row: Standing) -> str:
@@ -67,7 +84,23 @@ def ranking_table(standings: Standings) -> Table:
         for row in standings.ran
     ]
     rows += [[row.policy, "failed", *[""] * (len(header) - 2)] for row in standings.failed]
-    return Table(_title(standings), header, rows, standings.verdict(), _notes(standings))
+    comparison, about_policies = standings.comparison, _policy_notes(standings)
+    basis = comparison.basis + (comparison.history["notes"] if comparison.history else [])
+    alarming = [line for line in basis if line.startswith("Warning")]
+    return Table(
+        _title(standings),
+        header,
+        rows,
+        standings.verdict(),
+        notes=[*about_policies, *_method_notes(standings), *comparison.caveats, *basis],
+        warnings=[*about_policies, *comparison.caveats, *alarming],
+        assumptions=[line for line in basis if line not in alarming],
+        tracebacks=[
+            f"Where {row.policy} failed:\n{row.traceback}"
+            for row in (*standings.ran, *standings.failed)
+            if row.traceback
+        ],
+    )
 
 
 def summary_table(all_standings: Sequence[Standings]) -> Table:
@@ -100,12 +133,28 @@ def summary_table(all_standings: Sequence[Standings]) -> Table:
     if any("(1 seed)" in cell for row in rows for cell in row):
         notes.append("One seed speaks for that trained agent, not for its algorithm.")
     if any(cell.endswith(_SEE_NOTE) for row in (header, *rows) for cell in row):
-        notes.append(f"{_SEE_NOTE.strip()} See the note under that environment's table.")
+        notes.append(_SEE_THE_TABLES)
     return Table(title, header, rows, notes=notes, contents="headline figures")
+
+
+def summary_with_warnings(all_standings: Sequence[Standings]) -> Table:
+    """The summary for use without the full tables: their warnings and tracebacks come under it."""
+    summary, tables = summary_table(all_standings), list(map(ranking_table, all_standings))
+    places: dict[str, list[str]] = {}
+    for standings, table in zip(all_standings, tables, strict=True):
+        for warning in table.warnings:
+            places.setdefault(warning, []).append(standings.comparison.env)
+    notes = [note for note in summary.notes if note != _SEE_THE_TABLES]
+    notes += [f"† On {', '.join(envs)}: {warning}" for warning, envs in places.items()]
+    tracebacks = dict.fromkeys(text for table in tables for text in table.tracebacks)
+    return dataclasses.replace(summary, notes=notes, tracebacks=list(tracebacks))
 
 
 def _title(standings: Standings) -> str:
     comparison = standings.comparison
+    if comparison.farm_set:
+        count = comparison.farm_count
+        return f"{comparison.env}, {count} {comparison.farm_set} farm{'s' * (count > 1)}"
     if not comparison.history:
         return comparison.env
     return f"{comparison.env}, {comparison.history['split']} split of {comparison.hours:,.0f} hours"
@@ -134,11 +183,16 @@ def _cell(row: Standing | None, standings: Standings, *, with_seeds: bool) -> st
     return _figure(row, standings.headline) + seeds + (_SEE_NOTE if row.notes else "")
 
 
-def _notes(standings: Standings) -> list[str]:
-    comparison = standings.comparison
+def _policy_notes(standings: Standings) -> list[str]:
+    """Which policies failed, and what casts doubt on the figures of the others."""
     notes = standings.warnings + [f"{row.policy} failed. {row.error}" for row in standings.failed]
-    notes += [f"{row.policy}: {note}" for row in standings.ran for note in row.notes]
-    notes += [_seeds_note(standings, row) for row in standings.ranked if len(row.runs) > 1]
+    return notes + [f"{row.policy}: {note}" for row in standings.ran for note in row.notes]
+
+
+def _method_notes(standings: Standings) -> list[str]:
+    """The scores by seed and by farm, how each policy was run, and what it is measured against."""
+    comparison = standings.comparison
+    notes = [_seeds_note(standings, row) for row in standings.ranked if len(row.runs) > 1]
     notes += [*farm_notes(standings), *_how_run(standings)]
     if comparison.no_optimum and standings.hindsight:
         notes.append(
@@ -152,8 +206,7 @@ def _notes(standings: Standings) -> list[str]:
         )
     if comparison.accuracy and (promise := Accuracy(**comparison.accuracy).promise()):
         notes.append(promise)
-    notes += comparison.caveats + comparison.basis
-    return notes + (comparison.history["notes"] if comparison.history else [])
+    return notes
 
 
 def _seeds_note(standings: Standings, row: Standing) -> str:

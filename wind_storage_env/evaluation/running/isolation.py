@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import numbers
 import random
 import sys
 from collections.abc import Iterator, Sequence
@@ -24,6 +25,10 @@ from wind_storage_env.evaluation.wrappers.layers import (
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _STEPPING = ("reset", "step", "step_async", "step_wait")
+_STILL_UPDATING = (
+    "Its wrappers hold a {}, which looks like running statistics and went on updating within each "
+    "episode. If it should be frozen, give the wrapper an update_running_mean switch."
+)
 
 
 class BorrowedLayers:
@@ -39,6 +44,7 @@ class BorrowedLayers:
         self.bases: list[Any] = []
         self._collect(env)
         self._generators: dict[int, Any] = {}
+        self.notes: set[str] = set()
         # An episode's length is the benchmark's, unless the policy is told the time by a limit.
         timed = any(map(shows_the_clock, self._wrappers))
         self._skipped = [
@@ -78,10 +84,13 @@ class BorrowedLayers:
             self._generators = {
                 key: copied for key, copied in memo.items() if isinstance(copied, _GENERATORS)
             }
-            for copied in memo.values():
-                if all(hasattr(copied, name) for name in ("update", "mean", "var", "count")):
-                    vars(copied)["update"] = lambda *batch: None
+            for statistics in filter(_is_running_mean_std, memo.values()):
+                vars(statistics)["update"] = lambda *arguments, **keywords: None
+            counts = [(one, float(one.count)) for one in filter(_counts_samples, memo.values())]
             yield
+            self.notes.update(
+                _STILL_UPDATING.format(type(one).__name__) for one, was in counts if one.count > was
+            )
         finally:
             for layer, attributes in zip(layers, originals, strict=True):
                 layer.__dict__ = attributes
@@ -117,9 +126,27 @@ def _pass_on(inner: Any, method: str, /, *arguments: Any, **keywords: Any) -> An
 
 
 def _switch_off_updates(layer: Any) -> None:
+    """Turn off the switch by which Gymnasium's normalisers, or Stable-Baselines3's, learn."""
     for switch in ("update_running_mean", "training"):
-        if (switch in vars(layer) or hasattr(type(layer), switch)) and getattr(layer, switch):
+        is_own = switch in vars(layer) or hasattr(type(layer), switch)
+        # Anything but a flag is the user's own data, which happens to have this name.
+        if is_own and isinstance(getattr(layer, switch), int | np.bool_):
             setattr(layer, switch, False)
+
+
+def _is_running_mean_std(held: Any) -> bool:
+    """Whether this is the class in which RL libraries keep a normaliser's mean and variance.
+
+    Gymnasium, Stable-Baselines3 and the scripts that copy them all call it `RunningMeanStd`. Its
+    methods alone would not tell: a pandas Series has `update`, `mean`, `var` and `count` too.
+    """
+    return any(kind.__name__ == "RunningMeanStd" for kind in type(held).__mro__)
+
+
+def _counts_samples(held: Any) -> bool:
+    """Whether this may be a user's own running statistics, which are reported but not frozen."""
+    looks_alike = hasattr(type(held), "update") and hasattr(held, "mean")
+    return looks_alike and isinstance(getattr(held, "count", None), numbers.Real)
 
 
 @contextlib.contextmanager

@@ -192,7 +192,9 @@ class Paths:
     @functools.cached_property
     def _sampling(self) -> _Episodes | _OnePass:
         if (passes := self.problem.source.passes()) is None:
-            return _Episodes(self.episodes, self.steps, self.batch_size, self.farms)
+            # One of our sets stands for farms in general, so there a whole farm is one sample.
+            most = 1 if self.problem.farm_set else max(MAX_SAMPLES // self.farms, 2)
+            return _Episodes(self.episodes, self.steps, self.batch_size, self.farms, most)
         return _OnePass(passes, self.problem.model.steps_in_a_day)
 
 
@@ -204,6 +206,7 @@ class _Episodes:
     length: int
     batch_size: int
     farms: int
+    most_samples_per_farm: int
 
     def batches(self, seed: int) -> Iterator[Batch]:
         size = min(self.batch_size, max(1, _MOST_STEPS_IN_A_BATCH // self.length))
@@ -222,9 +225,11 @@ class _Episodes:
         np.add.at(sums, self._sample_of(batch.first + np.arange(batch.count)), totals)
 
     def _sample_of(self, episodes: NDArray[np.int_]) -> NDArray[np.int_]:
-        if self.farms > 1:
-            return episodes % self.farms
-        return episodes * min(self.episodes, MAX_SAMPLES) // self.episodes
+        """Sample i lies on farm i modulo their count, as episode i does."""
+        turns, farms = np.divmod(episodes, self.farms)
+        per_farm = self.episodes // self.farms
+        groups = turns * min(per_farm, self.most_samples_per_farm) // per_farm
+        return np.asarray(groups * self.farms + farms)
 
 
 class _OnePass:

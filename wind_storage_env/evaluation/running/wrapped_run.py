@@ -34,9 +34,11 @@ _ENDED_EARLY = (
     "Its wrappers ended episodes before the benchmark did. They were reset, while the wind, the "
     "prices and the store went on."
 )
+# The options of `reset` that choose an episode, which is for the benchmark to do.
+_PATH_OPTIONS = ("start", "state", "farm")
 _OVERRIDDEN = (
     "Its wrappers gave reset the option {!r}, and the benchmark used its own start. If they count "
-    "from theirs, its figures are wrong: read env.unwrapped.time or state."
+    "on theirs, its figures are wrong: read env.unwrapped.time, state or farm."
 )
 
 
@@ -71,7 +73,7 @@ class _Tap:
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         if self.deciding:
             return self._lent().reset(seed=seed, options=options)
-        asked = [key for key in ("start", "state") if (options or {}).get(key) is not None]
+        asked = [key for key in _PATH_OPTIONS if (options or {}).get(key) is not None]
         self.notes.update(map(_OVERRIDDEN.format, asked))
         if self.opening:
             self._open()
@@ -155,9 +157,9 @@ class LiveRunner:
         self._layers = BorrowedLayers(self._env, seen)
         self._vector, self._sb3 = is_vector(self._env), is_sb3_vector(self._env)
         base = self._layers.bases[0]
-        # Wrappers may read the regret, which the base has only for its own problem.
-        same = (base.problem.scenarios, base.problem.replay) == (problem.scenarios, problem.replay)
-        self._regret = same and not self._bare and "regret" in copy.deepcopy(base).reset(seed=0)[1]
+        # Wrappers may read info["regret"], so keep it if the user's environment reports it.
+        may_read = not (self._bare or problem.source.why_no_regret())
+        self._regret = may_read and "regret" in copy.deepcopy(base).reset(seed=0)[1]
         self.decisions = self.at_bounds = 0
         self.notes: set[str] = set()
 
@@ -167,6 +169,7 @@ class LiveRunner:
         self._stand_ins = [self._stand_in(base) for base in self._layers.bases]
         with self._layers.around(self._stand_ins):
             yield
+        self.notes |= self._layers.notes
 
     def run(self, batch: Batch) -> Trace:
         """The trace of a batch of one episode, while `borrowing`."""

@@ -72,14 +72,21 @@ def is_on_policy(model: Any) -> bool:
     return hasattr(model, "rollout_buffer")
 
 
-def training_notes(model: Any, problem: Problem) -> list[str]:
-    """What the environment that a live model has learnt in says against scoring it on this one."""
-    # A model that was loaded into an environment has not acted in it.
-    if not is_model(model) or model.get_env() is None or model._last_obs is None:
-        return []
+def training_problem(model: Any) -> Problem | None:
+    """The problem of a live model's own environment, or None if that cannot be read."""
+    if not is_model(model) or model.get_env() is None:
+        return None
     try:
-        trained_in = problem_of(model.get_env())
+        return problem_of(model.get_env())
     except (InputError, OSError, EOFError):  # It is another kind, or its processes are closed.
+        return None
+
+
+def training_notes(model: Any, problem: Problem) -> list[str]:
+    """Notes if a live model learnt on another scenario, or on the farms or hours being scored."""
+    trained_in = training_problem(model)
+    # With no last observation, the model was loaded into this environment and never acted in it.
+    if trained_in is None or model._last_obs is None:
         return []
     notes = [] if trained_in.scenario == problem.scenario else [ANOTHER_SCENARIO]
     if problem.layout.farm_names:
@@ -130,14 +137,19 @@ def check_spaces(policy: Any, observations: Any, actions: Any, *, verified: bool
         raise InputError(f"The model's observations are not this environment's, {_BRING_WRAPPERS}")
     if taken is None or same_space(taken, actions):
         return [] if same_observations else [ANOTHER_SCENARIO]
-    # Another scenario has another largest commitment, but none of 1 MWh exactly.
-    elsewhere = verified or not same_observations
-    if not (elsewhere and _is_commitment(taken) and _is_commitment(actions)):
-        raise InputError(
-            f"The model's action space is {taken}, and this environment's is {actions}, "
-            + _BRING_WRAPPERS
-        )
-    return [ANOTHER_SCENARIO]
+    if _is_commitment(taken) and _is_commitment(actions):
+        # Another farm has another range of commitments, but so has a `RescaleAction`. The farm is
+        # the cause if the observations differ too, or if only the limit on buying does. A range
+        # centred on zero is what rescaling usually gives, so that needs the environment as proof.
+        is_centred = taken.low[0] == -taken.high[0] and actions.low[0] != -actions.high[0]
+        is_other_farm = not same_observations or np.allclose(taken.high, actions.high)
+        if verified or (is_other_farm and not is_centred):
+            return [ANOTHER_SCENARIO]
+    raise InputError(
+        f"The model's action space is {taken}, and this environment's is {actions}, "
+        f"{_BRING_WRAPPERS} If it had none, and learnt with another battery or connection, give "
+        "wrapped_policy(model, env) with the environment that it learnt in."
+    )
 
 
 def same_space(one: Any, other: Any) -> bool:
@@ -157,5 +169,10 @@ def same_units(one: Any, other: Any) -> bool:
 
 
 def _is_commitment(space: Any) -> bool:
-    is_one_number = isinstance(space, Box) and space.shape == (1,)
-    return is_one_number and space.low[0] == 0 and space.high[0] not in (1, np.inf)
+    """Whether a space could be a range of commitments in MWh.
+
+    That starts at zero, or below it if the store may buy. It ends at a finite amount, which in
+    practice is never exactly 1, the end of scaled actions.
+    """
+    is_one_number = isinstance(space, Box) and space.shape == (1,) and space.is_bounded()
+    return is_one_number and space.low[0] <= 0 and space.high[0] != 1
