@@ -8,6 +8,7 @@ import pytest
 
 from wind_storage_env import Results, Scenario, benchmark, theory
 from wind_storage_env.cli import console
+from wind_storage_env.report import page
 from wind_storage_env.scenario.sites import SITES
 from wind_storage_env.studies.sizing.store_study import size_storage
 from wind_storage_env.studies.speed import Speed
@@ -36,7 +37,7 @@ def test_the_command_in_a_report_repeats_it(cli, tmp_path):
 
 
 def test_several_environments_print_a_summary_and_its_warnings(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("wind_storage_env.report.page._FIGURES", [])
+    monkeypatch.setattr(page, "_FIGURES", page._FIGURES[:1])
     (tmp_path / "raises.py").write_text("def act(observation):\n    return 1 / 0")
     QUICK.save("a.toml"), QUICK.save("b.toml")
     policy = ("--policy", "raises.py:act")

@@ -1,4 +1,7 @@
-"""`wind-storage benchmark` and `wind-storage report`."""
+"""`wind-storage benchmark` and `wind-storage report`.
+
+The library is imported inside the commands, so that `--help` does not wait for it.
+"""
 
 from __future__ import annotations
 

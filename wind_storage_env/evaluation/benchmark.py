@@ -1,4 +1,9 @@
-"""Comparing policies on the same wind and price paths."""
+"""`benchmark`: compare policies on the same wind and prices.
+
+This file holds the order of the work. For each environment it fixes the episodes, solves for the
+optimum and loads the policies. Then it runs each policy, and stores what happened in a
+`Comparison`. Scores and intervals are worked out later from those, in `results/`.
+"""
 
 import dataclasses
 import itertools
@@ -31,6 +36,7 @@ from wind_storage_env.evaluation.train_farms import with_train_scores
 from wind_storage_env.model.parameters import Array
 
 DEFAULT_EPISODES = 100
+# These are stored for each sample, so that they can get intervals. Of the rest, only the mean is.
 _KEPT_BY_SAMPLE = (
     "revenue",
     "discounted_return",
@@ -78,7 +84,8 @@ def benchmark(
         raise InputError(f"stochastic is {stochastic!r}; it must be True or False.")
     steps = settings.pop("max_episode_steps", steps)
     given = {key for key, value in settings.items() if value is not None}
-    # A policy, setting or bound that suits the paper's model may not suit a market.
+    # The market is a default only in the plain call: a policy, a setting or the bound that suits
+    # the paper's model may not suit it.
     simulated = SIMULATED_IDS if policies is None and not (given or bound) else MODELLED_IDS
     default = REPLAY_ID if "data" in given else simulated
     targets = find_targets(default if env is None else env, "test", **settings)
@@ -88,7 +95,7 @@ def benchmark(
         Paths(target.problem, episodes, target.steps, seed, "test", batch_size)
         for target in targets
     ]
-    # Every name and path is checked before the first simulation.
+    # Load every policy before running any, so that a mistyped name does not waste a long run.
     all_entries, yardsticks = [], []
     for target, paths in zip(targets, all_paths, strict=True):
 
@@ -144,6 +151,7 @@ def _compare(
     yardstick: Yardstick | None,
     advance: Progress,
 ) -> Comparison:
+    """Run every entry on one target, and collect the runs and their shared warnings."""
     problem = target.problem
     accuracy = yardstick.accuracy if yardstick else None
     axes, runs = picture_axes(paths), []
@@ -154,6 +162,8 @@ def _compare(
 
         run, steps = _run(entry, paths, yardstick, axes, report)
         runs.append(run)
+        # The forecast rule always runs. Its steps show the usual prices, and its regret shows how
+        # much a better policy could gain.
         if run.reference == "forecast":
             caveats = [shortfall_caveat(problem.model, steps["price_before"])]
             if accuracy is not None:
@@ -190,18 +200,18 @@ def _run(
     axes: dict[str, Any],
     advance: Callable[[float], None],
 ) -> tuple[Run, dict[str, Array]]:
-    """A policy's record, and its first episodes' steps."""
+    """Run one entry. Return its finished record, and its first episodes step by step."""
     run, actor = entry.run, entry.actor
     if actor is None:
         return run, {}
-    # The results state the theorem's conditions for the whole scenario.
+    # The report lists which of the theorem's conditions hold, so `analytic` need not warn too.
     with warnings.catch_warnings(action="ignore", category=TheoremRangeWarning):
         try:
             rollout = roll_out(paths, actor, yardstick, advance)
         except PolicyError as failure:
             return dataclasses.replace(run, error=str(failure), traceback=traceback_of(failure)), {}
         pictures = summarise(paths, actor, rollout.steps, axes)
-    # A `Policy` speaks the environment's units by construction.
+    # Look for signs of wrong units. A batched `Policy` converts units itself, so it cannot err.
     if actor.live or not isinstance(actor.policy, Policy):
         caveats = run_caveats(actor, rollout.steps["commitment"])
         stochastic = actor.stochastic or actor.drew_from_torch
@@ -217,7 +227,7 @@ def _run(
 
 
 def _describe_call(targets: Sequence[Target], policies: Any, given: dict[str, Any]) -> str:
-    """The call as Python, with `...` for whatever has no spelling."""
+    """The call as Python code for the report, with `...` for objects that have no literal."""
 
     def spell(value: Any) -> str:
         if isinstance(value, dict):

@@ -1,4 +1,9 @@
-"""The rows of a comparison: which policies run, under which names, and which are seeds of one."""
+"""Deciding the rows of a results table: which policies run, and under which names.
+
+`policies/lookup.py` finds the policies that the user asked for. This file makes each ready to run,
+groups the training seeds of one algorithm into one row, gives every row a name of its own, and adds
+the reference policies that were not asked for.
+"""
 
 import dataclasses
 import hashlib
@@ -22,16 +27,26 @@ from wind_storage_env.solver.stationary.cache import why_unsolvable
 
 @dataclass(frozen=True)
 class Entry:
-    """A policy to run and its record so far. Entries with one name are seeds of one algorithm."""
+    """One policy that is to run. Entries with the same name are training seeds of one algorithm.
+
+    Attributes:
+        run: Its record, which has no figures yet.
+        actor: What runs it, or None if it could not be loaded.
+        requested: False for a reference policy that was added without being asked for.
+        settings: How it was trained, to explain why it does not share another entry's row.
+    """
 
     run: Run
-    actor: Actor | None  # None if the policy could not be loaded
+    actor: Actor | None
     requested: bool = True
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 def find_entries(policies: Any, target: Target, deterministic: bool = True) -> list[Entry]:
-    """The policies asked for (all that apply, if None), and any missing reference."""
+    """An entry for each policy that was asked for, and for each reference that was not.
+
+    If `policies` is None, they are all the baselines and shipped agents that apply to the target.
+    """
     left_out = () if why_unsolvable(target.problem.scenario) is None else ("optimal",)
     if policies is None:
         baselines = [name for name in BASELINES if name not in left_out]
@@ -55,6 +70,7 @@ def find_entries(policies: Any, target: Target, deterministic: bool = True) -> l
 
 
 def _entry(found: Any, target: Target, deterministic: bool) -> Entry:
+    """Make one policy ready to run. If that fails, the entry holds the error in place of it."""
     try:
         if isinstance(found, InputError):
             raise found
@@ -79,7 +95,7 @@ def _entry(found: Any, target: Target, deterministic: bool) -> Entry:
 
 
 def _rows(entries: Sequence[Entry]) -> list[list[Entry]]:
-    """Only runs that differ in their seed, and in nothing else, are one row."""
+    """Group entries into rows. Those of a row differ in their training seed and nothing else."""
     rows: list[list[Entry]] = []
     for entry in entries:
         if entry.actor is not None:
@@ -99,6 +115,7 @@ def _is_another_seed(entry: Entry, row: Sequence[Entry]) -> bool:
 
 
 def _named(row: Sequence[Entry], name: str, first: Entry) -> list[Entry]:
+    """Give a row's entries their name, and a note if they were split from the `first` entry."""
     notes = [] if row[0] is first else [_why_apart(row[0], first)]
     runs = [dataclasses.replace(one.run, policy=name, notes=one.run.notes + notes) for one in row]
     return [dataclasses.replace(entry, run=run) for entry, run in zip(row, runs, strict=True)]
@@ -118,12 +135,18 @@ def _why_apart(entry: Entry, first: Entry) -> str:
 
 
 def _unused(name: str, entries: Sequence[Entry]) -> str:
+    """`name`, or if that is taken, `name (2)`, `name (3)` and so on."""
     taken = {entry.run.policy for entry in entries}
     numbered = (f"{name} ({number})" for number in range(2, len(taken) + 2))
     return next(candidate for candidate in (name, *numbered) if candidate not in taken)
 
 
 def _reference_of(actor: Actor, target: Target) -> str | None:
+    """The name of the reference policy that this actor runs, or None if it is not one.
+
+    The name alone is not enough: it must be our own class, built for this target and run without
+    wrappers, since all other policies are measured against it.
+    """
     policy = actor.policy
     name: str = getattr(policy, "name", "")
     is_ours = (

@@ -1,4 +1,8 @@
-"""What a command is run on: an id, a scenario file, a history or a live environment."""
+"""Turning what a command was given to run on into problems with names.
+
+A user may give an id, a scenario, a scenario file or a live environment. `benchmark`, `train` and
+`size` all read these here, and then work with a `Target`.
+"""
 
 import dataclasses
 import os
@@ -20,17 +24,30 @@ _REPLAY_SETTINGS = ("data", "split", "split_sizes", "shortfall_price", "prices")
 
 @dataclass(frozen=True)
 class Target:
-    """A problem with the name that it is reported under."""
+    """One environment that a command runs on.
+
+    Attributes:
+        name: What tables call it: its id, or its file's name.
+        problem: What it simulates or replays.
+        source: The id, file, scenario or live environment that the user gave.
+        steps: The length of an episode.
+        wrapping: The wrappers that a live environment came inside.
+    """
 
     name: str
     problem: Problem
-    source: Any  # what the caller gave for it
+    source: Any
     steps: int = EPISODE_STEPS
-    wrapping: Wrapping = field(default_factory=Wrapping)  # what a live environment came inside
+    wrapping: Wrapping = field(default_factory=Wrapping)
 
 
 def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]:
-    """One target for each of `envs`. A history goes to the replay ids and to scenario files."""
+    """One target for each of `envs`, which may also be a single environment.
+
+    `settings` are arguments of `gym.make`. Those about a history apply to the replay ids and to
+    scenario files, and the other ids ignore them. `default_split` is the split of a history, or the
+    set of farms, that is used unless `settings` names one.
+    """
     listed = list(envs) if isinstance(envs, list | tuple) else [envs]
     if not listed:
         raise InputError("No environment was given; name one, such as 'WindStorage-v0'.")
@@ -85,6 +102,7 @@ def _find_target(env: Any, default_split: str, settings: dict[str, Any]) -> Targ
 
 
 def _live_target(env: Any) -> Target:
+    """The target for an environment that the user has made, with its wrappers and time limit."""
     wrapping = layers.wrapping_of(env)
     spec = next(filter(None, map(_spec_of, layers.first_line(env))), None)
     limit = spec and (spec.kwargs.get("max_episode_steps") or spec.max_episode_steps)

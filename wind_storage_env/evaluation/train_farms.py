@@ -1,4 +1,8 @@
-"""Beside a benchmark of the test farms, the scores on as many of the training farms."""
+"""Scoring policies on the training farms too, when they are benchmarked on the test farms.
+
+The difference between the two scores shows how well a policy generalises to farms that it has not
+seen. `results/across_farms.py` reports it.
+"""
 
 import contextlib
 import dataclasses
@@ -17,7 +21,11 @@ from wind_storage_env.evaluation.targets import Target
 def with_train_scores(
     comparison: Comparison, policies: Any, target: Target, paths: Paths, deterministic: bool
 ) -> Comparison:
-    """Baselines learn nothing, and are left out. So is a policy built for the test farms."""
+    """The comparison, with each run's scores on as many training farms as there are test farms.
+
+    Baselines learn nothing, so they get no such scores. Nor does a policy that fails there, as one
+    does that was built for the test farms.
+    """
     if all(run.policy in BASELINES for run in comparison.runs):
         return comparison
     train: Any = target.problem.derive(farms="train")
@@ -29,7 +37,8 @@ def with_train_scores(
     scale = ScoreScale(roll_out(paths, rule, yardstick).sums, None, farms=paths.farms)
 
     def scored(run: Run) -> Run:
-        # Seeds of one row share its name, and come in the same order as before.
+        # The seeds of a row share a name. Both lists hold them in the same order, so each run takes
+        # the first entry of its name that is left.
         entry = next((one for one in entries if one.run.policy == run.policy), None)
         entries[:] = [one for one in entries if one is not entry]
         if entry and entry.actor and run.error is None and run.policy not in BASELINES:

@@ -1,4 +1,8 @@
-"""A battery's value over its power and its hours of storage, and under other assumptions."""
+"""The figures of `wind-storage size` for a market.
+
+The surface shows a battery's value by its power and its hours of storage. The what-ifs show how the
+best size's value moves when one assumption changes.
+"""
 
 import textwrap
 
@@ -54,6 +58,7 @@ def _unit(sizing: BatterySizing, largest: float) -> tuple[float, str]:
 
 
 def _draw_tornado(sizing: BatterySizing, figure: Figure | SubFigure) -> None:
+    """A bar for each changed assumption, with the largest effect at the top."""
     size = sizing.featured
     assert size is not None
     changes = sorted(sizing.changes().items(), key=lambda item: abs(item[1].value))
@@ -118,7 +123,7 @@ def _draw_surface(sizing: BatterySizing, figure: Figure | SubFigure) -> None:
 
 
 def _shading(sizing: BatterySizing) -> tuple[Array, str, str, Normalize]:
-    """The ranked sizes' figures, their name, and colours that leave black marks legible."""
+    """Each size's value, best first, with the colour bar's label, colour map and scale."""
     sizes = sizing.ranked()
     if not sizing.best and all(map(sizing.cost, sizes)) and not sizing.exploit:
         shares = 100 * np.array([sizing.return_on_cost(size) for size in sizes])

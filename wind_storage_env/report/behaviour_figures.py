@@ -1,4 +1,7 @@
-"""Figures of what the policies did: commitments, regret, one week, and the storage level."""
+"""Figures of what the policies did: commitments, regret, one week, and the storage level.
+
+They are drawn from the data that `evaluation/running/picture_data.py` stored with each run.
+"""
 
 import math
 from datetime import datetime, timedelta
@@ -56,7 +59,7 @@ def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None
     maps = {
         name: 100 * np.array(shares)
         for name, shares in _pictures(standings, "regret").items()
-        # What is left of the optimum's regret is rounding, which has no place to show.
+        # The optimum's regret is only rounding error, and a map of that would mean nothing.
         if means[name] > max(5e-4, 1e-9 * worst)
     }
     if not maps:
@@ -143,7 +146,7 @@ def formula_applies(standings: Standings) -> bool:
 
 
 def level_distribution(standings: Standings, styles: dict[str, Style]) -> Figure | None:
-    """The distribution function of the level, whose jumps at the ends are the two atoms."""
+    """The level's distribution function. It jumps where the store is empty and where full."""
     shares = _pictures(standings, "levels")
     if not shares:
         return None
@@ -166,7 +169,7 @@ def level_distribution(standings: Standings, styles: dict[str, Style]) -> Figure
 
 
 def _pictures(standings: Standings, kind: str) -> dict[str, Any]:
-    """Each policy's summary of one kind, best policy first. Of several seeds, the median's."""
+    """Each policy's data for one figure, best policy first. Of several seeds, the median's."""
     found = {}
     for row in standings.ranked:
         median = sorted(row.runs, key=lambda run: sum(run.sums["revenue"]))[
@@ -178,6 +181,7 @@ def _pictures(standings: Standings, kind: str) -> dict[str, Any]:
 
 
 def _limit_to_sensible(axes: Any, maps: dict[str, Any], far: set[str]) -> None:
+    """Fit the axis to the commitments of the policies that are not in `far`."""
     usual = np.array([values for name, values in maps.items() if name not in far])
     margin = 0.05 * (np.ptp(usual) or 1.0)
     axes.set_ylim(usual.min() - margin, usual.max() + margin)

@@ -65,7 +65,7 @@ def house_style() -> Iterator[None]:
 
 
 def short(name: str, most: int = 22) -> str:
-    """A name that fits beside an axis."""
+    """A name that fits beside an axis, with its middle cut out if it is too long."""
     plain = "".join(filter(str.isprintable, " ".join(name.split())))
     return plain if len(plain) <= most else f"{plain[: most // 2]}…{plain[1 - most // 2 :]}"
 
@@ -102,12 +102,12 @@ def panels(
     for axes in grid.flat:
         axes.xaxis.set_major_locator(MaxNLocator(4 if columns > 2 else 6, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        # A fixed place spares Matplotlib measuring every tick to find one.
+        # Fix the labels' places. Matplotlib would measure every tick to find them, which is slow.
         axes.xaxis.set_label_coords(0.5, -0.28 / (axes.get_position().height * total))
         axes.yaxis.set_label_coords(-0.52 / (axes.get_position().width * WIDTH), 0.5)
     if legend:
         handles = [Line2D([], [], **style) for style in legend.values()]
-        # A space in front, since Matplotlib hides a label that starts with an underscore.
+        # Put a space in front, since Matplotlib hides a label that starts with an underscore.
         labels = [f"{HARD_SPACE}{short(name, 30)}" for name in legend]
         figure.legend(handles, labels, loc="upper center", ncols=per_row, handletextpad=0.3)
     return figure, list(grid.flat)

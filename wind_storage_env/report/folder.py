@@ -1,4 +1,8 @@
-"""Replacing one report by another, without mixing the two or touching anything else."""
+"""Replacing the report in a folder by a new one.
+
+A folder never holds one run's page beside another run's numbers, and no file is deleted unless a
+report wrote it and it is unchanged.
+"""
 
 import contextlib
 import hashlib
@@ -13,7 +17,7 @@ from wind_storage_env.errors import InputError
 PAGE, RESULTS, FIGURES = "report.html", "results.json", "figures"
 _PREVIOUS = "results.previous.json"
 _TABLES = ("results.csv", "results.md", "results.tex")
-# The figures that a report wrote, each with a digest of its content.
+# This file lists the figures that a report wrote, each with a digest of its content.
 _RECORD, _RECORD_FORMAT = ".wind-storage-figures.json", 1
 
 
@@ -24,7 +28,10 @@ def check_report_folder(out: PathLike) -> None:
 
 
 def first_name_for_results(folder: Path) -> Path:
-    """Where the numbers wait until all else is ready: never beside another run's page."""
+    """Where to save the numbers before the report is drawn, so that a failure cannot lose them.
+
+    That is `results.json`, unless the folder holds an earlier report, which must stay whole.
+    """
     if not any((folder / name).exists() for name in (PAGE, RESULTS, *_TABLES)):
         return folder / RESULTS
     files = (folder / f"results.unfinished-{number}.json" for number in itertools.count(1))
@@ -32,10 +39,10 @@ def first_name_for_results(folder: Path) -> Path:
 
 
 def replace_report(folder: Path, files: Mapping[str, bytes], figures: Mapping[str, bytes]) -> None:
-    """Write all of a report or none of it, then remove the figures that are left of the last."""
+    """Write all of a report or none of it, then remove the earlier report's other figures."""
     file, earlier = folder / RESULTS, _recorded_figures(folder)
     previous = file.read_bytes() if file.is_file() else None
-    # The same results in another figure format leave the first format's figures true.
+    # If only the figure format has changed, the earlier figures are still right, and are kept.
     kept = earlier if previous == files[RESULTS] else {}
     digests = kept | {name: _digest(content) for name, content in figures.items()}
     record = json.dumps({"format": _RECORD_FORMAT, "figures": digests}, indent=1).encode()

@@ -1,4 +1,8 @@
-"""Figures of what the policies earned: rankings, money and learning."""
+"""Figures of what the policies earned: rankings, money, scores by farm, and learning curves.
+
+Each function that `templates/figures.toml` names takes one environment's standings and the
+policies' line styles. It returns a figure, or None if there is nothing to draw.
+"""
 
 from collections.abc import Sequence
 
@@ -25,13 +29,13 @@ _MONEY = {
     "conversion_loss_value": "Conversion loss",
     "spill_value": "Spill",
 }
-# In percent of the forecast rule's regret. Below it, the solver's own error shows.
+# The end of the regret axis, in percent of the forecast rule's. Less is the solver's own error.
 _LEAST_REGRET = 0.01
 _MOST_BY_FARM = 4
 
 
 def outliers(standings: Standings) -> set[str]:
-    """The policies so far behind the forecast rule that they would flatten the rest on an axis."""
+    """The policies so far behind that an axis which included them would hide the differences."""
     revenues = {row.policy: row.estimates["revenue"].value for row in standings.ranked}
     forecast = standings.comparison.reference("forecast")
     assert forecast is not None
@@ -63,7 +67,7 @@ def ranking(standings: Standings, styles: dict[str, Style]) -> Figure:
 
 
 def money(standings: Standings, styles: dict[str, Style]) -> Figure:
-    """Sales and the ways to lose, for each policy."""
+    """Each policy's sales, and each of the ways in which it loses money."""
     rows, far = standings.ranked, outliers(standings)
     absent = [
         name
@@ -121,6 +125,7 @@ def learning(standings: Standings, styles: dict[str, Style]) -> Figure | None:
 
 
 def _row_panels(rows: Sequence[Standing], count: int) -> tuple[Figure, list[Axes]]:
+    """`count` panels side by side, with a line for each policy and the names at the left."""
     names = [short(row.policy) for row in rows]
     left = 0.25 + 0.075 * max(map(len, names))
     figure, grid = panels(1, count, 0.9 + 0.22 * len(rows), left=left, gaps=(0.08, 0))
@@ -131,7 +136,7 @@ def _row_panels(rows: Sequence[Standing], count: int) -> tuple[Figure, list[Axes
 
 
 def _regret_dots(axes: Axes, rows: Sequence[Standing], styles: dict[str, Style]) -> None:
-    """100 less the score, on a logarithmic axis that falls to the right."""
+    """Draw 100 less each score on a logarithmic axis, reversed so that better is to the right."""
     regrets = [100 - row.estimates["score"].value for row in rows]
     reach = [100 - end for row in rows for end in row.estimates["score"].interval or []] + regrets
     worst, best = 2 * max(reach), max(min(reach) / 2, _LEAST_REGRET)
@@ -162,6 +167,7 @@ def _dots(
     styles: dict[str, Style],
     far: set[str],
 ) -> None:
+    """Draw estimates with their intervals. The axis leaves out the policies in `far`."""
     ends = [
         end
         for row, found in zip(rows, estimates, strict=True)

@@ -1,4 +1,8 @@
-"""Writing a report's folder: the page, the figures and the tables."""
+"""`write_report`: a benchmark's page, figures and tables.
+
+`templates/figures.toml` lists the figures and their captions, `templates/report.html` lays out the
+page, and `folder.py` puts the files in place.
+"""
 
 import base64
 import pkgutil
@@ -91,11 +95,12 @@ def render_page(template: str, **values: Any) -> str:
 
 
 def embedded(svg: bytes) -> str:
-    """A picture's address that holds the picture, so that a page is one file."""
+    """An SVG as a `data:` URL, so that the page needs no other file."""
     return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 def _file_stems(results: Results) -> list[str]:
+    """For each environment, a distinct and safe start for its figures' file names."""
     stems: list[str] = []
     for comparison in results.comparisons:
         stem = re.sub(r"[^\w-]+", "-", comparison.env).strip("-")[:80] or "scenario"
@@ -106,6 +111,7 @@ def _file_stems(results: Results) -> list[str]:
 def _draw(
     standings: Standings, styles: dict[str, canvas.Style], stem: str, figure_format: str
 ) -> Iterator[_Picture]:
+    """Draw each figure that applies to one environment. A drawing that does not returns None."""
     for name, entry in _FIGURES:
         drawing = pkgutil.resolve_name(f"{__package__}.{entry['drawing']}")
         with canvas.house_style():
@@ -119,6 +125,7 @@ def _draw(
 
 
 def _facts(standings: Standings) -> dict[str, Any]:
+    """What the page says about an environment below its figures."""
     comparison = standings.comparison
     scenario = Scenario.from_dict(comparison.scenario)
     seeds = {

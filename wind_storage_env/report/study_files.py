@@ -25,10 +25,10 @@ _GENERATOR = "wind-storage size"
 def write_sizing(
     sizing: Sizing | BatterySizing, out: PathLike, figure_format: str = "png", command: str = ""
 ) -> list[Path]:
-    """Write the page, the figures for each size, the tables and the picture.
+    """Write the page, the tables and the figure of `size`, and return their paths.
 
-    The page is `size.html`, and `report.html` too unless that is something else's. So neither this
-    nor a benchmark in the same folder destroys the other's page.
+    The page is `size.html`. It is written as `report.html` too, unless that file is something
+    else's, such as a benchmark's report in the same folder.
     """
 
     def draw() -> Figure:
@@ -48,6 +48,7 @@ def write_sizing(
 
 
 def _is_free_for_sizing(page: Path) -> bool:
+    """Whether there is no such page yet, or `size` itself wrote it."""
     try:
         with page.open("rb") as file:
             return f'<meta name="generator" content="{_GENERATOR}">'.encode() in file.read(200)
@@ -101,7 +102,7 @@ def write_reproduction(
 def _write(
     out: PathLike, tables: dict[str, str], figure: str, draw: Callable[[], Figure]
 ) -> list[Path]:
-    """All or none, so that no table lies beside another run's figure."""
+    """Write all the files or none, so that no table lies beside another run's figure."""
     folder = make_folder(out)
     with canvas.house_style():
         picture = canvas.export(draw(), figure.rpartition(".")[2])

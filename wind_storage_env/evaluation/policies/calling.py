@@ -1,4 +1,8 @@
-"""One way to call any policy: an object with `predict`, a torch module or a plain function."""
+"""One way to call any policy: an object with `predict`, a torch module or a plain function.
+
+Whatever a user's code raises here becomes a `PolicyError`, which fails that policy's row and lets
+the rest of the benchmark go on.
+"""
 
 import inspect
 import sys
@@ -16,7 +20,10 @@ class PolicyError(Exception):
 
 
 class Caller:
-    """Calls a policy in the form that it takes, after any `VecNormalize`, and carries its state."""
+    """Calls a policy with the arguments that it takes, and keeps its recurrent state.
+
+    If a `normalizer` is given (a `VecNormalize`), observations pass through it first.
+    """
 
     def __init__(self, policy: Any, deterministic: bool, normalizer: Any = None) -> None:
         self._policy, self._deterministic, self._normalizer = policy, deterministic, normalizer
@@ -28,7 +35,7 @@ class Caller:
         self.reset_recurrent_state()
 
     def reset_recurrent_state(self) -> None:
-        """Begin new episodes."""
+        """Clear the state that `predict` carries from step to step, since new episodes begin."""
         self._memory, self._fresh = None, True
 
     def on_batch(self, observations: Any) -> Array:
@@ -40,7 +47,7 @@ class Caller:
         return np.concatenate([as_column(self.on_one(row), 1) for row in observations])
 
     def on_one(self, observation: Any) -> Any:
-        """The action for one observation of any space, as the policy gave it."""
+        """The action for one observation of any space, unchecked, since wrappers may change it."""
         observation = self._normalized(observation)
         if self.predicts:
             return self._predict(for_each_array(observation, lambda part: part[None]), 1)
@@ -66,7 +73,11 @@ class Caller:
 
 
 class _ModuleFunction:
-    """A module's `forward`, on a tensor, a batch of one or an array: the first that it takes."""
+    """A torch module as a function of one observation.
+
+    A module may expect a tensor, a tensor with a batch axis, or a NumPy array, and does not say
+    which. The first call tries these in turn, and later calls use the one that worked.
+    """
 
     def __init__(self, module: Any) -> None:
         self._module, self._torch = module, sys.modules["torch"]
@@ -96,7 +107,7 @@ class _ModuleFunction:
 
 
 def guarded(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    """Call a user's code. Whatever it raises fails its own row."""
+    """Call a user's code, and turn whatever it raises into a `PolicyError`."""
     try:
         return function(*arguments, **keywords)
     except PolicyError:
@@ -132,7 +143,7 @@ def _without_torch(action: Any) -> Any:
 
 
 def as_column(actions: Any, count: int) -> Array:
-    """Finite actions for `count` observations, or the error that fails the row."""
+    """Return `count` actions as a column, or raise a `PolicyError` unless they are finite."""
     try:
         values = np.asarray(actions)
     except (TypeError, ValueError, RuntimeError):

@@ -1,4 +1,9 @@
-"""Finding policies by name, path or `module:attr`. Ours are found the same way as a user's."""
+"""Finding the policies that a user asked for: by name, by path, or as `module:attr`.
+
+A request is one value of `--policy`, or one item of `benchmark`'s `policies`. `Finder` turns it
+into policy objects, and `preparation.py` then decides how each is run. Baselines and the loaders of
+saved agents are named by strings here, since they lie in later layers of the package.
+"""
 
 import dataclasses
 import functools
@@ -25,6 +30,7 @@ from wind_storage_env.evaluation.policies.marks import (
 )
 from wind_storage_env.evaluation.targets import Target
 
+# Each baseline's class, and the arguments that it is built with.
 BASELINES: dict[str, tuple[str, dict[str, Any]]] = {
     "optimal": ("wind_storage_env.baselines:OptimalPolicy", {}),
     "analytic": ("wind_storage_env.baselines:AnalyticPolicy", {}),
@@ -45,25 +51,26 @@ _LOADING = "wind_storage_env.agents.loading.finding"
 _SCALED = "scaled:"
 REFERENCE = re.compile(r"(.+\.py|[^\W\d][\w.]*):([^\W\d][\w.]*)")
 
-# By name, each with all its seeds. One that cannot be loaded is the `InputError` that says why.
+# For each name, the policies that are its training seeds. In the place of one that cannot be loaded
+# stands the `InputError` that says why.
 Groups = dict[str, list[Any]]
 
 
 def baseline(name: str, problem: Problem, *, scaled: bool = False) -> Any:
-    """The baseline with this name."""
+    """Build the baseline with this name, for a problem in raw or in scaled units."""
     reference, options = BASELINES[name]
     return pkgutil.resolve_name(reference)(problem.in_units(scaled=scaled), **options)
 
 
 def shipped_names(problem: Problem) -> list[str]:
-    """The agents that ship for exactly this scenario, and in an hourly market the generalist."""
+    """The shipped agents that suit a problem: its scenario's own, and perhaps the generalist."""
     own = pkgutil.resolve_name(f"{_LOADING}:shipped_names")(problem.scenario)
     is_hourly_market = bool(problem.layout.ahead) and problem.scenario.step_hours == 1
     return [*([] if problem.layout.farm_names else own), *[GENERALIST] * is_hourly_market]
 
 
 def labelled(policies: Any) -> list[tuple[str | None, Any]]:
-    """Each request, with the name that it was given if any."""
+    """Split `policies` into requests, each with the name that the user gave it, or None."""
     if isinstance(policies, Mapping):
         return [(str(label), policy) for label, policy in policies.items()]
     listed = policies if isinstance(policies, list | tuple) else [policies]
@@ -71,7 +78,7 @@ def labelled(policies: Any) -> list[tuple[str | None, Any]]:
 
 
 def _split_label(policy: Any) -> tuple[str | None, Any]:
-    """Read `NAME=POLICY`, unless the `=` is part of a path."""
+    """Split `NAME=POLICY` in two, unless the `=` is part of a path."""
     if isinstance(policy, str) and not _starts_with_path(policy):
         splits = [match.start() for match in re.finditer("=", policy) if match.start()]
         if splits:
@@ -95,7 +102,11 @@ class Finder:
         self._target, self._import = target, Importer()
 
     def find(self, wanted: Any) -> Groups:
-        """The policies that one request stands for. Only a mistyped request raises."""
+        """The policies that one request stands for. A folder of runs may hold many.
+
+        A policy that exists but cannot be loaded is returned as its error. Only a request that
+        names nothing raises, with a `MistypedError`.
+        """
         try:
             return self._find(wanted)
         except MistypedError:
@@ -116,6 +127,7 @@ class Finder:
         return {_name_of(wanted): [self._built(marks)]}
 
     def _find_text(self, marks: MarkedPolicy) -> Groups:
+        """Read a text: a known name, a path, `scaled:…`, `…@…` or `module:attr`, in that order."""
         wanted, target = marks.policy, self._target
         text = os.fspath(wanted)
         if wanted in BASELINES or wanted in SHIPPED_AGENTS:
@@ -126,7 +138,8 @@ class Finder:
                 policy = pkgutil.resolve_name(f"{_LOADING}:load_shipped")(
                     text, problem, target.name
                 )
-            # Ours read the base environment, whatever wrappers the user's policies need.
+            # Our own policies need the base environment's observations, so they skip the wrappers
+            # of the environment that was passed.
             ours = MarkedPolicy(policy, wrappers=[], baseline=text if text in BASELINES else None)
             return {text: [marks.around(ours)]}
         if _exists(text):
@@ -135,7 +148,7 @@ class Finder:
                 name: [one if isinstance(one, InputError) else marks.around(one) for one in group]
                 for name, group in load(local_path(text), target).items()
             }
-        # `scaled:act` is the attribute of a module with that name.
+        # `scaled:act` is no prefix: it names the attribute `act` of a module called `scaled`.
         if text.startswith(_SCALED) and not _is_plain_reference(text):
             return self._find(marks.around(scaled_policy(text.removeprefix(_SCALED))))
         policy, at, extra = text.rpartition("@")
@@ -151,7 +164,10 @@ class Finder:
         )
 
     def _with_extra(self, marks: MarkedPolicy, extra: str) -> MarkedPolicy:
-        """Read what follows the last `@`: a statistics file, or wrappers inside any later ones."""
+        """Add what follows a request's last `@`: a file of statistics, or wrappers.
+
+        In `model@a:inner@b:outer`, the wrappers that are named first lie nearest to the base.
+        """
         if _exists(extra):
             return wrapped_policy(marks, statistics=extra)
         if not (match := REFERENCE.fullmatch(extra)):
@@ -166,9 +182,10 @@ class Finder:
         return wrapped_policy(marks, wrappers)
 
     def _built(self, marks: MarkedPolicy) -> MarkedPolicy:
-        """A class is built from the environment, as the baselines are."""
+        """Turn a class into a policy, by building it from the environment. Refuse a non-policy."""
         policy, env = marks.policy, None
-        # Called as a function, a model's `predict` would sample, and leave its statistics behind.
+        # Given `model.predict`, use the model. Called as a plain function, the method would sample
+        # its actions, and run without the model's wrappers and statistics.
         if inspect.ismethod(policy) and policy.__name__ == "predict":
             policy = policy.__self__ if hasattr(policy.__self__, "observation_space") else policy
         build: Any = policy
@@ -188,6 +205,7 @@ class Finder:
 
 
 def _is_plain_reference(text: str) -> bool:
+    """Whether `scaled:NAME` can only be `module:attr`, since NAME is no policy and no path."""
     rest = text.removeprefix(_SCALED)
     return rest.isidentifier() and not (rest in (*BASELINES, *SHIPPED_AGENTS) or _exists(rest))
 
@@ -198,6 +216,7 @@ def _is_file_reference(text: str) -> bool:
 
 
 def _name_of(wanted: Any) -> str:
+    """The name of a policy's row, if the user gives none."""
     policy = marked(wanted).policy
     if isinstance(policy, str | os.PathLike):
         text = os.fspath(policy).partition("@")[0].removeprefix(_SCALED)
@@ -214,7 +233,7 @@ class MistypedError(InputError):
 
 
 class Importer:
-    """Runs each file once, so that a policy and its wrappers share their module."""
+    """Imports `module:attr` or `file.py:attr`. A file runs once, however often it is named."""
 
     def __init__(self) -> None:
         self._run_file = functools.cache(_run_file)
@@ -250,7 +269,7 @@ def _run_file(file: Path) -> Any:
 
 
 def look_in(folder: Path) -> None:
-    """A console script, unlike `python`, does not look beside the user's code by itself.
+    """Let Python import from a user's folder, which a console script does not do by itself.
 
     The folder stays on the path, since a policy may import from it while it runs.
     """

@@ -1,4 +1,8 @@
-"""What a user can say of a policy: its units, its wrappers and its statistics."""
+"""What a user can say about a policy: its units, its wrappers and its statistics.
+
+`scaled_policy` and `wrapped_policy` attach these marks, and change nothing else. `preparation.py`
+reads them when the policy is about to run.
+"""
 
 from __future__ import annotations
 
@@ -13,28 +17,42 @@ from wind_storage_env.errors import InputError
 
 @dataclass(frozen=True)
 class MarkedPolicy:
-    """A policy with what it brings. None leaves a choice to the policy and the environment."""
+    """A policy, with what the user or a loader has said about how to run it.
+
+    A mark that is None is worked out later, from the policy and the environment.
+
+    Attributes:
+        policy: The policy itself, or the request for it.
+        scaled: Whether it works on the `scaled=True` environment.
+        wrappers: A wrapped environment, or a list of functions that wrap one.
+        statistics: A `VecNormalize` or its file.
+        statistics_beside: A file of statistics that a loader found near the model. It may be
+            another model's, so it is checked before use.
+        settings: How it was trained, as far as a loader could tell.
+        notes: A loader's remarks, for the policy's row.
+        built_from: The environment that its class was given, if the benchmark built it.
+        baseline: Its name, if it was asked for as one of our baselines.
+    """
 
     policy: Any
     scaled: bool | None = None
     wrappers: Any = None
     statistics: Any = None
-    # What a loader found: statistics that may be another model's, and the training's settings.
     statistics_beside: Any = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    built_from: Any = None  # the environment that its class was given
+    built_from: Any = None
     baseline: str | None = None
 
     def around(self, policy: Any) -> MarkedPolicy:
-        """These marks on another policy, over any that it has."""
+        """Put these units, wrappers and statistics on another policy, in place of its own."""
         given = {name: getattr(self, name) for name in ("scaled", "wrappers", "statistics")}
         changes = {name: value for name, value in given.items() if value is not None}
         return dataclasses.replace(marked(policy), **changes)
 
 
 def marked(policy: Any) -> MarkedPolicy:
-    """Any policy as a marked one."""
+    """Return a policy as a `MarkedPolicy`, with no marks if it had none."""
     return policy if isinstance(policy, MarkedPolicy) else MarkedPolicy(policy)
 
 

@@ -1,4 +1,9 @@
-"""Deciding how a policy is run: in which units, through which wrappers, with which statistics."""
+"""Deciding how a policy is run: in which units, through which wrappers, with which statistics.
+
+A policy that runs in other units or wrappers than it learnt in gets a plausible but wrong score. So
+this file compares what the user said (`marks.py`) with what the policy and its environment show
+(`wrappers/`). It refuses a clear mismatch, and adds a note where it cannot be sure.
+"""
 
 import contextlib
 import os
@@ -21,7 +26,14 @@ from wind_storage_env.evaluation.wrappers.layers import Wrapping, wrapping_of
 
 @dataclass(frozen=True)
 class Setup:
-    """The benchmark's problem in a policy's units, and what stands between the two."""
+    """How one policy is to be run.
+
+    Attributes:
+        problem: The benchmark's problem, in the policy's units and with its `credit_hours`.
+        wrapping: The wrappers that stand between the policy and the base environment.
+        normalizer: A `VecNormalize` to apply to observations last, or None.
+        notes: Doubts about these choices, for the policy's row.
+    """
 
     problem: Problem
     wrapping: Wrapping
@@ -29,7 +41,7 @@ class Setup:
     notes: list[str]
 
     def describe(self) -> dict[str, Any]:
-        """For the policy's row."""
+        """The units, wrappers and statistics, as the policy's row reports them."""
         statistics = self.normalizer or self.wrapping.inner_normalizer
         return {
             "units": "scaled" if self.problem.scaled else "raw",
@@ -39,7 +51,11 @@ class Setup:
 
 
 def set_up(marks: MarkedPolicy, target: Target) -> Setup:
-    """The policy's own wrappers come first, then those passed, then those of a live model."""
+    """Decide how a policy runs on a target, or raise an `InputError` if it cannot.
+
+    It runs through the first of these that exists: the wrappers that it was marked with, those of
+    the environment that was passed, and those of a live model's own environment.
+    """
     policy, wrappers = marks.policy, marks.wrappers
     if isinstance(wrappers, list | tuple):
         if not wrappers:
@@ -53,7 +69,7 @@ def set_up(marks: MarkedPolicy, target: Target) -> Setup:
     if target.wrapping.env is None:
         return _checked(marks, target, wrapping_of(own_env), is_own=True)
     setup = _checked(marks, target, target.wrapping)
-    with contextlib.suppress(InputError):  # Its own wrappers may be out of sight.
+    with contextlib.suppress(InputError):  # Its own wrappers may be in other processes.
         if (trained_in := wrapping_of(own_env).names) != target.wrapping.names:
             setup.notes.append(
                 "It ran through the wrappers that were passed, and was trained with "
@@ -65,7 +81,11 @@ def set_up(marks: MarkedPolicy, target: Target) -> Setup:
 def _set_up_in_new_wrappers(
     marks: MarkedPolicy, target: Target, functions: Sequence[Callable[[Any], Any]]
 ) -> Setup:
-    """Wrappers hide a model's units, so unless they are stated, see which fit its spaces."""
+    """Build the wrappers from their functions, around a raw or a scaled environment.
+
+    A model's spaces are those of its outermost wrapper, and may not show the units underneath. So
+    unless the units are stated, both are tried, and the one that fits the model is used.
+    """
     stated = _stated_units(marks)
     choices = [target.problem.scaled if stated is None else stated]
     if stated is None and hasattr(marks.policy, "observation_space"):
@@ -112,6 +132,7 @@ def wrapped_env(problem: Problem, steps: int, functions: Sequence[Callable[[Any]
 def _checked(
     marks: MarkedPolicy, target: Target, wrapping: Wrapping, *, is_own: bool = False
 ) -> Setup:
+    """Complete the setup in these wrappers. `is_own` says that they are a live model's own."""
     policy, notes = marks.policy, [*marks.notes, *wrapping.notes]
     problem = target.problem.in_units(scaled=_is_scaled(marks, wrapping, target))
     spaces = problem.observation_space(), problem.action_space()
@@ -128,7 +149,7 @@ def _checked(
         notes += sb3_models.check_spaces(policy, *spaces, verified=verified)
         notes += sb3_models.training_notes(policy, problem)
     normalizer, remarks = _choose_statistics(marks, target, wrapping, problem)
-    # A model that has learnt nothing has gathered nothing.
+    # An untrained model's own statistics are rightly empty, so they are not checked.
     if normalizer is not None and not (is_own and policy.num_timesteps == 0):
         known = getattr(policy, "observation_space", None)
         normalizers.check_fit(normalizer, known or spaces[0], any_scenario=known is None)
@@ -162,6 +183,7 @@ def _stated_units(marks: MarkedPolicy) -> bool | None:
 
 
 def _is_scaled(marks: MarkedPolicy, wrapping: Wrapping, target: Target) -> bool:
+    """Whether to run scaled: as its wrappers, the user or its action space say, in that order."""
     stated, base = _stated_units(marks), wrapping.problem or target.problem
     if wrapping.env is not None:
         if stated not in (None, base.scaled):
@@ -172,12 +194,13 @@ def _is_scaled(marks: MarkedPolicy, wrapping: Wrapping, target: Target) -> bool:
         return base.scaled
     space: Any = getattr(marks.policy, "action_space", None)
     if stated is None and hasattr(space, "low"):
-        # Raw actions start at -1 too, where the store may buy 1 MWh in a step.
+        # Check both ends: raw actions start at -1 too, if the store may buy 1 MWh in a step.
         return bool(np.all(space.low == -1) and np.all(space.high == 1))
     return base.scaled if stated is None else stated
 
 
 def _check_base(wrapping: Wrapping, problem: Problem) -> list[str]:
+    """Refuse wrappers that were built for other observations. Note another scenario."""
     assert wrapping.problem is not None
     theirs, ours = wrapping.problem.observation_space().shape, problem.observation_space().shape
     if theirs != ours:
@@ -185,13 +208,14 @@ def _check_base(wrapping: Wrapping, problem: Problem) -> list[str]:
             f"Its wrappers were built for observations of shape {theirs}, and this environment "
             f"gives {ours}. Use the environment that it was trained on."
         )
-    # Farms that it has not seen are what a benchmark of farms is for.
+    # Among many farms, meeting new ones is the point, and needs no note.
     if wrapping.problem.scenario == problem.scenario or problem.layout.farm_names:
         return []
     return ["Its wrappers were built around another scenario, and ran around this one."]
 
 
 def _check_built_for(policy: Policy, problem: Problem, wrapping: Wrapping) -> list[str]:
+    """Refuse a `Policy` that would misread this problem's observations. Note another scenario."""
     if wrapping.env is not None:
         assert wrapping.problem is not None
         if not sb3_models.same_space(wrapping.spaces()[0], wrapping.problem.observation_space()):
@@ -220,6 +244,12 @@ def _check_built_for(policy: Policy, problem: Problem, wrapping: Wrapping) -> li
 def _choose_statistics(
     marks: MarkedPolicy, target: Target, wrapping: Wrapping, problem: Problem
 ) -> tuple[Any, list[str]]:
+    """The `VecNormalize` to apply to a policy's observations, or None, and any notes.
+
+    Statistics that the user named come first, then those among the policy's wrappers, then a live
+    model's own. Last come those that lie beside a zip or were passed as the environment. These may
+    be another model's, so they are used only if the model does not show that it learnt without.
+    """
     policy, given = marks.policy, marks.statistics
     if given is not None:
         if wrapping.inner_normalizer is not None:

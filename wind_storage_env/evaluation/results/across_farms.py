@@ -1,4 +1,4 @@
-"""How scores differ between farms: the worst ones, and the gap to those that were trained on."""
+"""The notes under a table of many farms: scores by farm, and the gap to the training farms."""
 
 import math
 from collections.abc import Iterator
@@ -14,14 +14,14 @@ _MOST_LISTED, _WORST_SHOWN = 8, 3
 
 
 def traits(farm: dict[str, Any]) -> tuple[float, float, float]:
-    """A stored scenario's battery power in MW, its hours, and its forecast error in MW."""
+    """A farm's battery power in MW, its hours of storage, and its forecast error in MW."""
     capacity = farm["storage"]["capacity"]
     power = farm["storage"].get("discharge_power", capacity / farm["step_hours"])
     return power, capacity / (power or 1.0), farm["wind"]["std"]
 
 
 def farm_notes(standings: Standings) -> Iterator[str]:
-    """For each policy that beats the forecast rule, its worst farms; and any gap to "train"."""
+    """What the score means here, each policy's farms or its worst ones, and any gap."""
     if not (farms := standings.comparison.farms):
         return
     comparison = standings.comparison
@@ -50,6 +50,7 @@ def farm_notes(standings: Standings) -> Iterator[str]:
 
 
 def _gap_note(row: Standing, scores: list[float]) -> str:
+    """Compare the training and test farms. They are other farms, so the gap is not paired."""
     seen = np.mean([run.train_scores or [] for run in row.runs], axis=0)
     margin = math.hypot(mean_margin(seen), mean_margin(np.array(scores)))
     gap = Estimate(float(seen.mean() - np.mean(scores)), margin)

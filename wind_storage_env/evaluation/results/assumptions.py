@@ -1,4 +1,8 @@
-"""What a result rests on, in words: its dates, store and settlement, and where each came from."""
+"""What a result assumes, in words: its dates, its store, and how its steps are settled.
+
+Each value is marked as fitted, given or assumed, so that a reader knows which to doubt.
+`benchmark`, `size` and `fit` all print these lines.
+"""
 
 import operator
 from collections.abc import Sequence
@@ -14,9 +18,10 @@ LIMITS = "Not modelled: reserve markets. The farm is taken to be too small to mo
 
 
 def describe(*problems: Problem, varied: Sequence[str] = (), part: str = "") -> list[str]:
-    """The lines for one problem, for many farms, or for a history's periods, which `part` names.
+    """The lines that describe one problem, or many farms, or several periods of a history.
 
-    `varied` are the store's keys that the result itself varies.
+    `part` names the periods, if that is what the problems are. `varied` lists the store's keys to
+    leave out, because the result itself tries several values of them.
     """
     scenario, paths = problems[0].scenario, "Wind and prices are simulated."
     if replays := [problem.replay for problem in problems if problem.replay]:
@@ -31,7 +36,7 @@ def describe(*problems: Problem, varied: Sequence[str] = (), part: str = "") -> 
 
 
 def dates(replays: Sequence[Replay], part: str) -> str:
-    """The hours that were replayed."""
+    """The line that says which hours were replayed."""
     times = np.concatenate([replay.stepped_times() for replay in replays])
     step = replays[0].history.step_hours
     steps = "" if step == 1 else f" in steps of {60 * step:g} minutes"
@@ -42,7 +47,7 @@ def dates(replays: Sequence[Replay], part: str) -> str:
 
 
 def store(scenarios: Sequence[Scenario], varied: Sequence[str] = ()) -> str:
-    """The store's keys, but for those that the result varies."""
+    """The line that describes the store, without the keys in `varied`."""
     templates = {
         "capacity": "{} MWh",
         "charge_power": "{} MW in",
@@ -63,7 +68,7 @@ def store(scenarios: Sequence[Scenario], varied: Sequence[str] = ()) -> str:
 
 
 def settlement(problems: Sequence[Problem]) -> list[str]:
-    """What a shortfall costs and a surplus earns, over periods that may each have their own fit."""
+    """What a shortfall costs and a surplus earns. Values that differ are given as ranges."""
     scenarios, replay = [problem.scenario for problem in problems], problems[0].replay
     market, sells = scenarios[0].outlook is not None, scenarios[0].penalty.pays_surplus
     short = _formula(scenarios, "penalty.slope", "penalty.intercept")
@@ -95,7 +100,7 @@ def settlement(problems: Sequence[Problem]) -> list[str]:
 
 
 def publication(problem: Problem) -> list[str]:
-    """What kind of price a market has, and when its outlook becomes known."""
+    """What kind of price a market has, and when its prices and forecasts are published."""
     scenario, replay = problem.scenario, problem.replay
     if (outlook := scenario.outlook) is None:
         return []
@@ -125,7 +130,7 @@ def publication(problem: Problem) -> list[str]:
 
 
 def shown_ahead(problem: Problem) -> list[str]:
-    """A warning, if a market that was fitted to real-time prices publishes them."""
+    """A warning if prices that are really known only afterwards are shown a day ahead."""
     outlook = problem.scenario.outlook
     if not (outlook and outlook.price_error_share) or problem.prices:
         return []
@@ -136,7 +141,7 @@ def shown_ahead(problem: Problem) -> list[str]:
 
 
 def connection(scenario: Scenario) -> str:
-    """What the grid takes and supplies, and what it costs to move from the day-ahead sale."""
+    """The grid's limits, and what it costs to depart from the energy sold a day ahead."""
     grid = scenario.grid
 
     def assumed(flag: str) -> str:

@@ -1,4 +1,8 @@
-"""Warnings that a history, an optimum or a policy's figures should not be taken at face value."""
+"""Warnings that a figure should not be taken at face value.
+
+`cautions` looks at the data before anything runs. The functions named `…_caveat` look at what a run
+showed: about the scenario, the solver, or the way that one policy was run.
+"""
 
 import operator
 from collections.abc import Sequence
@@ -20,8 +24,8 @@ from wind_storage_env.solver.stationary.solution import Accuracy
 _NOTABLE_SHARE_OF_STEPS = 1e-3
 _NOTABLE_SHARE_OF_GAIN = 2e-3
 _NOTABLE_POINTS_BEHIND = 0.5
-# Commitments this near an end, as a share of their range, count as at it. Scaled actions that are
-# read as MWh lie near zero without being clipped, so zero counts even if the store may buy.
+# A commitment counts as at an end of its range if it is within this share of the range. Zero counts
+# as an end even if the store may buy, since scaled actions that are read as MWh all lie near zero.
 _END_OF_RANGE = 0.02
 
 TRAINING_SPLIT = (
@@ -36,16 +40,18 @@ _UNPAID_SURPLUS = (
     f"here for other reasons than a real one does. For a real market, use {MARKET_REPLAY_ID}."
 )
 _NOTABLE_SHARE = 0.01
-_OTHER_FARM = 2.0  # a ratio of mean outputs
+# A scenario whose mean wind is off the history's by this factor seems to be another farm's.
+_OTHER_FARM = 2.0
 _HOURS_TO_A_HARMLESS_GAP = 1000
 
 
 def cautions(
     problems: Sequence[Problem], *, fitted_apart: bool = False, keeps_charge: bool = False
 ) -> list[str]:
-    """What would mislead about replayed hours.
+    """Warnings about the hours or farms that these problems run on.
 
-    With `fitted_apart`, no fit saw its own hours. With `keeps_charge`, gaps do not empty the store.
+    `fitted_apart` says that each problem's scenario was fitted to other hours than it replays.
+    `keeps_charge` says that the store keeps its energy across gaps in the data.
     """
     replays = [problem.replay for problem in problems if problem.replay is not None]
     if not replays:
@@ -73,6 +79,7 @@ def cautions(
 
 
 def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> list[str]:
+    """Warnings about a market's history: look-ahead, missing values, and a fit that is off."""
     history = replays[0].history
     found = [
         f"Warning: {sentence}" for sentence in look_ahead_warnings(history, problems[0].prices)
@@ -124,7 +131,7 @@ def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> 
 
 
 def shortfall_caveat(model: Model, prices: Array) -> str | None:
-    """Whether, at the latest prices known, committing without limit is often expected to pay."""
+    """A note if a shortfall is often expected to cost less than the commitment earns."""
     expected = prices if model.ahead else price_forecast(model, prices)
     share = float((shortfall_price(model, expected) < expected).mean())
     if share < _NOTABLE_SHARE_OF_STEPS:
@@ -137,7 +144,7 @@ def shortfall_caveat(model: Model, prices: Array) -> str | None:
 
 
 def accuracy_caveat(accuracy: Accuracy, gain: float) -> str | None:
-    """Whether the solver's error matters beside a gain per step that is measured with it."""
+    """A note if the solver's error is large beside `gain`, the money per step at stake."""
     if not accuracy.converged:
         return "The solver did not converge on this scenario: distrust what rests on the optimum."
     if gain <= 0 or accuracy.refinement_regret <= _NOTABLE_SHARE_OF_GAIN * gain:
@@ -170,7 +177,7 @@ def loose_yardstick_caveat(optimal: Run, forecast: Run, farms: int = 1) -> str |
 
 
 def run_caveats(actor: Actor, commitments: Array) -> list[str]:
-    """What the way that a policy acted suggests was wrong with the way that it was run."""
+    """Notes on a policy whose actions suggest that it was run in the wrong way."""
     low, high = actor.problem.model.commitment_range
     distances = np.abs(commitments[:, None] - [low, 0.0, high]).min(axis=1)
     at_ends = float((distances <= _END_OF_RANGE * (high - low or 1.0)).mean())

@@ -1,4 +1,9 @@
-"""Estimates with 95% intervals. Every figure is a ratio of two sums over the same samples."""
+"""Estimates with 95% intervals.
+
+Every figure is a ratio of two sums over the same samples: revenue over steps, say, or a policy's
+regret over the forecast rule's. So one function, `estimate`, gives all the intervals.
+`running/paths.py` says what a sample is.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -50,7 +55,13 @@ class Estimate:
 
 @dataclass(frozen=True)
 class ScoreScale:
-    """The `forecast` rule's sums and the hindsight bound's, which put others on a 0-100 scale."""
+    """Puts a policy's sums on the scales from 0, the `forecast` rule, to 100.
+
+    Attributes:
+        forecast: The forecast rule's sums, by sample.
+        hindsight: The most that could be earned with the future known, by sample.
+        farms: How many farms the samples are shared between.
+    """
 
     forecast: Mapping[str, Array]
     hindsight: Array | None
@@ -107,10 +118,20 @@ def mean_margin(values: Array) -> float:
 def estimate(
     ratios: Sequence[Ratio], *, correlated: bool, minus: Sequence[Ratio] = (), farms: int = 1
 ) -> Estimate | None:
-    """The mean over training seeds of a ratio, less that of `minus` on the same paths.
+    """Estimate a ratio, as a mean over training seeds, with its 95% interval.
 
-    The interval joins, in quadrature, the error from the paths and the t intervals over seeds.
-    There is no estimate where the denominator is not positive.
+    The interval has two parts, which are added in quadrature: the luck of the paths, and the spread
+    between training seeds.
+
+    Args:
+        ratios: The numerators and denominators by sample, for each training seed.
+        correlated: Whether neighbouring samples depend on each other, as a history's days do.
+        minus: Another policy's ratios on the same samples, to estimate the difference.
+        farms: How many farms the samples are shared between. With several samples on each, the
+            farms are taken as fixed. With one on each, they are themselves the sample.
+
+    Returns:
+        The estimate, or None if the denominator is not positive.
     """
     denominator = ratios[0][1]
     if not denominator.sum() > 0:

@@ -1,4 +1,7 @@
-"""Checking what a `results.json` holds, so that damage is found when it is read."""
+"""Checking what a `results.json` holds.
+
+A damaged file is refused when it is read, and does not fail later in the middle of a report.
+"""
 
 import dataclasses
 import datetime
@@ -27,7 +30,7 @@ _PICTURES: dict[str, Any] = {
 
 
 def read_comparison(fields: dict[str, Any]) -> Comparison:
-    """A stored comparison. It raises `ValueError`, `TypeError` or `KeyError` if it is not whole."""
+    """Build a comparison from its JSON. Damage raises `ValueError`, `TypeError` or `KeyError`."""
     fields = dict(fields, runs=[Run(**run) for run in fields["runs"]])
     comparison = Comparison(**fields)
     check_type("comparison", comparison, Comparison)
@@ -63,7 +66,10 @@ def check_curve(curve: Any) -> None:
 
 
 def check_type(name: str, value: Any, kind: Any) -> None:
-    """`kind` is an annotation, a dataclass, or a dict of the kinds of some keys."""
+    """Raise unless `value` is of this kind, with only finite numbers in it.
+
+    `kind` is a type annotation, a dataclass, or a dict from required keys to their kinds.
+    """
     origin, parts = typing.get_origin(kind), typing.get_args(kind)
     if isinstance(kind, dict):
         for key, part in kind.items():

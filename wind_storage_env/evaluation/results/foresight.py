@@ -1,4 +1,8 @@
-"""Telling from a policy's revenue that it has seen the future, however it came to."""
+"""Telling from a policy's revenue that it has seen the future.
+
+The benchmark hides the future as well as it can, but a policy may still reach it, as through a data
+file. These checks need no knowledge of how: they look for revenue that is too good.
+"""
 
 import dataclasses
 
@@ -10,35 +14,42 @@ from wind_storage_env.evaluation.results.records import Comparison, Run
 from wind_storage_env.model.dynamics import shortfall_price
 from wind_storage_env.model.parameters import Model
 
-# Far below 5%, since a false alarm takes a score away, and spikes make Student's t too bold.
+# This is far below the usual 5%, since a false alarm takes a policy's score away. Price spikes also
+# make Student's t raise more alarms than it promises.
 _FALSE_ALARM_CHANCE = 1e-5
-# Both are shares of what hindsight earns above `optimal`.
+# How much too good a policy must be, in `_excess` and in `_lead`. Both are shares of what hindsight
+# earns above the best reference policy.
 _NOTABLE_EXCESS, _NOTABLE_LEAD = 0.1, 0.25
 
 
 def checked_for_look_ahead(comparison: Comparison, model: Model) -> Comparison:
-    """The comparison, with a mark or a note on each run that did too well."""
+    """The comparison, with a note on each run that did too well.
+
+    Where regret is known the evidence is strong, so the run also loses its score and its rank.
+    """
     if (optimal := comparison.reference("optimal")) is None:
         return comparison
 
     def checked(run: Run) -> Run:
         if run.error:
             return run
-        judged = comparison.no_optimum is None
-        note = _excess(run, optimal, comparison, model) if judged else _lead(run, comparison)
+        has_regret = comparison.no_optimum is None
+        note = _excess(run, optimal, comparison, model) if has_regret else _lead(run, comparison)
         if note is None:
             return run
-        return dataclasses.replace(run, foresight=judged, notes=[note, *run.notes])
+        return dataclasses.replace(run, foresight=has_regret, notes=[note, *run.notes])
 
     return dataclasses.replace(comparison, runs=list(map(checked, comparison.runs)))
 
 
 def _excess(run: Run, optimal: Run, comparison: Comparison, model: Model) -> str | None:
-    """Whether revenue is above what regret predicts.
+    """A note if a run's revenue is higher than its regret allows.
 
-    For every policy that cannot see the future, an episode's discounted revenue, its discounted
-    regret and the value of its last state add up to V* in expectation. So their difference from
-    `optimal`'s is luck, with the mean 0. The stores' last contents are allowed for at a high price.
+    Take an episode's discounted revenue, its discounted regret and the value of its last state. For
+    any policy that cannot see the future, these add up on average to V*, the optimal value of the
+    first state. So the sum's difference from `optimal`'s is luck, with a mean of zero, on every
+    farm. The value of the last state is not recorded, so the run gets the benefit of the doubt: any
+    difference in the energy left in the store is valued at a high price.
     """
     steps, mine, best = np.array(comparison.sample_steps), run.arrays(), optimal.arrays()
     if len(steps) < 2:
@@ -63,7 +74,10 @@ def _excess(run: Run, optimal: Run, comparison: Comparison, model: Model) -> str
 
 
 def _lead(run: Run, comparison: Comparison) -> str | None:
-    """On a history, a policy may truly beat the fitted model's optimum, so this proves nothing."""
+    """A note if a run on a history is far ahead of all the reference policies.
+
+    This proves nothing, since a policy can truly beat the optimum of a fitted model.
+    """
     references = [one for one in comparison.runs if one.reference and not one.error]
     best = max(references, key=lambda one: sum(one.sums["revenue"]))
     base = best.arrays()["revenue"]

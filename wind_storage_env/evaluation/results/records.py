@@ -1,4 +1,8 @@
-"""What a benchmark keeps: enough to rebuild every figure, and to pair policies across runs."""
+"""What a benchmark measured, as plain data that `results.json` stores.
+
+These records hold sums and no scores. Everything that is reported is worked out from them, so a
+stored result can be drawn again, or merged with another, without running anything.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +22,28 @@ BASELINES_REVISION = 1
 
 @dataclass(frozen=True)
 class Run:
-    """One policy, or one training seed of it, on one environment.
+    """What one policy, or one training seed of it, did on one environment.
 
-    `sums` holds the quantities that get intervals, by sample; `means` the others, per step.
+    Attributes:
+        policy: The name of its row.
+        reference: "optimal", "analytic" or "forecast", if it is that reference policy.
+        training_seed: The seed that it was trained with, if known.
+        configuration: A digest of its other training settings.
+        error: Why it failed, or None.
+        notes: Remarks for its row.
+        sums: The quantities that get intervals, each added up by sample.
+        means: The other quantities, as means per step.
+        pictures: The data for the report's figures.
+        curves: Its learning curves.
+        units: "raw" or "scaled". None if it was not loaded, or if an old file does not say.
+        wrappers: The wrappers that it ran through, innermost first.
+        statistics: Where its `VecNormalize` came from.
+        stochastic: Whether it sampled its actions.
+        foresight: Whether it earned what only knowledge of the future explains.
+        train_scores: In a benchmark of the test farms, its score on each training farm.
+        traceback: Where its own code raised, if that is why it failed.
+        baseline: Which of our baselines it is, if any.
+        revision: `BASELINES_REVISION` when it ran, or 0 if an old file does not say.
     """
 
     policy: str
@@ -33,13 +56,12 @@ class Run:
     means: dict[str, float] = field(default_factory=dict)
     pictures: dict[str, Any] = field(default_factory=dict)
     curves: list[dict[str, Any]] = field(default_factory=list)
-    # How it was run. `units` is None where a file does not say, or the policy was not loaded.
     units: str | None = None
     wrappers: list[str] = field(default_factory=list)
     statistics: str | None = None
     stochastic: bool = False
-    foresight: bool = False  # whether it earned what only knowledge of the future explains
-    train_scores: list[float] | None = None  # on "train" farms, beside "test"
+    foresight: bool = False
+    train_scores: list[float] | None = None
     traceback: str | None = None
     baseline: str | None = None
     revision: int = 0
@@ -63,7 +85,26 @@ class Run:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Every run on one environment, with what they shared."""
+    """All the runs on one environment, and the episodes that they shared.
+
+    Attributes:
+        env: The environment's name.
+        scenario: Its scenario's keys. Among many farms, those of the first.
+        history: Which hours of which data were replayed, or None if paths were simulated.
+        episodes: How many episodes each policy played.
+        steps: The length of an episode.
+        seed: The benchmark's seed.
+        sample_steps: How many steps each sample holds. `running/paths.py` defines a sample.
+        hindsight: The most that could be earned with the future known, by sample.
+        accuracy: The stationary solver's error, if that solver gave the regret.
+        no_optimum: Why there is no regret and no score, or None if there are.
+        caveats: Warnings that apply to all the runs.
+        axes: The prices and levels on the axes of the report's figures.
+        runs: One for each policy and training seed.
+        basis: What the result assumes, in words.
+        farms: Each farm's scenario, if there are several. The samples go through them in turn.
+        farm_set: "train", "validation", "test" or "own", in an environment of farms.
+    """
 
     env: str
     scenario: dict[str, Any]
@@ -78,8 +119,8 @@ class Comparison:
     caveats: list[str]
     axes: dict[str, Any]
     runs: list[Run]
-    basis: list[str] = field(default_factory=list)  # what the result rests on, in words
-    farms: list[dict[str, Any]] | None = None  # each sample's scenario, if many
+    basis: list[str] = field(default_factory=list)
+    farms: list[dict[str, Any]] | None = None
     farm_set: str | None = None
 
     @property
@@ -89,7 +130,7 @@ class Comparison:
 
     @property
     def hours(self) -> float:
-        """The time that each policy ran."""
+        """How many hours each policy played in all."""
         return sum(self.sample_steps) * float(self.scenario["step_hours"])
 
     @property

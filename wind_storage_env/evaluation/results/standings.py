@@ -1,4 +1,7 @@
-"""From a comparison's sums to its ranked rows and its verdict."""
+"""From a comparison's sums to each policy's figures, their ranking, and a verdict.
+
+`Standings` is what the tables, the figures and the rows of `Results` are all made from.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +16,7 @@ from wind_storage_env.model.parameters import Array
 
 Sums = Mapping[str, Array]
 
+# The figures of a row that have intervals, and then those that are plain means per step.
 ESTIMATES = (
     "revenue",
     "regret",
@@ -37,16 +41,24 @@ MEANS = (
     "purchases",
     "adjustment_cost",
 )
-# What a policy that has seen the future does not get.
-_MERITS = ("regret", "discounted_regret", "score", "hindsight_share")
-# A file that lacks these was written when they could only be zero.
+# These figures would credit a policy for having seen the future, so such a policy gets none.
+_WITHHELD_FOR_LOOK_AHEAD = ("regret", "discounted_regret", "score", "hindsight_share")
+# Old files lack these means. The model had no such money then, so they were zero.
 _ZERO_IF_ABSENT = dict.fromkeys(MEANS[MEANS.index("surplus") :], 0.0)
 _SOLVER_NOISE_IN_POINTS = 0.005
 
 
 @dataclass(frozen=True)
 class Standing:
-    """A policy's figures on one environment, over the training seeds that did not fail."""
+    """One policy's figures on one environment, over those of its training seeds that ran.
+
+    Attributes:
+        runs: The seeds that did not fail.
+        error: The first failure among its seeds, if any.
+        estimates: The figures that have intervals, by their names in `ESTIMATES`.
+        means: The others, by their names in `MEANS`.
+        how: Its units, wrappers and statistics, and whether it sampled its actions.
+    """
 
     policy: str
     runs: list[Run]
@@ -69,7 +81,16 @@ class Standing:
 
 
 class Standings:
-    """The policies of a comparison, best first: by regret if it is known, and else by revenue."""
+    """The policies of a comparison, best first.
+
+    Attributes:
+        metric: What they are ranked by: "score" if the optimum is known, and else "revenue".
+        ranked: The policies that have a rank.
+        ran: Those, and then the ones that saw the future.
+        failed: The policies of which no seed ran.
+        hindsight: The most that could be earned per step with the future known.
+        warnings: What every row should say.
+    """
 
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison
@@ -167,6 +188,7 @@ class Standings:
         return found
 
     def _define_ratios(self) -> dict[str, Callable[[Sums], Ratio]]:
+        """For each figure that this comparison has, how to get its ratio from a run's sums."""
         comparison, steps = self.comparison, self._steps
 
         def per_step(name: str, reference: str | None = None) -> Callable[[Sums], Ratio]:
@@ -212,7 +234,7 @@ class Standings:
             return Standing(name, [], error, notes, {}, {}, how, traceback)
         if error:
             notes.append(f"{len(runs) - len(good)} of its {len(runs)} seeds failed. {error}")
-        withheld = _MERITS if any(run.foresight for run in good) else ()
+        withheld = _WITHHELD_FOR_LOOK_AHEAD if any(run.foresight for run in good) else ()
         estimates = {
             figure: found
             for figure in self._ratios
@@ -234,7 +256,7 @@ def _subject(row: Standing) -> str:
 
 
 def _scope(*rows: Standing) -> str:
-    """How far a verdict between these two reaches."""
+    """A sentence on whether a verdict holds for the algorithms, or only for these agents."""
     single = [row.policy for row in rows if _is_one_agent(row)]
     if len(single) > 1:
         return (

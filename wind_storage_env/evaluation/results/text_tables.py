@@ -1,4 +1,7 @@
-"""The ranked table as words and rounded numbers, for the terminal, the page and the paper."""
+"""Standings as tables of words and rounded numbers.
+
+The terminal, the notebook, the report's page, Markdown and LaTeX all show these same tables.
+"""
 
 import dataclasses
 import html
@@ -30,14 +33,23 @@ _SEE_THE_TABLES = "† See the note under that environment's table."
 
 @dataclass(frozen=True)
 class Table:
-    """Plain text throughout: each output format does its own escaping."""
+    """A table with the sentences under it. All is plain text, which each format escapes itself.
+
+    Attributes:
+        verdict: The conclusion, in a sentence or two.
+        notes: Every further sentence, including those of `warnings` and `assumptions`.
+        contents: What the cells hold, for a caption.
+        warnings: The notes that even the shortest output must show.
+        assumptions: The notes that printing a `Results` leaves out.
+        tracebacks: Where policies raised. They name the user's files, so a report leaves them out.
+    """
 
     title: str
     header: list[str]
     rows: list[list[str]]
     verdict: str = ""
     notes: list[str] = field(default_factory=list)
-    contents: str = "means per step"  # for a caption
+    contents: str = "means per step"
     warnings: Sequence[str] = ()
     assumptions: Sequence[str] = ()
     tracebacks: Sequence[str] = ()
@@ -219,7 +231,7 @@ def _seeds_note(standings: Standings, row: Standing) -> str:
 
 
 def _how_run(standings: Standings) -> list[str]:
-    """A line for each policy that was not run plainly, and one for the rest."""
+    """A line for each policy with scaled units, wrappers or sampling, and one for the rest."""
     plain, lines = "in raw units, without wrappers or statistics", []
     for row in standings.ran:
         how = row.how

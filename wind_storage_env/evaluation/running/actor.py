@@ -1,4 +1,9 @@
-"""A policy that is ready to run on a target, in batches or one episode after another."""
+"""`Actor`: a policy that is ready to play a benchmark's episodes.
+
+There are two ways to play. A policy that is known to keep no hidden memory gets many episodes side
+by side, on the vector environment, which is fast. Any other, and any that has wrappers, gets one
+episode after another, through `wrapped_run.py`. Both ways give a `Trace`.
+"""
 
 import contextlib
 import sys
@@ -21,7 +26,15 @@ from wind_storage_env.model.parameters import Array, Float32Array, Keys
 
 
 class Actor:
-    """Runs a policy in its own units, wrappers and statistics, and checks what comes back."""
+    """Runs a policy in its own units, wrappers and statistics, and checks its actions.
+
+    Attributes:
+        setup: The units, wrappers and statistics that were chosen for it.
+        stochastic: Whether it is asked to sample its actions.
+        drew_from_torch: Whether it has used torch's random generator while acting.
+        batched: Whether it plays many episodes side by side.
+        live: What plays its episodes one at a time, or None if it is `batched`.
+    """
 
     def __init__(self, policy: Any, target: Target | Problem, deterministic: bool = True) -> None:
         marks = marked(policy)
@@ -36,8 +49,9 @@ class Actor:
         self.drew_from_torch = False
         # Sampling draws for a whole batch at once, so its outcome would depend on the batch size.
         self.batched = _takes_batches(policy) and not (self.wrapped or self.stochastic)
-        seen = marks.built_from, marks.wrappers, target.source
-        self.live = None if self.batched else LiveRunner(self.setup, seen, self._caller)
+        # The policy may hold any of these environments, and read it while it acts.
+        visible = marks.built_from, marks.wrappers, target.source
+        self.live = None if self.batched else LiveRunner(self.setup, visible, self._caller)
 
     def run(self, batch: Batch) -> Trace:
         """Run a batch to its end. Unless the actor is `batched`, it must be of one episode."""
@@ -46,7 +60,10 @@ class Actor:
 
     @contextlib.contextmanager
     def episodes(self, seeds: Keys) -> Iterator[None]:
-        """The time in which the policy acts in the episodes for which it gets these seeds."""
+        """Prepare the policy for new episodes, and restore the user's objects when the block ends.
+
+        `seeds` are for the policy's own randomness, one for each episode.
+        """
         borrowing = self.live.borrowing() if self.live else contextlib.nullcontext()
         with evaluating(self.policy, int(seeds[0])), borrowing:
             self._caller.reset_recurrent_state()
@@ -62,7 +79,7 @@ class Actor:
 
 
 def run_batch(problem: Problem, batch: Batch, act: Callable[[Any], Array]) -> Trace:
-    """Step a batch to its end, without wrappers."""
+    """Play a batch to its end on the vector environment, with no wrappers."""
     envs, observations = batch.open(problem)
     trace = Trace.starting_at(envs.states, batch.steps)
     for step in range(batch.steps):
@@ -79,6 +96,6 @@ def _torch_generator() -> bytes | None:
 def _takes_batches(policy: Any) -> bool:
     """Whether a policy is known to keep no memory, or to keep it by episode in `state`."""
     is_known = isinstance(policy, Policy) or sb3_models.is_model(policy)
-    # One that holds an environment may read it, and that can stand in only one episode.
+    # A policy that holds an environment may read it, and that can follow only one episode at once.
     is_known = is_known and not any(isinstance(held, gym.Env) for held in vars(policy).values())
     return hasattr(policy, "predict") and getattr(policy, "batched", is_known) is True

@@ -1,4 +1,8 @@
-"""Using a user's objects for a benchmark, and leaving them as they were."""
+"""Using a user's wrappers and models in a benchmark, and leaving them as they were.
+
+A benchmark may run in the middle of training, as `ScoreCallback` does. It must not move the
+training environment, update its statistics or use up random numbers.
+"""
 
 import contextlib
 import copy
@@ -32,11 +36,20 @@ _STILL_UPDATING = (
 
 
 class BorrowedLayers:
-    """Gives each layer of an environment a copy of its attributes, for one episode at a time.
+    """Lends a user's environment to the benchmark, for one episode at a time.
 
-    The layers themselves are not copied. A closure or a policy that holds one of them would
-    otherwise go on reading the user's idle environment. For the same reason, `others` that the
-    policy may hold are not stepped, but stand wherever the first base of `env` does.
+    Copying the environment would not do: a policy that holds a reference to it would go on reading
+    the original, which stands still. So the objects stay, and their attributes are swapped. Each
+    wrapper gets a copy of its own attributes, and each base environment gets those of a stand-in: a
+    fresh environment that plays the benchmark's episode.
+
+    `others` are further environments that the policy may hold. They are not stepped, but share the
+    first stand-in's attributes, and so show the current step too.
+
+    Attributes:
+        bases: The base environments inside `env`. A vector may have several.
+        visible: The base environments that show the current step to the policy.
+        notes: What the policy's row should say about these wrappers.
     """
 
     def __init__(self, env: Any, others: Sequence[Any]) -> None:
@@ -45,17 +58,18 @@ class BorrowedLayers:
         self._collect(env)
         self._generators: dict[int, Any] = {}
         self.notes: set[str] = set()
-        # An episode's length is the benchmark's, unless the policy is told the time by a limit.
+        # The benchmark sets an episode's length, so a `TimeLimit` is bypassed. It stays only if a
+        # wrapper shows the policy how much of that limit has passed.
         timed = any(map(shows_the_clock, self._wrappers))
         self._skipped = [
             layer
             for layer in self._wrappers
             if is_recorder(layer) or (isinstance(layer, TimeLimit) and not timed)
         ]
-        self.seen = self.bases[:1]
+        self.visible = self.bases[:1]
         for layer in (layer for other in others for layer in first_line(other)):
             if is_base(layer) and is_vector(layer) == is_vector(self.bases[0]):
-                self.seen.append(layer)
+                self.visible.append(layer)
             elif is_passive(layer) and layer not in self._wrappers:
                 self._skipped.append(layer)
 
@@ -66,9 +80,10 @@ class BorrowedLayers:
 
     @contextlib.contextmanager
     def around(self, stand_ins: list[Any]) -> Iterator[None]:
-        """Make each base act as its stand-in, inside wrappers that are as the user left them."""
-        layers = [*self.bases, *self.seen, *self._wrappers, *self._skipped]
+        """Swap in the stand-ins, and copies of the wrappers' state, until the block ends."""
+        layers = [*self.bases, *self.visible, *self._wrappers, *self._skipped]
         originals = [vars(layer) for layer in layers]
+        # `deepcopy` takes what is in its memo as already copied, so it leaves these as they are.
         memo: dict[int, Any] = {id(layer): layer for layer in layers} | self._generators
         try:
             for base, stand_in in zip(self.bases, stand_ins, strict=True):
@@ -80,7 +95,8 @@ class BorrowedLayers:
                 if layer not in self._skipped:
                     layer.__dict__ = _copied(layer, memo)
                     _switch_off_updates(layer)
-            # Generators run on, or every episode would get the same noise.
+            # Keep the copied random generators for the next episode. Copying the user's again
+            # would give every episode the same noise.
             self._generators = {
                 key: copied for key, copied in memo.items() if isinstance(copied, _GENERATORS)
             }
@@ -96,13 +112,14 @@ class BorrowedLayers:
                 layer.__dict__ = attributes
 
     def show(self, env: Any) -> None:
-        """Make every base that the policy can see act as this one."""
-        for base in self.seen:
+        """Make every base environment that the policy can see share the state of `env`."""
+        for base in self.visible:
             base.__dict__ = vars(env)
 
 
 def _copied(layer: Any, memo: dict[int, Any]) -> dict[str, Any]:
-    # Stable-Baselines3's wrappers keep a table of their class's members, which is no state.
+    """A deep copy of a wrapper's attributes."""
+    # Stable-Baselines3's wrappers keep a table of their class's members, which needs no copy.
     if members := vars(layer).get("class_attributes"):
         memo[id(members)] = members
     try:
@@ -115,6 +132,7 @@ def _copied(layer: Any, memo: dict[int, Any]) -> dict[str, Any]:
 
 
 def _bypassed(layer: Any) -> dict[str, Any]:
+    """Attributes with which a wrapper passes `reset` and `step` straight to the layer inside."""
     (inner,) = inside(layer)
     names = [name for name in _STEPPING if hasattr(type(inner), name)]
     return {**vars(layer), **{name: functools.partial(_pass_on, inner, name) for name in names}}

@@ -1,4 +1,10 @@
-"""The wind and price paths that every policy meets, in batches, and what happened on one."""
+"""Which episodes a benchmark plays, and how their results are grouped for the intervals.
+
+A path is one episode's wind and prices. It depends only on a seed, or on a place in a history, so
+every policy meets the same paths and can be compared with another episode by episode.
+
+`Paths` lists the episodes as `Batch`es. Playing a batch gives a `Trace`.
+"""
 
 from __future__ import annotations
 
@@ -28,9 +34,17 @@ _OUTCOMES = ("commitment", "revenue", "shortfall", "spill", "surplus", "adjustme
 
 @dataclass(frozen=True)
 class Batch:
-    """Episodes that run side by side, or one gap-free stretch of a history."""
+    """Episodes that run side by side, or one stretch of a history that has no gap.
 
-    first: int  # the number of its first episode, or the steps replayed before it
+    Attributes:
+        first: The number of its first episode. On a history, the steps replayed before it.
+        count: How many episodes it holds.
+        steps: The length of each.
+        seed: The first episode's seed. The others count up from it.
+        start: On a history, the row at which it starts.
+    """
+
+    first: int
     count: int
     steps: int
     seed: int
@@ -43,16 +57,20 @@ class Batch:
 
     @property
     def policy_seeds(self) -> Keys:
-        """Seeds for a policy and its wrappers, with which an environment gives other paths."""
+        """Seeds for a policy and its wrappers. The episodes' own seeds would reveal the future."""
         return np.asarray(mix(self.seeds + GOLDEN))
 
     @property
     def keys(self) -> Keys:
-        """What a source knows each episode by."""
+        """The keys from which each episode's wind and prices are generated."""
         return np.asarray(episode_key(self.seeds, np.zeros(self.count, np.uint64)))
 
     def segments(self, problem: Problem) -> Iterator[tuple[Float32Array, Array]]:
-        """For each episode: its observations, with an empty store, and what settles each step."""
+        """Each episode's observations and settlement inputs, without playing it.
+
+        The observations show an empty store. The settlement inputs are the wind and prices that
+        decide what each step pays.
+        """
         source, keys = problem.source, self.keys
         start = read_options(problem, {"start": self.start}, 1)
         for first in range(self.count):
@@ -74,7 +92,11 @@ class Batch:
 
 @dataclass(frozen=True)
 class Trace:
-    """What the base environment did in a batch, by step and episode, however the policy was run."""
+    """What happened in the base environment during a batch, in physical units.
+
+    Each array has a row for each step and a column for each episode. It is recorded inside any
+    wrappers, so it means the same however the policy was run.
+    """
 
     states: Array  # before each step, and after the last
     commitment: Array
@@ -86,7 +108,7 @@ class Trace:
 
     @classmethod
     def starting_at(cls, states: Array, steps: int) -> Trace:
-        """Room for `steps` steps from these states, one row for each episode."""
+        """An empty trace of `steps` steps, for episodes that start at these states."""
         trace = cls(
             np.empty((steps + 1, *states.shape)), *np.empty((len(_OUTCOMES), steps, len(states)))
         )
@@ -122,10 +144,16 @@ class Trace:
 
 @dataclass(frozen=True)
 class Paths:
-    """Seeded episodes of a model, or one pass through the split of a history.
+    """The episodes that every policy plays: seeded ones, or one pass through a history's split.
 
-    Results are kept as sums over samples. A sample is an episode, or an even share of the episodes
-    when there are more than a thousand, or a day of a history, or one of many farms' episodes.
+    Results are added up by sample, and intervals come from the spread between samples. A sample is:
+
+    - an episode, or an even share of the episodes if there are more than `MAX_SAMPLES`;
+    - on a user's own farms the same, but always within one farm;
+    - on one of our sets of farms, all the episodes of one farm;
+    - on a history, a day.
+
+    `purpose` keeps apart the seeds of tests and of validation, even if `seed` is the same.
     """
 
     problem: Problem
@@ -143,12 +171,12 @@ class Paths:
             ("batch_size", 1, None),
         ):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), low, high))
-        # Every farm gets the same number.
+        # Round up, so that every farm gets the same number of episodes.
         object.__setattr__(self, "episodes", self.episodes + -self.episodes % self.farms)
 
     @property
     def farms(self) -> int:
-        """How many there are. Episode i is played on farm i modulo that."""
+        """How many farms there are. Episode i is played on farm i modulo that number."""
         return len(self.problem.farms)
 
     def batches(self) -> Iterator[Batch]:
@@ -162,7 +190,7 @@ class Paths:
 
     @property
     def episodes_run(self) -> int:
-        """How often the store starts empty."""
+        """How many episodes are played. On a history, each stretch between gaps is one."""
         return self._sampling.episodes
 
     @property
@@ -175,7 +203,10 @@ class Paths:
         return self._sampling.sample_steps().astype(np.float64)
 
     def discounts(self, batch: Batch) -> Array:
-        """A column of weights that turn a mean per step into an episode's discounted sum."""
+        """A weight for each of a batch's steps, which makes sums discounted.
+
+        The mean over all steps of weight × value is the discounted sum over one episode.
+        """
         places = (self._sampling.steps_before(batch) + np.arange(batch.steps))[:, None] % self.steps
         return self._episode_weights[places]
 
@@ -186,7 +217,8 @@ class Paths:
     @functools.cached_property
     def _episode_weights(self) -> Array:
         powers = self.problem.scenario.discount ** np.arange(self.steps)
-        # A history's last episode is cut short, which would favour the early, heavy weights.
+        # A history seldom holds a whole number of episodes, so the early and larger powers occur
+        # more often. Dividing by the mean of those that do occur corrects for that.
         return np.asarray(powers * powers.sum() / np.resize(powers, self._sampling.length).mean())
 
     @functools.cached_property
@@ -200,7 +232,7 @@ class Paths:
 
 @dataclass(frozen=True)
 class _Episodes:
-    """Seeded episodes of one length, side by side."""
+    """How seeded episodes are split into batches, and grouped into samples."""
 
     episodes: int
     length: int
@@ -233,7 +265,10 @@ class _Episodes:
 
 
 class _OnePass:
-    """Every step once. Days and episodes are counted in steps run, whatever gaps lie between."""
+    """How a history is split into batches at its gaps, and grouped into days.
+
+    Days are counted in steps that were played, so a day may span a gap.
+    """
 
     def __init__(self, stretches: list[range], steps_in_a_day: int) -> None:
         self._stretches, self._day = stretches, steps_in_a_day

@@ -1,4 +1,8 @@
-"""Summaries of a run that are small enough to store and enough to draw the report from."""
+"""The data behind the report's figures of what each policy did.
+
+They are stored in `results.json`, so that a report can be drawn again without running anything.
+`report/behaviour_figures.py` draws them.
+"""
 
 import contextlib
 from typing import Any
@@ -20,7 +24,7 @@ _PRICE_REACH_IN_STDS = 2.5
 
 
 def picture_axes(paths: Paths) -> dict[str, Any]:
-    """The prices and levels that every run's summaries share, and a history's first time in UTC."""
+    """The prices and levels on the figures' axes, and the time at which a history starts."""
     model, time = paths.problem.model, paths.problem.source.time_of(next(paths.batches()).start)
     reach = _PRICE_REACH_IN_STDS * model.price_scale
     low = max(model.price_mean - reach, model.price_floor)
@@ -35,7 +39,11 @@ def picture_axes(paths: Paths) -> dict[str, Any]:
 def summarise(
     paths: Paths, actor: Actor, steps: dict[str, Array], axes: dict[str, Any]
 ) -> dict[str, Any]:
-    """One week, the level's distribution, where regret arises, and the policy's commitments."""
+    """One run's data for each figure, from its first episodes' `steps`.
+
+    They are its first week, the distribution of its storage level, where its regret arises, and
+    what it commits at each price and level.
+    """
     first_batch = next(paths.batches())
     week = slice(min(first_batch.steps, max(EPISODE_STEPS, 7 * paths.problem.model.steps_in_a_day)))
     pictures: dict[str, Any] = {
@@ -47,7 +55,7 @@ def summarise(
         pictures["levels"] = _level_shares(steps["level"], axes["full_level"])
     if "regret" in steps and paths.farms == 1:
         pictures["regret"] = _regret_shares(steps, axes)
-    # These states are made up, so a policy that refuses them loses this picture and nothing else.
+    # This asks the policy about made-up states. If it fails on them, it loses only this figure.
     if not actor.wrapped:
         with contextlib.suppress(PolicyError):
             pictures["commitments"] = _commitment_map(actor, axes)
@@ -78,7 +86,7 @@ def _regret_shares(steps: dict[str, Array], axes: dict[str, Any]) -> Any:
 
 
 def _commitment_map(actor: Actor, axes: dict[str, Any]) -> Any:
-    """Commitments by level and price, with the wind and a market's later prices as usual."""
+    """What the policy commits at each level and price, with all else at its mean."""
     problem, layout = actor.problem, actor.problem.layout
     grid = np.full((_MAP_LEVELS, _MAP_PRICES, layout.size), problem.model.wind_mean)
     grid[..., layout.level] = np.array(axes["levels"])[:, None]
@@ -89,6 +97,7 @@ def _commitment_map(actor: Actor, axes: dict[str, Any]) -> Any:
         grid[..., layout.farm] = list(farm_numbers(Units(problem.scenario)).values())
     states = grid.reshape(-1, grid.shape[-1])
     actions = _actions_at(actor, states)
+    # A policy with a memory answers differently when it is asked in the reverse order.
     if not (actor.batched or np.allclose(actions, _actions_at(actor, states[::-1])[::-1])):
         raise PolicyError("Its commitment is no function of the state alone.")
     return _short(problem.commitments_of(states, actions).reshape(_MAP_LEVELS, _MAP_PRICES))

@@ -1,4 +1,9 @@
-"""Running a policy one episode at a time, on a live environment and in any wrappers."""
+"""Running a policy one episode at a time, on a live environment and through any wrappers.
+
+`LiveRunner` is the usual loop of `reset`, act and `step`, on the user's outermost wrapper.
+Underneath the wrappers, a `_Recorder` keeps the base environment on the benchmark's path and
+records each step. `isolation.py` puts the user's objects back afterwards.
+"""
 
 import contextlib
 import copy
@@ -43,15 +48,19 @@ _OVERRIDDEN = (
 
 
 class _PathEnded(BaseException):
-    """Stops a wrapper that steps on past the end. Its `except Exception` must not catch this."""
+    """Stops a wrapper that steps past the end. It is no `Exception`, so as not to be caught."""
 
 
-class _Tap:
-    """Takes over a base environment's `reset` and `step`, to hold it to one path and record it.
+class _Recorder:
+    """Replaces a base environment's `reset` and `step`, to keep it on one path and record it.
 
-    While the wrappers open the episode, each reset starts the path again. A later one, as after
-    a wrapper's own time limit, leaves the wind, the prices and the store where they are.
-    What the policy itself tries, on the environment or on a copy, happens in a simulator.
+    What a call does depends on when it comes:
+
+    - While `opening`, the wrappers are in their first `reset`. Each reset starts the path again.
+    - While `deciding`, the policy is choosing an action. Its own steps and resets, on the
+      environment or on a copy, go to a simulator, so that it cannot see the true future.
+    - Otherwise a step is real, and is recorded. A reset, as after a wrapper's own time limit,
+      leaves the wind, the prices and the store where they are.
     """
 
     trace: Trace
@@ -72,7 +81,7 @@ class _Tap:
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         if self.deciding:
-            return self._lent().reset(seed=seed, options=options)
+            return self._swap_in_simulator().reset(seed=seed, options=options)
         asked = [key for key in _PATH_OPTIONS if (options or {}).get(key) is not None]
         self.notes.update(map(_OVERRIDDEN.format, asked))
         if self.opening:
@@ -85,23 +94,25 @@ class _Tap:
         start = {"start": self._batch.start}
         self._latest = type(self._env).reset(self._env, seed=self._batch.seed, options=start)
         self.trace, self.steps = Trace.starting_at(self._state(), self._batch.steps), 0
+        # With the true seed, a policy could generate this episode's future.
         self._env._np_random_seed = self.seed
 
     def _simulator(self) -> Any:
+        """A new environment at the current observation, whose future is drawn afresh."""
         if self._latest is None:
             self._open()
         self.notes.add(_COPIED)
         seed, left = self._futures.integers(1 << 62), max(self._batch.steps - self.steps, 1)
         return self._env.simulator(self._latest[0], seed, max_episode_steps=left)
 
-    def _lent(self) -> Any:
+    def _swap_in_simulator(self) -> Any:
         """A simulator, which takes the environment's place until the policy has decided."""
         self._layers.show(simulator := self._simulator())
         return simulator
 
     def step(self, action: Any) -> Any:
         if self.deciding:
-            return self._lent().step(action)
+            return self._swap_in_simulator().step(action)
         if self.finished:
             if not self.opening:
                 raise _PathEnded
@@ -116,6 +127,7 @@ class _Tap:
         self.trace.record(self.steps, self._state(), first)
         self.steps += 1
         self._latest = observation.copy(), dict(info)
+        # Wrappers of a vector that resets in the same step expect these keys when an episode ends.
         if self.finished and self._vector and self._env.autoreset_mode is AutoresetMode.SAME_STEP:
             every = np.ones(len(observation), np.bool_)
             final = {"final_obs": list(observation.copy()), "final_info": dict(info)}
@@ -123,7 +135,7 @@ class _Tap:
         return observation, reward, terminated, truncated | self.finished, info
 
     def _step_without_reset(self, action: Any) -> Any:
-        """At the end of a history, a vector would start again and lose the last step."""
+        """Step, but keep a vector from resetting at a history's end, which would lose that step."""
         if not self._vector:
             return type(self._env).step(self._env, action)
         mode, self._env.autoreset_mode = self._env.autoreset_mode, AutoresetMode.NEXT_STEP
@@ -142,19 +154,23 @@ class _Tap:
 
 
 class LiveRunner:
-    """Runs one episode at a time. In a vector, the first environment counts.
+    """Plays one episode at a time. Of a vector's environments, only the first is recorded.
 
-    `seen` holds whatever may be an environment that the policy looks at. `decisions`, `at_bounds`
-    and `notes` gather over all the episodes.
+    `visible` holds whatever may be an environment that the policy reads while it acts.
+
+    Attributes:
+        decisions: How many actions the policy has given its wrappers, in all episodes.
+        at_bounds: How many of them lay at or beyond an end of the action space.
+        notes: What the policy's row should say about how it ran.
     """
 
-    def __init__(self, setup: Setup, seen: Sequence[Any], caller: Caller) -> None:
+    def __init__(self, setup: Setup, visible: Sequence[Any], caller: Caller) -> None:
         problem, wrapping = setup.problem, setup.wrapping
         self._problem, self._caller, self._bare = problem, caller, wrapping.env is None
-        bases = (layer for env in seen for layer in first_line(env) if is_base(layer))
+        bases = (layer for env in visible for layer in first_line(env) if is_base(layer))
         self._env: Any = wrapping.env or next(bases, None) or WindStorageEnv(problem=problem)
         self._action_space = problem.action_space() if self._bare else wrapping.spaces()[1]
-        self._layers = BorrowedLayers(self._env, seen)
+        self._layers = BorrowedLayers(self._env, visible)
         self._vector, self._sb3 = is_vector(self._env), is_sb3_vector(self._env)
         base = self._layers.bases[0]
         # Wrappers may read info["regret"], so keep it if the user's environment reports it.
@@ -165,21 +181,22 @@ class LiveRunner:
 
     @contextlib.contextmanager
     def borrowing(self) -> Iterator[None]:
-        """The time in which the user's environments are new ones, not yet reset."""
+        """Swap in fresh base environments for the user's own, until the block ends."""
         self._stand_ins = [self._stand_in(base) for base in self._layers.bases]
         with self._layers.around(self._stand_ins):
             yield
         self.notes |= self._layers.notes
 
     def run(self, batch: Batch) -> Trace:
-        """The trace of a batch of one episode, while `borrowing`."""
-        tap = _Tap(self._stand_ins[0], batch, self._layers)
+        """Play a batch of one episode. Call this inside `borrowing`."""
+        recorder = _Recorder(self._stand_ins[0], batch, self._layers)
         with contextlib.suppress(_PathEnded):
-            calling.guarded(self._play, tap)
-        self.notes |= tap.notes
-        return tap.trace
+            calling.guarded(self._play, recorder)
+        self.notes |= recorder.notes
+        return recorder.trace
 
     def _stand_in(self, base: Any) -> Any:
+        """A fresh environment of the same kind as `base`, on the benchmark's problem."""
         kind: Any = WindStorageEnv
         settings: dict[str, Any] = {"problem": self._problem, "regret": self._regret}
         if is_vector(base):
@@ -189,22 +206,22 @@ class LiveRunner:
         env.spec = base.spec
         return env
 
-    def _play(self, tap: _Tap) -> None:
-        observation, idle = self._reset(tap.seed), 0
-        if tap.finished:
+    def _play(self, recorder: _Recorder) -> None:
+        observation, idle = self._reset(recorder.seed), 0
+        if recorder.finished:
             raise PolicyError("Its wrappers used up the whole episode in reset. Give more steps.")
-        tap.opening = False
-        while not tap.finished:
+        recorder.opening = False
+        while not recorder.finished:
             if self._vector:
                 observation = calling.for_each_array(observation, lambda part: part[0])
-            steps_before, tap.deciding = tap.steps, True
-            action, tap.deciding = self._decide(observation), False
+            steps_before, recorder.deciding = recorder.steps, True
+            action, recorder.deciding = self._decide(observation), False
             self._layers.show(self._stand_ins[0])
             observation, ended = self._step(action)
-            idle = idle + 1 if tap.steps == steps_before else 0
+            idle = idle + 1 if recorder.steps == steps_before else 0
             if idle > _MOST_IDLE_STEPS:
                 raise PolicyError("Its wrappers do not call the base environment's step.")
-            if ended and not tap.finished:
+            if ended and not recorder.finished:
                 self._caller.reset_recurrent_state()
                 if not self._resets_itself():
                     observation = self._reset(None)
@@ -215,7 +232,7 @@ class LiveRunner:
             return calling.as_column(action, 1)
         shape = space.shape
         if shape is not None and isinstance(action, np.ndarray) and action.size == np.prod(shape):
-            # Without the axis of a batch of one.
+            # `predict` was given a batch of one, so drop that axis from its answer.
             action = action.reshape(shape)[()]
         self.decisions += 1
         if isinstance(space, gym.spaces.Box):

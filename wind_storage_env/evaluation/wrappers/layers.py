@@ -1,4 +1,9 @@
-"""Reading a user's environment: which of its layers stand between a policy and the base."""
+"""Reading a user's environment, to find the wrappers that a policy must be run through.
+
+A layer is a wrapper, a vector of environments, or the base: this package's own environment at the
+centre. Layers that change no observation and no action are passive, and can be ignored. If all are,
+the policy can run in fast batches.
+"""
 
 import re
 from collections.abc import Iterator
@@ -13,10 +18,10 @@ from wind_storage_env.envs.single import WindStorageEnv
 from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.errors import InputError
 
-# Classes are told by package and name, so that no library is imported for it. A user's subclass
-# is none of them.
+# Wrappers are recognised by their package and class name, so that no library has to be imported.
+# A user's subclass of one may do anything, and is not recognised.
 _LIBRARIES = ("gymnasium", "stable_baselines3", "rl_zoo3", "minari", "wind_storage_env")
-# These write files or open windows, and a benchmark's episodes are not theirs to keep.
+# These write files or open windows. A benchmark bypasses them, to stay out of the user's logs.
 _RECORDERS = {
     *("Monitor", "VecMonitor", "RecordVideo", "VecVideoRecorder"),
     *("HumanRendering", "RenderCollection", "DataCollector"),
@@ -34,16 +39,23 @@ _BASES = (WindStorageEnv, WindStorageVectorEnv)
 
 @dataclass(frozen=True)
 class Wrapping:
-    """What a policy must be run through, to meet the base environment as it does for its user.
+    """The wrappers that a policy must run through, to see what it sees in its user's own loop.
 
-    A `VecNormalize` on the outside is kept apart, since it can be applied to whole batches.
+    Attributes:
+        problem: The base environment's problem, if it could be read.
+        env: The outermost layer that has to be stepped. None if no wrapper changes anything.
+        names: The classes of the wrappers that change something, innermost first.
+        normalizer: A `VecNormalize` on the very outside. It is kept apart from `env`, since it can
+            be applied to whole batches of observations.
+        inner_normalizer: A `VecNormalize` further in, which stepping `env` applies.
+        notes: What could not be read, for the policy's row.
     """
 
-    problem: Problem | None = None  # the base environment's, where it is known
-    env: Any = None  # the outermost layer to step; None if no wrapper changes anything
-    names: list[str] = field(default_factory=list)  # of those that do, innermost first
+    problem: Problem | None = None
+    env: Any = None
+    names: list[str] = field(default_factory=list)
     normalizer: Any = None
-    inner_normalizer: Any = None  # a `VecNormalize` that `env` applies itself
+    inner_normalizer: Any = None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -71,7 +83,7 @@ def wrapping_of(env: Any) -> Wrapping:
         return Wrapping(problem, normalizer=normalizer)
     for layer in acting:
         check_gathered(layer)
-    # With no wrapper around the vector, its first environment alone is enough.
+    # If no wrapper acts on the vector as a whole, it is enough to step its first environment.
     top = acting[0] if is_vector(acting[0]) else next(one for one in layers if not is_vector(one))
     inner = next((layer for layer in acting if hasattr(type(layer), "normalize_obs")), None)
     return Wrapping(problem, top, names, normalizer, inner)
@@ -125,7 +137,7 @@ def shows_the_clock(layer: Any) -> bool:
 
 
 def check_gathered(layer: Any) -> None:
-    """Refuse a normaliser that has seen nothing: held still, it would pass raw values on."""
+    """Refuse a normaliser with no statistics yet: once frozen, it would normalise nothing."""
     statistics = vars(layer).get("obs_rms")
     mean, variance = getattr(statistics, "mean", 1), getattr(statistics, "var", 0)
     if not np.any(mean) and np.all(variance == 1):
@@ -141,6 +153,7 @@ def _library_name(layer: Any) -> str | None:
 
 
 def _problem_of_base(core: Any) -> Problem:
+    """The base's problem. A subclass with its own `step` or `reset` is refused."""
     problem = problem_of(core)
     is_plain = any(
         isinstance(core, base) and (type(core).step, type(core).reset) == (base.step, base.reset)
@@ -155,6 +168,7 @@ def _problem_of_base(core: Any) -> Problem:
 
 
 def _across_processes(core: Any, outer_names: list[str], normalizer: Any) -> Wrapping:
+    """Read a vector whose environments are in other processes, and so can have no wrappers."""
     kind = type(core).__name__
     if core.closed and not outer_names:
         unseen = f"Its {kind} is closed, so any wrappers inside it were not seen, and not applied."

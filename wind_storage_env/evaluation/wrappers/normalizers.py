@@ -1,4 +1,8 @@
-"""`VecNormalize` statistics: loading them, and choosing those that belong to a policy."""
+"""`VecNormalize` statistics: loading them, and checking that they belong to a policy.
+
+Stable-Baselines3 saves a model and the mean and variance of its observations in separate files. A
+model that runs without its statistics, or with another's, still acts, but badly.
+"""
 
 import pickle
 import sys
@@ -16,7 +20,7 @@ HOW_TO_NAME = "give --policy MODEL@FILE.pkl, or wrapped_policy(model, statistics
 
 
 def announce_pickle(path: PathLike) -> None:
-    """Name a file before it is unpickled."""
+    """Say on standard error which file is about to be unpickled, since that can run any code."""
     print(f"Unpickling {path}, which can run any code.", file=sys.stderr, flush=True)
 
 
@@ -59,7 +63,11 @@ def check_fit(normalizer: Any, observations: Any, *, any_scenario: bool = False)
 
 
 def offered_to(offered: Any, trained_normalized: bool | None) -> tuple[Any, list[str]]:
-    """Statistics that lie beside a model are applied, unless it plainly learnt without any."""
+    """Decide whether to apply statistics that were found near a model. Return them and any notes.
+
+    `trained_normalized` is whether the model learnt on normalised observations, or None if it does
+    not show that. The statistics are applied unless it is False.
+    """
     if trained_normalized and not (offered is not None and offered.norm_obs):
         raise InputError(
             "The model was trained with VecNormalize, and would act wrongly without its "

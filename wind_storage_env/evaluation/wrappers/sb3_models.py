@@ -1,4 +1,9 @@
-"""What a user's Stable-Baselines3 model shows of its training, and whether it fits a run."""
+"""What a Stable-Baselines3 model shows of its training, and whether it fits a benchmark.
+
+A saved model records neither its environment nor its wrappers. Its spaces and the last observations
+that it saw are the only evidence, and `policies/preparation.py` asks this file to read them.
+Nothing here imports the library.
+"""
 
 import inspect
 import re
@@ -27,7 +32,7 @@ def is_model(policy: Any) -> bool:
 
 
 def settings_of(model: Any) -> dict[str, str]:
-    """What two models must share to be seeds of one experiment."""
+    """A model's hyperparameters as text. Two models that share them are seeds of one row."""
     names = [
         name for name in inspect.signature(type(model)).parameters if name not in _NOT_SETTINGS
     ]
@@ -38,14 +43,17 @@ def settings_of(model: Any) -> dict[str, str]:
 
 
 def trained_normalized(model: Any, problem: Problem | None) -> bool | None:
-    """Whether a model learnt from normalised observations; None unless it holds proof.
+    """Whether a model learnt from normalised observations, or None if it holds no proof.
 
-    A zip does not say, so this reads the last observations that it kept. It only guards against
-    statistics that are missing, or are another model's. `problem` is None inside wrappers.
+    A zip does not say, but it keeps the last observations as the model saw them (`latest`) and
+    sometimes as the environment gave them (`original`). Comparing the two guards against statistics
+    that are missing, or are another model's. `problem` is None if wrappers have changed the
+    observation's layout.
     """
     original = getattr(model, "_last_original_obs", None)
     latest = getattr(model, "_last_obs", None)
-    # An on-policy model keeps an original only under VecNormalize, even with norm_obs=False.
+    # An on-policy model keeps `original` only under VecNormalize. Having one proves nothing, since
+    # it is kept with norm_obs=False too.
     if model.num_timesteps and is_on_policy(model) and original is None:
         return False
     if problem is None or original is None or latest is None:
@@ -54,12 +62,14 @@ def trained_normalized(model: Any, problem: Problem | None) -> bool | None:
     if not all(row in space for row in latest):
         return True
     levels, ends = latest[:, layout.level], (space.low[layout.level], space.high[layout.level])
-    # Normalising leaves nothing exactly as it was, except that a constant becomes 0.
+    # A level that is exactly empty or full was not normalised. Zero does not count, since
+    # normalising turns any constant into zero.
     if np.array_equal(original, latest) or np.isin(levels[levels != 0], ends).any():
         return False
     if is_on_policy(model) or not (layout.ahead or layout.lags > 1):
         return None
-    # Off policy, `latest` follows `original` unless it was reset, so one entry has moved on.
+    # Off policy, `latest` is one step after `original`, unless an episode has just begun. So the
+    # newest wind or forecast in `original` reappears as a past one in `latest`, if not normalised.
     before = original[:, layout.forecasts_ahead.start if layout.ahead else layout.wind]
     after = latest[:, layout.past_forecasts.start if layout.ahead else layout.wind + 1]
     if ((before == after) & (before != 0)).any():
@@ -99,12 +109,12 @@ def training_notes(model: Any, problem: Problem) -> list[str]:
 
 
 def seen_farms_notes(count: int) -> list[str]:
-    """For a policy that is scored on this many of the farms that it learnt on."""
+    """A note if `count` of the farms being scored are ones that the policy learnt on."""
     return [f"It was trained on {count} of these farms."] * bool(count)
 
 
 def seen_hours_note(steps: int, problem: Problem) -> str:
-    """For a policy that met some of a history's steps before it was scored on them."""
+    """The note for a policy that met `steps` of a history's steps before being scored on them."""
     assert problem.replay is not None
     return (
         f"It was trained or validated on {steps * problem.scenario.step_hours:,.0f} hours of this "
@@ -113,7 +123,7 @@ def seen_hours_note(steps: int, problem: Problem) -> str:
 
 
 def check_unmasked(policy: Any) -> None:
-    """Refuse a model that would choose among all actions, having learnt to choose among some."""
+    """Refuse a model that needs action masks, since the benchmark has none to give it."""
     if is_model(policy) and "action_masks" in inspect.signature(policy.predict).parameters:
         raise InputError(
             "The model needs action masks. Pass its wrapped environment, and a function that "
@@ -122,9 +132,10 @@ def check_unmasked(policy: Any) -> None:
 
 
 def check_spaces(policy: Any, observations: Any, actions: Any, *, verified: bool) -> list[str]:
-    """Refuse a model that expects other spaces; return a note if it knew another scenario's.
+    """Refuse a model whose spaces are not these. Return a note if they are another scenario's.
 
-    `verified` says that the model's own environment is known to have no wrappers.
+    `verified` says that the model's action space is known to be that of an environment without
+    wrappers, so that a difference in its range can only come from the scenario.
     """
     seen, taken = (getattr(policy, name, None) for name in ("observation_space", "action_space"))
     same_observations = seen is None or same_space(seen, observations)
@@ -153,7 +164,7 @@ def check_spaces(policy: Any, observations: Any, actions: Any, *, verified: bool
 
 
 def same_space(one: Any, other: Any) -> bool:
-    """Equality, whatever the precision of a box."""
+    """Whether two spaces are equal, ignoring the difference between float32 and float64."""
     if not (isinstance(one, Box) and isinstance(other, Box)):
         return bool(one == other)
     return one.shape == other.shape and np.allclose([one.low, one.high], [other.low, other.high])
@@ -163,7 +174,8 @@ def same_units(one: Any, other: Any) -> bool:
     """Whether two observation spaces differ at most as those of two scenarios do."""
     if not (isinstance(one, Box) and isinstance(other, Box) and one.shape == other.shape):
         return False
-    # Raw levels and winds start at zero, scaled ones below it, and normalised ones nowhere.
+    # The lower bounds of the level and the wind show the units: zero if raw, negative if scaled,
+    # and infinite if normalised.
     kinds = [(box.low.flat[:2].any(), np.isfinite(box.low).all()) for box in (one, other)]
     return kinds[0] == kinds[1]
 
