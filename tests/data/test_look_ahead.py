@@ -144,7 +144,7 @@ def test_a_history_whose_forecast_was_issued_too_late(frame):
         "fit",
         pytest.param("fit --market", marks=pytest.mark.long),
         f"benchmark {MARKET} --policy forecast",
-        f"size {MARKET} --power 5 --hours 1",
+        f"size {MARKET} --power 5 --hours 1 --published-prices",
         f"train {MARKET} --algo ppo --steps 64 --set n_steps=8 --set n_envs=2 --set batch_size=16",
     ],
 )

@@ -1,4 +1,8 @@
-"""The `wind-storage` command. Each subcommand parses, calls one library function, and prints."""
+"""The `wind-storage` command, which hands its arguments to one subcommand.
+
+Each subcommand lives in a file of its own here (`train` and `budget` are in `agents/`). It parses
+its options, calls one library function and prints the result with `console.py`.
+"""
 
 import pkgutil
 import sys
@@ -10,7 +14,7 @@ from wind_storage_env._version import __version__
 from wind_storage_env.cli.console import allow_any_text, plain_warnings, print_error
 from wind_storage_env.errors import InputError, LookAheadWarning
 
-# By name, so that the core never imports the agents.
+# Each is imported by name when it is needed, so that the core never imports the agents.
 _COMMANDS = {
     "benchmark": "wind_storage_env.cli.benchmark_command:benchmark",
     "report": "wind_storage_env.cli.benchmark_command:report",
@@ -22,7 +26,7 @@ _COMMANDS = {
     "import": "wind_storage_env.cli.import_command:import_file",
     "fit": "wind_storage_env.cli.fit_command:fit",
 }
-# These print a history's look-ahead among their own notes.
+# These commands print look-ahead warnings in their own notes, so Python's are silenced.
 _WITH_NOTES = ("benchmark", "size", "fit")
 
 
@@ -44,7 +48,10 @@ def _root(
 
 
 def build_app(only: str = "") -> typer.Typer:
-    """The application with every subcommand, or with `only` that one, which starts sooner."""
+    """Build the Typer application, with every subcommand or with the one named `only`.
+
+    Loading one subcommand is quicker, since the others' modules are not imported.
+    """
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in [only] if only in _COMMANDS else _COMMANDS:

@@ -1,4 +1,8 @@
-"""Printing for every subcommand. Users' text is never read as Rich markup."""
+"""Printing for every subcommand: lines, tables, warnings and progress.
+
+Text always goes through `rich.text.Text`, so that brackets in a user's column or file name are
+never read as Rich markup.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +28,7 @@ _SECONDS_BETWEEN_LINES = 3.0
 
 
 def allow_any_text() -> None:
-    """Print a character that the console's encoding lacks as its code, and not as an error."""
+    """Have characters that the console cannot encode printed as escape codes, without an error."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -64,7 +68,7 @@ def print_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1
 ) -> None:
     """Print a table whose first `text_columns` columns are words and the rest numbers."""
-    # A pipe or a log has no width of its own.
+    # A pipe or a log file has no width to measure, so give it a generous one.
     console = Console() if Console().is_terminal else Console(width=160)
     lines = list(rows)
     # Headings may wrap between words, and columns are three characters apart.
@@ -88,7 +92,11 @@ def print_table(
 
 
 def _column_groups(widths: list[int], repeated: int, room: int) -> Iterator[list[int]]:
-    """Columns that fit side by side, so that a narrow terminal splits a table and not numbers."""
+    """Split a table's columns into groups that each fit in `room` characters.
+
+    Every group starts with the first `repeated` columns, which label the rows. A narrow terminal
+    then gets several tables, and no number is broken across lines.
+    """
     group = list(range(repeated))
     for index in range(repeated, len(widths)):
         if len(group) > repeated and sum(widths[column] for column in (*group, index)) > room + 1:
@@ -111,7 +119,11 @@ def show_table(table: ResultTable) -> None:
 
 
 def save_then_show(save: Callable[[], Sequence[object]], tables: Sequence[ResultTable]) -> None:
-    """Files first, so that a closed pipe loses nothing. Tables are shown even if saving fails."""
+    """Save the files, print the tables, and then say what was written.
+
+    Saving comes first so that nothing is lost if the output is piped to a program that has quit.
+    The tables are printed even if saving fails.
+    """
     try:
         written = save()
     finally:
@@ -121,7 +133,7 @@ def save_then_show(save: Callable[[], Sequence[object]], tables: Sequence[Result
 
 
 def _progress_lines(console: Console) -> Callable[[str, float], None]:
-    """For a log or a pipe: a line at the start, and then one every few seconds."""
+    """A progress function for a log or a pipe, which prints a line every few seconds."""
     due = 0.0
 
     def show(activity: str, share: float) -> None:
@@ -137,17 +149,12 @@ def _progress_lines(console: Console) -> Callable[[str, float], None]:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Yield a function that shows what is being done and the share that is finished."""
+    """Yield a function `progress(activity, share)` that shows progress on standard error."""
     console = Console(stderr=True)
     if not console.is_terminal:
         yield _progress_lines(console)
         return
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    with Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-    ) as bar:
+    with Progress(*columns, TimeElapsedColumn(), console=console, transient=True) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda activity, share: bar.update(task, description=activity, completed=share)

@@ -1,4 +1,7 @@
-"""`wind-storage fit`."""
+"""`wind-storage fit`: read a history, fit a scenario to it, and save that with its diagnostics.
+
+`fit_inputs.py` does the reading.
+"""
 
 import calendar
 import inspect
@@ -9,9 +12,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from wind_storage_env.cli import console, fit_inputs
+from wind_storage_env.cli import console, fit_inputs, options
 from wind_storage_env.cli import import_options as shared
-from wind_storage_env.cli.options import PRICE_KINDS, RealTime, market_tables, with_market_options
+from wind_storage_env.cli.options import PRICE_KINDS, RealTime, StepHours, market_tables
 from wind_storage_env.data.fitting.paper_fit import fit_scenario
 from wind_storage_env.data.history import hourly_csv, periods
 from wind_storage_env.data.history.record import History
@@ -23,84 +26,86 @@ from wind_storage_env.scenario.sections import MAX_AR_ORDER
 _FIGURES = ("hours", "wind mean", "ar", "std", "price mean", "reversion", "volatility")
 
 
-def _path(meaning: str, metavar: str = "FILE") -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
+Files = Annotated[list[Path] | None, typer.Option(metavar="FILE")]
+ColumnName = Annotated[str | None, typer.Option(metavar="NAME")]
+Date = Annotated[
+    datetime | None, typer.Option(metavar="DATE", formats=["%Y-%m-%d", "%Y-%m-%d %H:%M"])
+]
 
 
-def _date(meaning: str) -> Any:
-    return typer.Option(metavar="DATE", formats=["%Y-%m-%d", "%Y-%m-%d %H:%M"], help=meaning)
-
-
-# A forecast's deadline is the market's, which --forecast-hour and --price-hour set.
+# There is no --published-by here: --forecast-hour and --price-hour set a forecast's deadline.
 @shared.with_file_options("price_forecast_", but=(*shared.FOR_OUTPUT, "published_by"))
 @shared.with_file_options("forecast_", but=("published_by",))
 @shared.with_file_options("imbalance_", but=shared.FOR_OUTPUT + shared.FOR_FORECASTS)
 @shared.with_file_options("price_", but=shared.FOR_OUTPUT + shared.FOR_FORECASTS)
 @shared.with_file_options("wind_", but=shared.FOR_FORECASTS)
-@with_market_options
+@options.with_market_options
 def fit(
     context: typer.Context,
-    out: Annotated[Path, _path("The scenario file to write.", "TOML")],
-    data: Annotated[Path | None, _path("A history: time_utc, wind_mw and price columns.")] = None,
-    wind: Annotated[
-        list[Path] | None, _path("An export of wind power, energy or speed. May be repeated.")
-    ] = None,
-    price: Annotated[
-        list[Path] | None, _path("An export of prices; it may be the same file.")
-    ] = None,
-    imbalance: Annotated[
-        list[Path] | None,
-        _path("Imbalance prices, for the history. --imbalance-column alone reads --price."),
-    ] = None,
-    forecast: Annotated[
-        list[Path] | None,
-        _path("The wind's forecast, for the history. --forecast-column alone reads --wind."),
-    ] = None,
-    price_forecast: Annotated[
-        list[Path] | None,
-        _path("A forecast of a real-time price. --price-forecast-column alone reads --price."),
-    ] = None,
-    market: Annotated[
-        bool,
-        typer.Option("--market", help="Fit a market: published prices, forecasts, settlement."),
-    ] = False,
+    out: Annotated[Path, typer.Option(metavar="TOML")],
+    data: Annotated[Path | None, typer.Option(metavar="FILE")] = None,
+    wind: Files = None,
+    price: Files = None,
+    imbalance: Files = None,
+    forecast: Files = None,
+    price_forecast: Files = None,
+    market: Annotated[bool, typer.Option("--market")] = False,
     real_time: RealTime = None,
-    step_hours: Annotated[
-        str, typer.Option(metavar="0.25|0.5|1|own", help="The length of a step; own is the wind's.")
-    ] = "1",
-    order: Annotated[
-        str | None,
-        typer.Option(metavar="N|auto", help="Past steps in the wind's forecast.", show_default="2"),
-    ] = None,
-    by_month: Annotated[
-        bool, typer.Option("--by-month", help="Also fit each calendar month, as farm-01.toml...")
-    ] = False,
-    start: Annotated[
-        datetime | None, _date("Leave out the hours before this date, in UTC.")
-    ] = None,
-    end: Annotated[datetime | None, _date("Leave out the hours from this date on, in UTC.")] = None,
-    history_out: Annotated[
-        Path | None, _path("Write the aligned series, for --data.", "CSV")
-    ] = None,
-    imbalance_short_column: Annotated[
-        str | None, _path("The price of a shortfall, in --imbalance or else in --price.", "NAME")
-    ] = None,
-    imbalance_long_column: Annotated[
-        str | None, _path("The price of a surplus, in the same file.", "NAME")
-    ] = None,
+    step_hours: StepHours = "1",
+    order: Annotated[str | None, typer.Option(metavar="N|auto")] = None,
+    by_month: Annotated[bool, typer.Option("--by-month")] = False,
+    start: Date = None,
+    end: Date = None,
+    history_out: Annotated[Path | None, typer.Option(metavar="CSV")] = None,
+    imbalance_short_column: ColumnName = None,
+    imbalance_long_column: ColumnName = None,
     **keywords: Any,
 ) -> None:
-    """Fit the model to your wind and prices, say how well it suits them, and write a scenario.
+    """Fit a scenario to your wind and prices, and report how well it suits them.
+
+    Give either --data, or --wind and --price. The scenario file works wherever an environment's id
+    does.
 
     Examples:
 
     wind-storage fit --data history.csv --order auto --by-month --out farm.toml
 
-    wind-storage fit --wind farm.csv --price spot.csv --price-where PriceArea=DK1
-    --history-out history.csv --out farm.toml
+    wind-storage fit --wind farm.csv --price spot.csv --price-where PriceArea=DK1 --history-out
+    history.csv --out farm.toml
 
-    wind-storage fit --market --wind farm.csv --forecast forecast.csv --price spot.csv
-    --imbalance imbalance.csv --history-out history.csv --out market.toml
+    wind-storage fit --market --wind farm.csv --forecast forecast.csv --price spot.csv --imbalance
+    imbalance.csv --history-out history.csv --out market.toml
+
+    Args:
+        out: The scenario file to write.
+        data: A history: one file with the columns time_utc, wind_mw and price.
+        wind: A file of the farm's power, energy or wind speed, as you downloaded it. Repeat it for
+            more files of the series.
+        price: A file of prices, as you downloaded it. It may be the same file as --wind. Repeat it
+            for more files.
+        imbalance: A file of imbalance prices, which settle shortfalls and surplus. If they are in
+            the price file, give only --imbalance-column.
+        forecast: A file of day-ahead forecasts of the wind. If they are in the wind file, give only
+            --forecast-column.
+        price_forecast: A file of day-ahead forecasts of a real-time price. If they are in the price
+            file, give only --price-forecast-column.
+        market: Fit a market, with day-ahead prices, wind forecasts and a battery. Otherwise the
+            paper's model is fitted.
+        real_time: With --market: which kind of price the file has. Real-time prices are known only
+            after their step. Published prices are known a day ahead. Default: assumed to be
+            published.
+        step_hours: The length of a step, in hours. "own" takes the finest step that the wind has
+            throughout.
+        order: How many past steps the wind's autoregression uses. "auto" picks the best of 0 to 24.
+            Not for --market. Default: 2.
+        by_month: Also fit each calendar month on its own. With --out farm.toml they are written to
+            farm-01.toml and so on. Not for --market.
+        start: Use only the hours from this time on, in UTC. Write 2024-01-31 or "2024-01-31 13:00".
+        end: Use only the hours before this time, in UTC.
+        history_out: Also write the aligned wind and prices to this file, which --data takes.
+        imbalance_short_column: If there are two imbalance prices: the column with the price that a
+            shortfall pays. It is in the --imbalance file, or else in the price file.
+        imbalance_long_column: The column with the price that a surplus earns, in the same file.
     """
     months = range(1, 13) if by_month else ()
     month_files = {month: out.parent / f"{out.stem}-{month:02}{out.suffix}" for month in months}
@@ -115,12 +120,12 @@ def fit(
         )
     market_keys = {name: keywords[name] for name in inspect.signature(market_tables).parameters}
     tables, prices = market_tables(**market_keys), PRICE_KINDS[real_time]
-    # A value that cannot be is refused before the work.
+    # Building a scenario checks the market's options, before any file is read.
     outlook = markets.market_scenario().replace(**tables).outlook
     assert outlook is not None
     columns = keywords["forecast_column"] or keywords["price_forecast_column"]
-    has_issues = forecast or price_forecast or columns
-    if not market and (prices or tables.keys() - ({"outlook"} if has_issues else set())):
+    has_forecast = forecast or price_forecast or columns
+    if not market and (prices or tables.keys() - ({"outlook"} if has_forecast else set())):
         raise InputError(
             "Each option for the grid, the position and the kind of price is for --market. So are "
             "--market-timezone, --price-hour and --forecast-hour, unless they choose among a "
@@ -142,7 +147,7 @@ def fit(
         shared.say_all(lines)
         raise
     if not market:
-        # A market's report has these already.
+        # A market's report includes these warnings, but the report on the paper's model does not.
         lines += [f"Warning: {sentence}" for sentence in look_ahead_warnings(history, "published")]
     lines += [*_save(history, fitted, source, out, prices), ""]
     fits = {"all": fitted}
@@ -163,7 +168,9 @@ def fit(
         written.append(path)
     shared.say_all(lines)
     if not market:
-        console.print_table("Fitted", _FIGURES, ([name, *_figures(fits[name])] for name in fits))
+        console.print_table(
+            "Fitted", _FIGURES, ([name, *_fitted_values(fits[name])] for name in fits)
+        )
     shared.say_all([f"Wrote {', '.join(map(str, written))}"])
 
 
@@ -185,7 +192,7 @@ def _fit_market(history: History, zone: str, real_time: bool) -> Scenario:
 def _save(
     history: History, scenario: Scenario, source: str, path: Path, prices: str | None = None
 ) -> list[str]:
-    """Write a scenario under its diagnostics, and return those."""
+    """Save a scenario with the fit's diagnostics as a comment on top, and return their lines."""
     from wind_storage_env.data.fitting.diagnostics import fit_report
 
     if scenario.outlook is None:
@@ -199,7 +206,8 @@ def _save(
     return lines
 
 
-def _figures(scenario: Scenario) -> list[str]:
+def _fitted_values(scenario: Scenario) -> list[str]:
+    """The cells of a scenario's row in the table of fitted parameters."""
     wind, price = scenario.wind, scenario.price
     weights = [f"{weight:.4f}" for weight in wind.ar]
     shown = weights if len(weights) <= 4 else [*weights[:3], f"... ({len(weights)})"]

@@ -1,4 +1,4 @@
-"""The history that the arguments of `wind-storage fit` describe."""
+"""Reading the history for `wind-storage fit`, from `--data` or from a file for each series."""
 
 from __future__ import annotations
 
@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from wind_storage_env.data.importer.dialogue import Dialogue
     from wind_storage_env.data.importer.values.selection import Role
 
-# The options that describe each series, from the most general to its own. It is read from the
-# last file that one of them names, and the options before that file do not apply.
-_OPTIONS: dict[Role, tuple[str, ...]] = {
+# For each series, the prefixes of the options that can describe it, from the most general to its
+# own. The series is read from the last of these that names a file, with the options from that
+# prefix on. So the imbalance price comes from --imbalance FILE if that is given, and otherwise from
+# --price FILE, with --price-timezone and so on.
+_PREFIXES: dict[Role, tuple[str, ...]] = {
     "wind": ("wind",),
     "price": ("price",),
     "imbalance": ("price", "imbalance"),
@@ -37,9 +39,10 @@ _ABOUT_THE_TABLE = ("where", "sum", *_ABOUT_THE_TIMES, "decimal", "encoding")
 def read_history(
     arguments: Mapping[str, Any], outlook: Outlook | None = None
 ) -> tuple[History, list[str]]:
-    """The history, and lines on what was understood of each export.
+    """The history that the arguments describe, and lines that say how each file was read.
 
-    Of a forecast's issues it takes the last before `outlook` publishes that forecast.
+    If a forecast's file has several issues for an hour, the one taken is the last before the hour
+    at which `outlook` publishes that forecast.
     """
     step_hours = read_step_hours(arguments["step_hours"])
     if arguments["data"] is None and arguments["wind"] and arguments["price"]:
@@ -53,10 +56,10 @@ def read_history(
 
 
 def _roles(arguments: Mapping[str, Any]) -> list[Role]:
-    """The series that are asked for."""
+    """The series for which the arguments give a file or an option."""
     roles = [
         role
-        for role, (*_, own) in _OPTIONS.items()
+        for role, (*_, own) in _PREFIXES.items()
         if arguments.get(own) or given_options(arguments, f"{own}_")
     ]
     if ("short" in roles) != ("long" in roles):
@@ -70,16 +73,16 @@ def _roles(arguments: Mapping[str, Any]) -> list[Role]:
 
 
 def _export(arguments: Mapping[str, Any], role: Role) -> tuple[list[Path], Dialogue]:
-    """The files of a series, and their options."""
+    """The files that hold a series, and a `Dialogue` with the options that apply to them."""
     from wind_storage_env.data.importer.dialogue import Dialogue
 
-    names = _OPTIONS[role]
+    names = _PREFIXES[role]
     file = next(name for name in reversed(names) if arguments.get(name))
     options: dict[str, Any] = {}
     for name in names[names.index(file) :]:
         own = given_options(arguments, f"{name}_")
         if name == "forecast":
-            # A forecast may be in MW where the wind is a speed or in kWh.
+            # The wind's unit does not carry over: the forecast may be in MW beside a speed or kWh.
             options = {key: options[key] for key in _ABOUT_THE_TABLE if key in options}
         options |= {"column": None, **own, "where": options.get("where", {}) | own.get("where", {})}
     # A question about a file that several series share is asked once, under the file's own name.
@@ -94,6 +97,7 @@ def _export(arguments: Mapping[str, Any], role: Role) -> tuple[list[Path], Dialo
 def _aligned_exports(
     arguments: Mapping[str, Any], step_hours: float | None, outlook: Outlook
 ) -> tuple[History, list[str]]:
+    """Import each series, all at the wind's step, and align them as one history."""
     from wind_storage_env.data.importer.dialogue import Dialogue, OpenQuestions
     from wind_storage_env.data.importer.histories import align
     from wind_storage_env.data.importer.pipeline import read_series
@@ -114,5 +118,5 @@ def _aligned_exports(
     everything.refuse_if_open()
     used = [one.values.name for one in series.values()]
     unused = [one for _, user in exports.values() for one in user.other_columns if one not in used]
-    ways = {one: f"give --{one.replace('_', '-')}-column" for one in _OPTIONS if one not in series}
+    ways = {one: f"give --{one.replace('_', '-')}-column" for one in _PREFIXES if one not in series}
     return align(series), [*lines, *unused_notes(unused, ways)]

@@ -1,6 +1,7 @@
-"""A second process for the first benchmark of a market, since Numba compiles on one core.
+"""Speeding up the very first benchmark of a market by compiling in a second process.
 
-While the benchmark compiles `optimal`, this compiles what comes next into the cache on disk.
+Numba compiles on one core. While the benchmark compiles `optimal`, this module runs as a separate
+process and compiles what the benchmark needs next into Numba's cache on disk.
 """
 
 import contextlib
@@ -15,7 +16,11 @@ from wind_storage_env.envs.registry import MARKET_ID
 
 @contextlib.contextmanager
 def head_start(envs: Sequence[str]) -> Iterator[None]:
-    """Nothing waits for the process: what it has not finished in time is compiled as usual."""
+    """Compile in the background during the block, if `envs` has a market and nothing is cached.
+
+    Nothing waits for the process. It is stopped when the block ends, and whatever it has not
+    finished is compiled as usual.
+    """
     from wind_storage_env.model.compiled import is_yet_to_be_cached
     from wind_storage_env.solver.market.induction import solve_outlook
 

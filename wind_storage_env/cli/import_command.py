@@ -1,4 +1,4 @@
-"""`wind-storage import`."""
+"""`wind-storage import`, the command line of `import_series`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,19 +11,14 @@ from wind_storage_env.cli import import_options as shared
 @shared.with_file_options()
 def import_file(
     context: typer.Context,
-    file: Annotated[
-        list[Path], typer.Argument(help="An export as downloaded, or several of one series.")
-    ],
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="CSV", help="Where to write. Without it, only say what was read."),
-    ] = None,
+    file: Annotated[list[Path], typer.Argument()],
+    out: Annotated[Path | None, typer.Option(metavar="CSV")] = None,
     **keywords: Any,
 ) -> None:
-    """Turn a market or SCADA export into hourly time_utc,value rows.
+    """Convert a market's or a wind farm's export to a clean file of hourly time_utc,value rows.
 
-    Wind comes out in MWh and prices per MWh. Run it without options first: where the file leaves
-    something open, it stops and names the choices.
+    Wind comes out in MWh, and prices per MWh. Run it without options first. If the file leaves
+    something unclear, the command stops and lists the choices.
 
     Examples:
 
@@ -34,6 +29,11 @@ def import_file(
     wind-storage import 2023.zip 2024.zip --sum Turbine --out clean.csv
 
     wind-storage import mast.csv --column "speed at 100m" --rated-power 50 --out clean.csv
+
+    Args:
+        file: The file as you downloaded it: CSV, XLSX, JSON or Parquet, perhaps zipped. Several
+            files of one series, such as a month each, are joined.
+        out: The file to write. Without it, the command only prints what it read.
     """
     from wind_storage_env.data.importer.dialogue import Dialogue
     from wind_storage_env.data.importer.pipeline import read_series

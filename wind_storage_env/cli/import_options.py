@@ -1,4 +1,8 @@
-"""The options that `import` has once and `fit` has for each file."""
+"""The options that say how to read a file, and the file handling of `import` and `fit`.
+
+`import` has these options once. `fit` has them for each of its files, with a prefix such as
+`--wind-`.
+"""
 
 import glob
 import os
@@ -6,63 +10,76 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from inspect import Parameter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.cli.console import say
-from wind_storage_env.cli.options import Command, adding
+from wind_storage_env.cli.options import Command, options_of, with_options
 from wind_storage_env.errors import InputError
 
-# The importer's keywords, each with its type, its placeholder and its help.
-_KEYWORDS: dict[str, tuple[Any, str, str]] = {
-    "column": (str, "NAME", "The column of values: its name, or a part that no other has."),
-    "where": (
-        list[str],
-        "COLUMN=VALUE",
-        "Keep these rows, as PriceArea=DK1 or sheet=Jan. May be repeated.",
-    ),
-    "sum": (str, "COLUMN", "Add up the turbines that this column names. 'file': the files."),
-    "timezone": (str, "ZONE", "The zone of local times, as Europe/Berlin or UTC+10."),
-    "stamps": (str, "start|end", "Which end of its interval a time marks."),
-    "date_order": (str, "dmy|mdy|ymd", "How to read 01/02/2024."),
-    "unit": (str, "U", "The column's unit, as kW, MW, kWh, MWh, EUR/MWh, ct/kWh or m/s."),
-    "time_column": (str, "NAME", "The column of times."),
-    "decimal": (str, ".|,", "The decimal mark, if all are like 1.234."),
-    "encoding": (str, "NAME", "The code page, as cp1250."),
-    "power_curve": (Path, "FILE", "For wind speeds: a table of speed and power."),
-    "rated_power": (
-        float,
-        "MW",
-        "For wind speeds: scales the power curve, or a generic one. Else speed is cubed.",
-    ),
-    "issue_column": (str, "NAME", "For forecasts: the column that says when each was published."),
-    "published_by": (str, "HH:MM", "Take the last forecast published by then on the day before."),
-}
-_PANEL = "Where a file leaves it open"
+# Groups of options that make sense only for a farm's output, and only for a forecast.
 FOR_OUTPUT = ("sum", "power_curve", "rated_power")
 FOR_FORECASTS = ("issue_column", "published_by")
 
 
+class _FileOptions(NamedTuple):
+    """The keywords of `import_series`, declared as command-line options.
+
+    Args:
+        column: The column that holds the values: its name, or a part of it that no other name has.
+        where: Keep only the rows that have this value, such as PriceArea=DK1. sheet=Jan picks a
+            sheet of a workbook. Repeat it for more columns.
+        sum: Add up several turbines. Name the column that tells them apart, or give "file" or
+            "sheet" if each has its own.
+        timezone: The time zone of the file's times, such as Europe/Berlin or UTC+10.
+        stamps: Whether each time marks the start or the end of its interval. Default: what the file
+            shows, or else start.
+        date_order: The order of day, month and year in dates such as 01/02/2024.
+        unit: The unit of the values, such as kW, MW, kWh, MWh, EUR/MWh, ct/kWh or m/s.
+        time_column: The column that holds the times, if there are several.
+        decimal: The decimal mark, if every number could be read both ways, like 1.234.
+        encoding: The text encoding, such as cp1250, if names come out garbled. Default: detected.
+        power_curve: For wind speeds: a file with a column of speeds and one of powers, which
+            converts them to output.
+        rated_power: For wind speeds: the farm's peak output in MW. The power curve, or else a
+            generic one, is scaled to it. With neither option, speeds are cubed as in the paper.
+        issue_column: For forecasts: the column that says when each row was published.
+        published_by: For forecasts: use the last one that was published by this time on the day
+            before delivery.
+    """
+
+    column: Annotated[str | None, typer.Option(metavar="NAME")]
+    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE")]
+    sum: Annotated[str | None, typer.Option(metavar="COLUMN")]
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE")]
+    stamps: Annotated[str | None, typer.Option(metavar="start|end")]
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd")]
+    unit: Annotated[str | None, typer.Option(metavar="UNIT")]
+    time_column: Annotated[str | None, typer.Option(metavar="NAME")]
+    decimal: Annotated[str | None, typer.Option(metavar=".|,")]
+    encoding: Annotated[str | None, typer.Option(metavar="NAME")]
+    power_curve: Annotated[Path | None, typer.Option(metavar="FILE")]
+    rated_power: Annotated[float | None, typer.Option(metavar="MW")]
+    issue_column: Annotated[str | None, typer.Option(metavar="NAME")]
+    published_by: Annotated[str | None, typer.Option(metavar="HH:MM")]
+
+
 def with_file_options(prefix: str = "", but: Sequence[str] = ()) -> Callable[[Command], Command]:
-    """Give a command the importer's keywords as options, in place of its `**keywords`."""
-    parameters = []
-    for name, (kind, metavar, meaning) in _KEYWORDS.items():
-        option = typer.Option(metavar=metavar, help=meaning, rich_help_panel=_PANEL)
-        if name not in but:
-            typed = Annotated[kind | None, option]  # type: ignore[valid-type]
-            parameters.append(
-                Parameter(prefix + name, Parameter.KEYWORD_ONLY, default=None, annotation=typed)
-            )
-    return adding(parameters)
+    """A decorator that adds the options for one file, with a prefix and except those in `but`."""
+    file = f"the {prefix.replace('_', ' ')}file"
+    return with_options(
+        option.replace(name=prefix + option.name, default=None)
+        for option in options_of(_FileOptions, panel=f"How to read {file}, if it is unclear")
+        if option.name not in but
+    )
 
 
 def given_options(arguments: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The importer's keywords among a command's arguments, such as those that start "wind_"."""
-    given = {name: arguments.get(prefix + name) for name in _KEYWORDS}
+    """The options given with a prefix such as "wind_", as keywords of `import_series`."""
+    given = {name: arguments.get(prefix + name) for name in _FileOptions._fields}
     where: dict[str, str] = {}
     for condition in given["where"] or []:
         column, equals, value = (part.strip() for part in condition.partition("="))
@@ -86,7 +103,7 @@ def files_named(paths: Iterable[PathLike] | None) -> list[Path]:
 
 @contextmanager
 def with_command_to_paste(context: typer.Context) -> Iterator[None]:
-    """End a refusal with the user's own command, and the options that it lacks."""
+    """If the importer stops with questions, add a command with the options that answer them."""
     from wind_storage_env.data.importer.dialogue import OpenQuestions, quoted
 
     try:
@@ -111,7 +128,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         try:
             if output.is_dir():
                 raise InputError(f"Cannot write {output}: it is a folder. Name a file.")
-            # Missing folders are made when the file is written, within the nearest that exists.
+            # Missing folders are made later, so try writing in the nearest one that exists.
             folder = next(folder for folder in output.absolute().parents if folder.exists())
             tempfile.TemporaryFile(dir=folder).close()
         except OSError as error:

@@ -1,37 +1,33 @@
-"""Options that several subcommands share."""
+"""Options that several subcommands share, and the decorators that add them to a command.
 
+An option's help is its entry under `Args:` in the docstring of the function that declares it. If
+the entry ends with "Default: ...", `--help` shows that as the default.
+"""
+
+import copy
 import inspect
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import typer
 
 from wind_storage_env._files import check_writable, make_folder
 from wind_storage_env.data.history.record import STEP_HOURS
 from wind_storage_env.errors import InputError
-from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-MarketTimezone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="Of a market's days.", show_default=DEFAULT_ZONE)
-]
-RealTime = Annotated[
-    bool | None,
-    typer.Option(
-        "--real-time-prices/--published-prices",
-        help="Whether the history's price is known only afterwards, or a day ahead.",
-        show_default="published",
-    ),
-]
+RealTime = Annotated[bool | None, typer.Option("--real-time-prices/--published-prices")]
+StepHours = Annotated[str | None, typer.Option(metavar="0.25|0.5|1|own")]
 PRICE_KINDS = {True: "real-time", False: "published", None: None}
-Seed = Annotated[int, typer.Option(help="Fixes the wind and price paths.")]
-FigureFormat = Annotated[str, typer.Option(help="The figure files' format: svg, pdf or png.")]
+Seed = Annotated[int, typer.Option(help="The random seed. It fixes the simulated wind and prices.")]
+FigureFormat = Annotated[str, typer.Option(help="The format of the figure files: svg, pdf or png.")]
 
 
 def check_output(out: Path, figure_format: str, *names: str) -> None:
-    """Fail before the work, not after it."""
+    """Check the figure format and that `names` can be written in `out`, before the work starts."""
     from wind_storage_env.report.canvas import check_figure_format
 
     check_figure_format(figure_format)
@@ -39,47 +35,53 @@ def check_output(out: Path, figure_format: str, *names: str) -> None:
 
 
 def read_step_hours(text: str) -> float | None:
-    """The option as `load_history` takes it."""
+    """Convert `--step-hours` to the `step_hours` of `load_history`, where "own" is None."""
     steps = {f"{step:g}": step for step in STEP_HOURS} | {"1.0": 1.0, "own": None}
     if text.lower() not in steps:
         raise InputError(f"--step-hours is {text!r}; it must be 0.25, 0.5, 1 or own.")
     return steps[text.lower()]
 
 
-def adding(parameters: Iterable[inspect.Parameter]) -> Callable[[Command], Command]:
-    """Give a command further options, which reach it through its `**keywords`."""
+def with_options(parameters: Iterable[inspect.Parameter]) -> Callable[[Command], Command]:
+    """A decorator that adds options to a command, which receives them in its `**keywords`.
+
+    It also moves the `Args:` section of the command's docstring into the help of its own options.
+    """
 
     def declare(command: Command) -> Command:
         more = [one.replace(kind=one.KEYWORD_ONLY) for one in parameters]
-        vars(command)["__signature__"] = inspect.Signature(_options_of(command) + more)
+        every = options_of(command) + more
+        # Typer reads both the signature and the annotations.
+        vars(command)["__signature__"] = inspect.Signature(every)
+        command.__annotations__ = {one.name: one.annotation for one in every}
+        command.__doc__ = (inspect.getdoc(command) or "").partition("\nArgs:")[0]
         return command
 
     return declare
 
 
-def _number(metavar: str, meaning: str, default: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning, show_default=default)
-
-
 def market_tables(
-    market_timezone: MarketTimezone = None,
-    price_hour: Annotated[
-        float | None, _number("H", "The local hour at which tomorrow's prices come out.", "13")
-    ] = None,
-    forecast_hour: Annotated[
-        float | None, _number("H", "The same for the weather forecast.", "18")
-    ] = None,
-    grid_charging: Annotated[
-        bool, typer.Option("--grid-charging", help="The battery may buy, at its own power.")
-    ] = False,
-    export_power: Annotated[
-        float | None, _number("MW", "The most that the connection carries.", "no limit")
-    ] = None,
-    adjustment_cost: Annotated[
-        float | None, _number("COST", "Per MWh of moving from the day-ahead sale.", "0")
-    ] = None,
+    market_timezone: Annotated[str | None, typer.Option(metavar="ZONE")] = None,
+    price_hour: Annotated[float | None, typer.Option(metavar="H")] = None,
+    forecast_hour: Annotated[float | None, typer.Option(metavar="H")] = None,
+    grid_charging: Annotated[bool, typer.Option("--grid-charging")] = False,
+    export_power: Annotated[float | None, typer.Option(metavar="MW")] = None,
+    adjustment_cost: Annotated[float | None, typer.Option(metavar="COST")] = None,
 ) -> dict[str, Any]:
-    """The scenario's tables, with the keys that these options set."""
+    """Convert the options for a market's rules to scenario keys, as {table: {key: value}}.
+
+    Args:
+        market_timezone: The time zone in which the market's days begin and end. Default:
+            Europe/Berlin.
+        price_hour: The local hour at which tomorrow's prices are published, such as 12.5 for 12:30.
+            Default: 13.
+        forecast_hour: The local hour at which tomorrow's wind forecast is published. Default: 18.
+        grid_charging: Let the battery buy from the grid, up to its own power. Otherwise it charges
+            only from the farm.
+        export_power: The most that the site can send to the grid, in MW. Default: no limit.
+        adjustment_cost: The cost of each MWh by which a commitment differs from what was sold a day
+            ahead. Default: 0.
+    """
     tables: dict[str, dict[str, Any]] = {}
     for table, key, value in (
         ("outlook", "timezone", market_timezone),
@@ -95,39 +97,38 @@ def market_tables(
 
 
 def env_settings(
-    data: Annotated[
-        Path | None, typer.Option(help="A history, with the columns time_utc, wind_mw and price.")
-    ] = None,
-    imbalance: Annotated[
-        bool | None,
-        typer.Option(
-            "--imbalance/--no-imbalance",
-            help="Settle at the history's imbalance prices, or by the scenario's penalty.",
-            show_default="in a market that has them",
-        ),
-    ] = None,
-    split_sizes: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TRAIN,VALIDATION",
-            help="The history's first two splits, as shares or hours.",
-            show_default="0.6,0.2",
-        ),
-    ] = None,
-    site: Annotated[int | None, typer.Option(help="One of the paper's sites, 0 to 21.")] = None,
-    market: Annotated[str | None, typer.Option(help="dk1 or gb, for WindStorageMarket-v0.")] = None,
-    farms: Annotated[
-        list[str] | None,
-        typer.Option(help="For WindStorageFarms-v0: train, validation, test, or each FILE.toml."),
-    ] = None,
-    step_hours: Annotated[
-        str | None,
-        typer.Option(metavar="0.25|0.5|1|own", help="The step of a history.", show_default="1"),
-    ] = None,
+    data: Annotated[Path | None, typer.Option(metavar="FILE")] = None,
+    imbalance: Annotated[bool | None, typer.Option("--imbalance/--no-imbalance")] = None,
+    split_sizes: Annotated[str | None, typer.Option(metavar="TRAIN,VALIDATION")] = None,
+    site: int | None = None,
+    market: str | None = None,
+    farms: list[str] | None = None,
+    step_hours: StepHours = None,
     real_time: RealTime = None,
     **market_keys: Any,
 ) -> dict[str, Any]:
-    """These options as arguments of `gym.make`. None stands for the default."""
+    """Convert the options that describe an environment to keywords of `gym.make`.
+
+    A keyword is None where its option was not given.
+
+    Args:
+        data: A history of real wind and prices to replay: a file with the columns time_utc, wind_mw
+            and price. `fit --history-out` writes one.
+        imbalance: Settle shortfalls and surplus at the history's imbalance prices. With
+            --no-imbalance, the scenario's penalty formula sets those prices. Default: on in a
+            market whose history has them.
+        split_sizes: How much of the history is for training and for validation, as shares or as
+            numbers of hours. The rest is for testing. Default: 0.6,0.2.
+        site: For WindStoragePaper-v0: which of the paper's sites, from 0 to 21. Default: 15.
+        market: For WindStorageMarket-v0: dk1 (West Denmark) or gb (Great Britain). Default: dk1.
+        farms: For WindStorageFarms-v0: which set of farms, train, validation or test. Or a scenario
+            file of your own; repeat the option for more files.
+        step_hours: The length of a step of the history, in hours. "own" takes the finest step that
+            its wind has throughout. Default: 1.
+        real_time: Say which kind of price the history has. Real-time prices are known only after
+            their step. Published prices are known a day ahead, as an auction's are. Default:
+            assumed to be published.
+    """
     if step_hours is not None and data is None:
         raise InputError("--step-hours is for a history; a scenario file has its own step_hours.")
     try:
@@ -147,11 +148,27 @@ def env_settings(
     }
 
 
-def _options_of(*functions: Callable[..., Any]) -> list[inspect.Parameter]:
-    signatures = (inspect.signature(function, eval_str=True) for function in functions)
-    parameters = (one for signature in signatures for one in signature.parameters.values())
+def options_of(function: Callable[..., Any], panel: str | None = None) -> list[inspect.Parameter]:
+    """A function's parameters as Typer options, with their help taken from its docstring.
+
+    `panel` is the heading under which `--help` groups them.
+    """
+    entries = (inspect.getdoc(function) or "").partition("\nArgs:")[2]
+    meanings = dict(re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", entries, re.MULTILINE))
+    parameters = []
+    for name, parameter in inspect.signature(function, eval_str=True).parameters.items():
+        if name in meanings:
+            kind = parameter.annotation
+            kind, option = get_args(kind) if get_origin(kind) is Annotated else (kind, None)
+            # A copy, since commands that share an option may explain it differently.
+            option = copy.copy(option) or typer.Option()
+            option.help, _, default = " ".join(meanings[name].split()).partition(" Default: ")
+            option.show_default, option.rich_help_panel = default.removesuffix(".") or True, panel
+            parameter = parameter.replace(annotation=Annotated[kind, option])
+        parameters.append(parameter)
     return [one for one in parameters if one.kind != one.VAR_KEYWORD]
 
 
-with_market_options = adding(_options_of(market_tables))
-with_env_options = adding(_options_of(env_settings, market_tables))
+_MARKET_OPTIONS = options_of(market_tables, panel="The rules of a market")
+with_market_options = with_options(_MARKET_OPTIONS)
+with_env_options = with_options(options_of(env_settings) + _MARKET_OPTIONS)

@@ -1,4 +1,4 @@
-"""`wind-storage size`, `reproduce` and `speed`."""
+"""The subcommands that run a study: `size`, `reproduce` and `speed`."""
 
 import shlex
 from pathlib import Path
@@ -8,65 +8,60 @@ import typer
 
 from wind_storage_env.cli import console, options
 
-Out = Annotated[Path, typer.Option(help="The folder for the files.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.")]
 
 
 @options.with_env_options
 def size(
     context: typer.Context,
-    env: Annotated[str, typer.Argument(metavar="ENV|FILE.toml", help="An id, or a scenario file.")],
-    cost: Annotated[
-        float | None,
-        typer.Option(
-            "--cost-per-mwh", "--cost", help="Of capacity, for a year; names the best size."
-        ),
-    ] = None,
-    cost_per_mw: Annotated[float | None, typer.Option(help="Of power, for a year.")] = None,
-    power: Annotated[
-        list[float] | None,
-        typer.Option(help="In a market: a power in MW; repeat for more.", show_default="a range"),
-    ] = None,
-    hours: Annotated[
-        list[float] | None,
-        typer.Option(
-            help="In a market: hours of storage; repeat for more.", show_default="a range"
-        ),
-    ] = None,
-    capacity: Annotated[
-        list[float] | None,
-        typer.Option(help="A capacity in MWh; repeat for more.", show_default="a range"),
-    ] = None,
-    wear: Annotated[float | None, typer.Option(help="Per MWh that the store delivers.")] = None,
-    efficiency: Annotated[float | None, typer.Option(help="Each way, such as 0.93.")] = None,
-    single_price: Annotated[
-        bool,
-        typer.Option(
-            "--single-price",
-            help="One imbalance price settles both sides, and the battery keeps its schedule.",
-        ),
-    ] = False,
-    episodes: Annotated[
-        int | None,
-        typer.Option(help="Simulated episodes.", show_default="40, or 10 in a market"),
-    ] = None,
+    env: Annotated[str, typer.Argument(metavar="ENV|FILE.toml")],
+    cost: Annotated[float | None, typer.Option("--cost-per-mwh", "--cost", metavar="COST")] = None,
+    cost_per_mw: Annotated[float | None, typer.Option(metavar="COST")] = None,
+    power: Annotated[list[float] | None, typer.Option(metavar="MW")] = None,
+    hours: Annotated[list[float] | None, typer.Option(metavar="H")] = None,
+    capacity: Annotated[list[float] | None, typer.Option(metavar="MWH")] = None,
+    wear: Annotated[float | None, typer.Option(metavar="COST")] = None,
+    efficiency: float | None = None,
+    single_price: Annotated[bool, typer.Option("--single-price")] = False,
+    episodes: int | None = None,
     seed: options.Seed = 0,
     out: Out = Path("results"),
-    split: Annotated[
-        str | None,
-        typer.Option(
-            help="Run only this split.", show_default="test, or in a market all the hours"
-        ),
-    ] = None,
+    split: str | None = None,
     figure_format: options.FigureFormat = "png",
     **keywords: Any,
 ) -> None:
-    """Show what storage is worth: a real battery in a market, or the paper's store.
+    """Find what a battery would earn at each size, and which size pays best.
+
+    On a market this sizes a real battery. On the paper's model it tabulates the paper's store.
+    Money is in the currency of the prices.
 
     Examples:
-      wind-storage size WindStorageMarketReplay-v0 --data history.csv
+      wind-storage size WindStorageMarketReplay-v0 --data history.csv --published-prices
           --cost-per-mw 20000 --cost-per-mwh 15000
       wind-storage size WindStorageMarketReplay-v0 --data history.csv --power 25 --hours 2
       wind-storage size WindStorage-v0 --cost 30000
+
+    Args:
+        env: An environment's id, such as WindStorageMarketReplay-v0, or a scenario file.
+        cost: What one MWh of capacity costs per year: the annuity plus upkeep. Give this or
+            --cost-per-mw to have the best size named.
+        cost_per_mw: In a market: what one MW of power costs per year.
+        power: In a market: a battery power to try, in MW. Repeat it for more. Default: a range that
+            suits the farm.
+        hours: In a market: a duration to try, in hours at full power. Repeat it for more. Default:
+            a range.
+        capacity: A capacity to try, in MWh, in place of --hours. Repeat it for more. Default: a
+            range.
+        wear: The cost of wear for each MWh that the battery delivers. Default: the scenario's,
+            which is 10 in a fitted market.
+        efficiency: The share of energy kept in charging, and again in discharging. Default: the
+            scenario's, which is 0.93 in a fitted market.
+        single_price: Settle both shortfalls and surplus at the history's one imbalance price. The
+            battery then follows its schedule, and does not make up for forecast errors.
+        episodes: How many episodes to simulate for each size, if there is no history. Default: 40,
+            or 10 in a market.
+        split: Run only this part of the history: train, validation or test. Default: the whole
+            history in a market, and otherwise test.
     """
     from wind_storage_env.report.study_files import write_sizing
     from wind_storage_env.studies.sizing.store_study import size_storage
@@ -106,11 +101,11 @@ def size(
 
 def reproduce(
     out: Out = Path("results"),
-    runs: Annotated[int, typer.Option(help="Simulations of 36 months at each site.")] = 100,
+    runs: Annotated[int, typer.Option(help="How many 36-month runs to simulate at a site.")] = 100,
     seed: options.Seed = 0,
     figure_format: options.FigureFormat = "png",
 ) -> None:
-    """Compute the paper's section 5 again, and show it beside the printed figures.
+    """Recompute the results of the paper's section 5, and show them beside the printed ones.
 
     Example:
       wind-storage reproduce --out paper
@@ -126,9 +121,9 @@ def reproduce(
 
 
 def speed(
-    rounds: Annotated[int, typer.Option(help="Turns that each side takes in each case.")] = 15,
+    rounds: Annotated[int, typer.Option(help="How many times each environment is timed.")] = 15,
 ) -> None:
-    """Measure steps a second, beside Gymnasium's own environments.
+    """Measure how many steps a second the environments run, beside Gymnasium's own.
 
     Example:
       wind-storage speed --rounds 30

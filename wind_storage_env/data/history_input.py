@@ -1,36 +1,51 @@
-"""Reading the history behind `--data`."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, TypeAlias
+"""`load_history`, which turns whatever was given as `data` or `--data` into a `History`."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_storage_env._files import PathLike
 from wind_storage_env.data.history.record import ENERGY_COLUMNS, STEP_HOURS, History
 from wind_storage_env.errors import InputError
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from wind_storage_env.typing import HistoryLike
 
 __all__ = ["load_history"]
 
-HistorySource: TypeAlias = "PathLike | DataFrame | History"
 
+def load_history(data: HistoryLike, step_hours: float | None = 1.0) -> History:
+    """Read real wind and prices from a file or a DataFrame, as regular rows in UTC.
 
-def load_history(data: HistorySource, step_hours: float | None = 1.0) -> History:
-    """Wind and prices from a file or a DataFrame, in rows of `step_hours`: 0.25, 0.5 or 1.
+    The table needs the columns `time_utc` (or a DatetimeIndex), `wind_mw` and a price such as
+    `price_eur_mwh`. Other spellings work if `import_series` can read them without options. It may
+    also have `wind_forecast_mw`, `price_forecast`, and either `imbalance_price` or both
+    `imbalance_price_short` and `imbalance_price_long`. Any other numbers become `extra_columns`.
 
-    The columns are `time_utc` (or a DatetimeIndex), `wind_mw` and `price…`, in any spelling that
-    `import_series` settles without help. They may add `wind_forecast_mw`, `price_forecast`, and
-    `imbalance_price` or `imbalance_price_short` and `imbalance_price_long`. Any further numbers
-    become `extra_columns`. Rows may be in any order. Absent values become NaN, and negative wind
-    becomes 0.
+    Rows may be in any order. Missing values become NaN, and negative wind becomes 0.
 
-    Finer rows are aggregated. Coarser prices and forecasts cover each of their steps, but coarser
-    wind is refused. `step_hours=None` takes the finest step that the wind has throughout. A
-    `History` that has the step already is returned as it is.
+    Args:
+        data: A path, a DataFrame, or a `History`. A `History` that already has the step is returned
+            as it is.
+        step_hours: The length of a row in the result, in hours: 0.25, 0.5 or 1 (the default). None
+            takes the finest step that the wind has throughout. Shorter rows are aggregated. A
+            longer row of prices or forecasts is repeated for each of its steps.
+
+    Returns:
+        The history. Its `notes` say what was assumed, changed or left out.
+
+    Raises:
+        InputError: If the file cannot be read, a needed column is missing or ambiguous, or the
+            wind's rows are longer than `step_hours`.
+
+    Example:
+        >>> import pandas as pd
+        >>> from wind_storage_env import load_history
+        >>> frame = pd.DataFrame(
+        ...     {"wind_mw": [10.0, 14.0, 12.0], "price_eur_mwh": [50.0, None, 70.0]},
+        ...     index=pd.date_range("2024-01-31", periods=3, freq="h", tz="UTC"),
+        ... )
+        >>> load_history(frame)
+        History of 3 rows of 1 h from 2024-01-31 00:00 UTC
+          wind: mean 12 MWh a row, from 10 to 14, 0 missing
+          price: mean 60 EUR/MWh, from 50 to 70, 1 missing
+          notes: 1, in .notes
     """
     if step_hours is not None and (isinstance(step_hours, bool) or step_hours not in STEP_HOURS):
         raise InputError(
@@ -41,14 +56,14 @@ def load_history(data: HistorySource, step_hours: float | None = 1.0) -> History
         if step_hours is None or step_hours == data.step_hours:
             return data
         return _aggregated(data, float(step_hours))
-    # Only now, so that fitting a history that is already loaded does not wait for pandas.
+    # Imported here so that code with a loaded history does not have to import pandas.
     from wind_storage_env.data.importer.histories import read_history
 
     return read_history(data, step_hours)
 
 
 def _aggregated(history: History, step_hours: float) -> History:
-    """Longer rows, by the importer's rule: each needs values for at least half of it."""
+    """The history in longer rows. As in the importer, a row needs values for half its length."""
     if step_hours % history.step_hours:
         raise InputError(
             f"The history's rows last {history.step_hours:g} hours, so they cannot be made into "
@@ -68,7 +83,7 @@ def _aggregated(history: History, step_hours: float) -> History:
     start -= np.timedelta64(late, "m")
     first = start.astype("datetime64[h]") if step_hours == 1 else start
     longer = history.with_columns(means, start=first, step_hours=step_hours)
-    # The means are new arrays, and energy adds up.
+    # Energy is summed, not averaged. The arrays are new, so they can be scaled in place.
     for name, values in longer.columns.items():
         values *= size if name in ENERGY_COLUMNS else 1
     return longer

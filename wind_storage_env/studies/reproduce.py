@@ -1,4 +1,7 @@
-"""The numerical results of the paper's §5, computed again."""
+"""Recomputing the numerical results of the paper's section 5, for `wind-storage reproduce`.
+
+Numbers in brackets, such as (32), are the paper's equations.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,6 +31,7 @@ PRINTED_CONSTANTS = {
 }
 _PRINTED_SHORTFALL = 0.156
 _MONTHS, _HOURS_IN_A_MONTH = 36, 730
+# Ways to read the paper: whether to use its printed K1 and K2, and how to treat negative prices.
 _READINGS: dict[str, tuple[bool, NegativePrices]] = {
     "Printed K, p < 0 as 0": (True, "zero"),
     "Printed K, given p ≥ 0": (True, "condition"),
@@ -37,13 +41,21 @@ _READINGS: dict[str, tuple[bool, NegativePrices]] = {
 
 @dataclass(frozen=True)
 class Reproduction:
-    """§5's constants under each reading of the paper, and each site's gain from storage."""
+    """What `reproduce` found. Each array has the relative gain from storage at each of the sites.
+
+    Attributes:
+        constants: The values of `PRINTED_CONSTANTS`, recomputed under each reading of the paper.
+        formula: Table 4, from (29) with our own moments.
+        printed_formula: Table 4, from (32) as printed.
+        simulated: Table 3, as the mean over the runs.
+        spread: The standard deviation of `simulated` over the runs, for Figure 1.
+    """
 
     constants: dict[str, list[float]]
-    formula: Array  # Table 4, from (29) with our own moments
-    printed_formula: Array  # Table 4, from (32) as printed
-    simulated: Array  # Table 3
-    spread: Array  # the standard deviation over runs, for Figure 1
+    formula: Array
+    printed_formula: Array
+    simulated: Array
+    spread: Array
 
     def flat_rows(self) -> list[dict[str, Any]]:
         """A record for each site, in full precision."""
@@ -99,7 +111,19 @@ def reproduce(
     seed: int = 0,
     progress: Callable[[str, float], None] = lambda activity, share: None,
 ) -> Reproduction:
-    """Compute §5's moments, (32) and Table 4, and simulate Table 3 over `runs` times 36 months."""
+    """Recompute the constants of section 5 and Table 4, and simulate Table 3.
+
+    Args:
+        runs: How many times to simulate 36 months at each site, from 2 to 10,000; 100 by default.
+        seed: Fixes the simulated wind and prices; 0 by default.
+        progress: Called with what is being done, and the share of the work that is finished.
+
+    Returns:
+        The results. Their `tables()` set them beside the printed ones.
+
+    Raises:
+        InputError: If `runs` or `seed` is not a whole number in its range.
+    """
     whole_number("runs", runs, 2, 10_000)
     first_seed = spaced_seed("reproduce", whole_number("seed", seed, 0))
     scenarios, gains = [presets.paper_scenario(site) for site in range(len(SITES))], []
@@ -125,7 +149,11 @@ def reproduce(
 
 
 def _constants(scenario: Scenario, printed: bool, negative_prices: NegativePrices) -> list[float]:
-    """The four moments, then a and b of ψ = a / (μ_Y / β − b)."""
+    """The values of `PRINTED_CONSTANTS` under one reading of the paper.
+
+    They are the four moments of Z, and then a and b in the relative gain (32), ψ = a / (μ_Y / β −
+    b).
+    """
     moments: list[float] = []
     revenues = []
     for case in (scenario, scenario.with_relative_capacity(0)):
@@ -134,8 +162,8 @@ def _constants(scenario: Scenario, printed: bool, negative_prices: NegativePrice
         revenues.append(
             theory.mean_revenue(case, moments=pair) / case.price.mean / case.wind_spread
         )
-    offset = scenario.wind.mean / scenario.wind_spread - revenues[1]
-    return [*moments, revenues[0] - revenues[1], offset]
+    with_store, without = revenues
+    return [*moments, with_store - without, scenario.wind.mean / scenario.wind_spread - without]
 
 
 def _simulate(scenario: Scenario, runs: int, seed: int) -> Array:

@@ -1,4 +1,4 @@
-"""Least-squares autoregression on a series with gaps."""
+"""Least-squares autoregression and correlation, for series with NaN in their gaps."""
 
 from dataclasses import dataclass
 
@@ -29,7 +29,10 @@ class Autoregression:
 
 
 def correlation(one: Floats, other: Floats, lag: int = 0) -> float:
-    """With `other` taken `lag` rows on. NaN if too few rows have both, or if one is constant."""
+    """The correlation of `one[t]` with `other[t + lag]`, over the rows where both are known.
+
+    It is NaN if there are fewer than three such rows, or if either series is constant.
+    """
     if lag < 0:
         return correlation(other, one, -lag)
     one, other = one[..., : -lag or None], other[..., lag:]
@@ -40,27 +43,30 @@ def correlation(one: Floats, other: Floats, lag: int = 0) -> float:
 
 
 def usable_rows(values: Floats, order: int) -> NDArray[np.intp]:
-    """The hours that are known, together with the `order` hours before them."""
+    """The indices of the rows that are known and whose `order` previous rows are known too."""
     hours = np.arange(len(values))
     last_gap = np.maximum.accumulate(np.where(np.isnan(values), hours, -1))
     return np.flatnonzero(hours - last_gap > order)
 
 
 def fit_autoregression(values: Floats, order: int) -> Autoregression:
-    """Regress each usable hour on a constant and its lags."""
+    """Regress each of the `usable_rows` on a constant and its `order` previous rows."""
     average, spread = float(np.nanmean(values)), np.nanstd(values)
     moments = _moments(values, order)
     solution, _ = _regress(moments, slice(0, order + 1))
     shift, pull = solution[0] * spread, 1 - solution[1:].sum()
     if abs(shift) < pull * min(spread, average - np.nanmin(values)):
         return Autoregression(float(average + shift / pull), tuple(solution[1:].tolist()))
-    # Near a unit root the constant implies a mean far from the data, so the average stands in.
+    # Near a unit root, the fitted constant implies a mean far from the data. Use the sample mean.
     weights, _ = _regress(moments, slice(1, order + 1))
     return Autoregression(average, tuple(weights.tolist()))
 
 
 def best_order(values: Floats, highest: int) -> int:
-    """The order with the least Bayesian information criterion, all judged on the same hours."""
+    """The order up to `highest` with the lowest Bayesian information criterion.
+
+    All orders are compared on the same rows.
+    """
     moments = _moments(values, highest)
     count = len(usable_rows(values, highest))
     squared_errors = [_regress(moments, slice(0, order + 1))[1] for order in range(highest + 1)]
@@ -70,9 +76,9 @@ def best_order(values: Floats, highest: int) -> int:
 
 
 def _moments(values: Floats, order: int) -> Floats:
-    """Sums of products of [constant, lag 1, ..., lag `order`, the hour itself], standardised.
+    """The matrix XᵀX of the standardised columns [1, lag 1, ..., lag `order`, the row itself].
 
-    They are summed in blocks, so that memory does not grow with the order.
+    It is summed over blocks of rows, so that X is never in memory as a whole.
     """
     scale = np.nanstd(values) or 1.0
     windows = sliding_window_view((values - np.nanmean(values)) / scale, order + 1)
@@ -86,6 +92,6 @@ def _moments(values: Floats, order: int) -> Floats:
 
 
 def _regress(moments: Floats, terms: slice) -> tuple[Floats, float]:
-    """The weights of some terms, and the sum of squared errors."""
+    """Regress the last column on `terms`, and return the weights and the sum of squared errors."""
     weights = np.linalg.lstsq(moments[terms, terms], moments[terms, -1])[0].astype(np.float64)
     return weights, float(moments[-1, -1] - weights @ moments[terms, -1])

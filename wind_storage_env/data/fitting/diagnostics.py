@@ -1,4 +1,4 @@
-"""How well a fitted scenario suits the data, in plain words."""
+"""The report that `wind-storage fit` prints: how well the paper's assumptions suit the data."""
 
 import math
 
@@ -53,7 +53,7 @@ def _standardised(errors: Floats) -> Floats:
 
 
 def _correlation(one: Floats, other: Floats) -> tuple[float, bool]:
-    """The correlation, and whether it is more than chance."""
+    """The correlation, and whether it is both large enough to matter and unlikely to be chance."""
     value, count = float(np.nan_to_num(correlation(one, other))), np.isfinite(one + other).sum()
     return value, abs(value) > max(_NOTABLE_CORRELATION, 3 / math.sqrt(count or 1))
 

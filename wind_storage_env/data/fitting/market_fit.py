@@ -1,4 +1,8 @@
-"""Fitting a market to a history: the forecast's errors, the imbalance premiums and the battery."""
+"""Estimating a market from a history, without simulation.
+
+A replay uses this estimate as it is. `fit_market` in `studies/calibration/matching.py` goes on to
+adjust the price generator by simulation.
+"""
 
 import dataclasses
 import itertools
@@ -11,33 +15,36 @@ from wind_storage_env.data.fitting.paper_fit import MIN_HOURS
 from wind_storage_env.data.history import as_published, periods
 from wind_storage_env.data.history.imbalance_prices import settlement_prices
 from wind_storage_env.data.history.record import History
-from wind_storage_env.data.history_input import HistorySource, load_history
+from wind_storage_env.data.history_input import load_history
 from wind_storage_env.errors import InputError, TooFewHours
 from wind_storage_env.scenario import Outlook, Penalty, Scenario, Storage, Wind
 from wind_storage_env.scenario.keys import OutlookKeys, WindKeys
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
+from wind_storage_env.typing import HistoryLike
 
-# Without imbalance prices: West Denmark's premiums in 2023, as shares of its mean price.
+# Assumed if a history has no imbalance prices: how much more a shortfall paid, and how much less a
+# surplus earned, than the price in West Denmark in 2023, as shares of the mean price.
 _ASSUMED_SHORT_PREMIUM, _ASSUMED_LONG_DISCOUNT = 0.15, 0.13
 _PREMIUM_KEYS = ("penalty.intercept", "penalty.surplus_intercept")
 _ERROR_NODES = 11
 _FADING_OVER_HOURS = 3
 _SPIKE_SHARE = 0.01
-# A node's own shocks outweigh the overall spread once there are more of them than this.
+# The error's variance at each level of the forecast is shrunk towards the overall variance, which
+# counts as this many observations.
 _PRIOR_SHOCKS = 20
 # The solver needs some noise, even if the forecast was perfect. This is a share of rated power.
 _LEAST_STD = 1e-3
 
 
 def estimate_market(
-    history: HistorySource, *, timezone: str = DEFAULT_ZONE, real_time: bool = False
+    history: HistoryLike, *, timezone: str = DEFAULT_ZONE, real_time: bool = False
 ) -> Scenario:
-    """The market scenario that best fits a history, with days in `timezone`.
+    """Estimate a market scenario directly from a history. `fit_market` explains the arguments.
 
-    The forecast's bias is removed by a straight line, and its errors get an autoregression of
-    order 1. The premiums b and b_s are means over the imbalance prices. The battery is not fitted:
-    it has a quarter of the peak output, for two hours. A `History` is fitted at its own step, and
-    a file or a DataFrame by the hour. With `real_time`, the price's forecast errors are fitted too.
+    The forecast's bias is removed by a straight line, and its errors get an autoregression of order
+    1. The premiums for a shortfall and a surplus (b and b_s) are means over the imbalance prices.
+    The battery is not fitted: it has a quarter of the peak output, for two hours. With `real_time`,
+    the errors of the price's forecast are fitted too.
     """
     rows = history if isinstance(history, History) else load_history(history)
     step = rows.step_hours
@@ -52,12 +59,13 @@ def estimate_market(
     given = rows.wind_forecast if rows.wind_forecast is not None else np.full(len(rows), np.nan)
     has_forecast = _paired_hours(rows.wind + given, step) >= MIN_HOURS
     mean = min(float(np.nanmean(rows.wind)) / step, rated)
-    # With no forecasts to learn their errors from, F stays at the mean even where some come later.
+    # With too few forecasts to learn their errors from, the slope is 0. The corrected forecast is
+    # then the mean output, even in later rows that do have a forecast.
     slope, intercept = _fit_bias(rows.wind, given, step) if has_forecast else (0.0, mean)
     scenario = Scenario(
         discount=1.0,
         step_hours=step,
-        storage=battery(rated / 4, 2.0),
+        storage=_battery(rated / 4, 2.0),
         wind=Wind(mean=mean, noise="gaussian", rated_power=rated),
         penalty=_fit_penalty(rows),
         outlook=Outlook(timezone=timezone, forecast_slope=slope, forecast_intercept=intercept),
@@ -79,7 +87,7 @@ def estimate_market(
     return scenario.as_made(periods.span(rows), list(itertools.compress(_PREMIUM_KEYS, known)))
 
 
-def battery(power: float, hours: float) -> Storage:
+def _battery(power: float, hours: float) -> Storage:
     """An ordinary lithium-ion battery."""
     return Storage(
         capacity=power * hours,
@@ -92,11 +100,12 @@ def battery(power: float, hours: float) -> Storage:
 
 
 def _paired_hours(values: Floats, step: float) -> float:
-    """The hours that are known, and follow another that is."""
+    """How many hours of rows are known and directly follow another known row."""
     return step * int(np.count_nonzero(np.isfinite(values[1:] + values[:-1])))
 
 
 def _fit_bias(wind: Floats, forecast: Floats, step: float) -> tuple[float, float]:
+    """Regress the wind on its forecast: the slope, and the intercept in MW."""
     known = np.isfinite(wind + forecast)
     wind, forecast = wind[known], forecast[known]
     slope = np.cov(wind, forecast)[0, 1] / forecast.var(ddof=1) if np.ptp(forecast) else 1.0
@@ -104,7 +113,11 @@ def _fit_bias(wind: Floats, forecast: Floats, step: float) -> tuple[float, float
 
 
 def _fit_errors(errors: Floats, shares: Floats, rated: float) -> tuple[WindKeys, Floats]:
-    """α and σ_Y, and σ(F) / σ_Y at evenly spaced shares of the rated power."""
+    """Fit the forecast's errors, in MW. `shares` is the forecast as a share of the rated power.
+
+    The first result is the keys `ar` and `std` of `wind`. The second is `outlook.error_shape`: the
+    shocks' standard deviation relative to `std`, at evenly spaced levels of the forecast.
+    """
     weight = persistence_of(errors)
     shocks = errors[1:] - weight * errors[:-1]
     known = np.isfinite(shocks)
@@ -128,6 +141,7 @@ def _fit_price_errors(history: History) -> OutlookKeys:
 
 
 def _fit_penalty(history: History) -> Penalty:
+    """The mean amounts by which the shortfall price and the surplus price exceed the price."""
     level = float(np.nanmean(np.abs(history.price)))
     assumed = (_ASSUMED_SHORT_PREMIUM * level, -_ASSUMED_LONG_DISCOUNT * level)
     premiums = [paid - history.price for paid in settlement_prices(history)]

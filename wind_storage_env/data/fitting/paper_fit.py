@@ -8,11 +8,12 @@ from wind_storage_env.data.fitting import autoregression
 from wind_storage_env.data.fitting.autoregression import Autoregression, Floats
 from wind_storage_env.data.history.periods import only_month, span
 from wind_storage_env.data.history.record import History
-from wind_storage_env.data.history_input import HistorySource, load_history
+from wind_storage_env.data.history_input import load_history
 from wind_storage_env.errors import InputError, TooFewHours, whole_number
 from wind_storage_env.scenario import Penalty, Price, Scenario, Wind
 from wind_storage_env.scenario.presets import PAPER_RELATIVE_CAPACITY
 from wind_storage_env.scenario.sections import MAX_AR_ORDER
+from wind_storage_env.typing import HistoryLike
 
 __all__ = ["fit_scenario"]
 
@@ -22,16 +23,41 @@ _HOURS_PER_WEIGHT = 10
 
 
 def fit_scenario(
-    history: HistorySource, *, order: int | Literal["auto"] = 2, month: int | None = None
+    history: HistoryLike, *, order: int | Literal["auto"] = 2, month: int | None = None
 ) -> Scenario:
-    """The scenario whose wind and price processes best fit a history, by least squares.
+    """Fit the paper's model of wind and prices to a history, by least squares.
 
-        Y' = μ_Y + Σ α_i (Y_{t−i} − μ_Y) + noise        p' = μ_p + (1 − κ Δτ)(p − μ_p) + noise
+    The wind is an autoregression with Gaussian noise, `Y' = μ_Y + Σ α_i (Y_{t−i} − μ_Y) + noise`.
+    The price reverts to its mean, `p' = μ_p + (1 − κ Δτ)(p − μ_p) + noise`. No lag spans a gap in
+    the data. The store and the penalty are not fitted, but are those of the paper's section 5,
+    scaled to the data. To size a real battery, use `fit_market`.
 
-    No lag spans a gap. `order` is the number of α; "auto" takes the best of 0 to 24 by the
-    Bayesian information criterion. `month` (1 to 12, in UTC) fits that calendar month of every
-    year alone. The store and the penalty are those of the paper's §5, scaled to the data.
-    A `History` is fitted at its own step Δτ, and a file or a DataFrame by the hour.
+    Args:
+        history: A path or a DataFrame, which is fitted by the hour, or a `History` from
+            `load_history`, which is fitted at its own step.
+        order: How many past steps the wind depends on; 2 by default. "auto" takes the best of 0 to
+            24 by the Bayesian information criterion.
+        month: Fit only this calendar month of every year, from 1 to 12, in UTC. By default all
+            hours are used.
+
+    Returns:
+        A scenario, to pass to `gym.make` as `scenario=` or to `save`.
+
+    Raises:
+        InputError: If the history cannot be read or has fewer than 48 usable hours (or 10 for each
+            lag), or if a series is constant or its fit is not stationary.
+
+    Example:
+        >>> import numpy as np, pandas as pd
+        >>> from wind_storage_env import fit_scenario
+        >>> random = np.random.default_rng(0)
+        >>> frame = pd.DataFrame(
+        ...     {"wind_mw": random.gamma(9, 2, 500), "price": random.normal(60, 15, 500)},
+        ...     index=pd.date_range("2024-01-01", periods=500, freq="h", tz="UTC"),
+        ... )
+        >>> scenario = fit_scenario(frame, order=1)
+        >>> round(scenario.wind.mean), round(scenario.price.mean)
+        (18, 61)
     """
     hours = history if isinstance(history, History) else load_history(history)
     step = hours.step_hours
@@ -76,6 +102,7 @@ def _chosen_order(wind: Floats, order: object) -> int:
 
 
 def _fit_series(name: str, values: Floats, order: int) -> tuple[Autoregression, float]:
+    """An autoregression and the standard deviation of its errors. `name` is for messages."""
     usable = len(autoregression.usable_rows(values, order))
     if usable < _hours_needed(order):
         raise TooFewHours(

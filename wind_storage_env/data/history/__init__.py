@@ -1,4 +1,4 @@
-"""A history of wind and prices: its rows, its periods, and what a farm would have seen of it."""
+"""A history of real wind and prices (`record.py`), and the functions that work on one."""
 
 from wind_storage_env._moved import released_names
 

@@ -1,6 +1,7 @@
-"""A history's prices and forecasts as a farm would have seen them, with their gaps filled.
+"""The prices and forecasts that a replay shows its policy, with their gaps filled.
 
-A gap is filled, and a real-time price is forecast, from earlier rows alone.
+A policy must not see the future, so gaps are filled, and real-time prices are forecast, from
+earlier rows only.
 """
 
 import numpy as np
@@ -12,14 +13,17 @@ from wind_storage_env.scenario import Scenario
 # In a gap, the last forecast fades to the mean at about the rate at which weather changes.
 _FADING_HOURS = 24.0
 _DAYS_IN_A_MEDIAN = 7
-# A spike says little of the next price, so an error counts only up to this many of its usual size.
+# A spike says little about the next price, so errors are clipped at this many standard deviations.
 _MOST_ERROR_IN_STDS = 2.0
 
 
 def local_clock(
     history: History, zone: str, more_rows: int = 0
 ) -> tuple[NDArray[np.int64], Floats]:
-    """The local day, as a number, and the hour at which each row starts."""
+    """Each row's local day, as days since 1970, and the local hour at which it starts.
+
+    `more_rows` continues both for that many rows past the end of the history.
+    """
     import pandas as pd
 
     step = pd.Timedelta(hours=history.step_hours)
@@ -31,7 +35,11 @@ def local_clock(
 
 
 def corrected_forecast(history: History, scenario: Scenario) -> Floats:
-    """F in MWh: the history's forecast without its bias, or else the mean output."""
+    """The wind forecast F in MWh per row, with the scenario's correction for bias applied.
+
+    In a gap, the last forecast fades towards the mean output. If the history has no forecast, F is
+    the mean output throughout.
+    """
     outlook, wind, hours = scenario.outlook, scenario.wind, history.step_hours
     assert outlook is not None and wind.rated_power is not None
     mean = wind.mean * hours
@@ -46,7 +54,7 @@ def corrected_forecast(history: History, scenario: Scenario) -> Floats:
 
 
 def filled_prices(prices: Floats, rows_in_a_day: int) -> Floats:
-    """Each missing price as it was a day earlier. The first day must be whole."""
+    """Replace each missing price by that of a day earlier. The first day must have no gaps."""
     filled = prices.copy()
     for row in np.flatnonzero(np.isnan(prices)).tolist():
         filled[row] = filled[row - rows_in_a_day]
@@ -54,22 +62,28 @@ def filled_prices(prices: Floats, rows_in_a_day: int) -> Floats:
 
 
 def expected_prices(history: History, otherwise: float) -> Floats:
-    """The `price_forecast`, or else the median of the same hour over the latest seven days."""
+    """The day-ahead forecast of each real-time price.
+
+    It is the history's `price_forecast`, or else the median at the same time of day over the last
+    seven days. Rows with no earlier price to go by get `otherwise`.
+    """
     if history.price_forecast is None:
         return _medians(history, 1, otherwise)
-    # Tomorrow's forecast is shown before today's prices are in, so a gap looks a day further back.
+    # Tomorrow's forecast is shown before all of today's prices are known. So the median that fills
+    # a gap in it must end two days back, not one.
     given = history.price_forecast
     return np.where(np.isnan(given), _medians(history, 2, otherwise), given)
 
 
 def price_corrections(history: History, expected: Floats, share: float, price_std: float) -> Floats:
-    """What the error of the row before adds to each row's expected price."""
+    """What to add to each row's expected price: `share` of the previous row's forecast error."""
     reach = _MOST_ERROR_IN_STDS * price_std
     errors = np.nan_to_num(history.price - expected).clip(-reach, reach)
     return np.append(0.0, share * errors[:-1])
 
 
 def _medians(history: History, days_back: int, otherwise: float) -> Floats:
+    """The median of seven prices at each row's time of day, ending `days_back` days earlier."""
     import pandas as pd
 
     day, medians = round(24 / history.step_hours), np.empty(len(history))

@@ -1,4 +1,4 @@
-"""Writing the clean files that `--data` and other programs read."""
+"""Writing clean CSV files: one series for `import --out`, a history for `fit --history-out`."""
 
 import csv
 import io
@@ -15,9 +15,9 @@ from wind_storage_env.data.history.record import COLUMN_NAMES, ENERGY_COLUMNS, H
 def write_hours(
     path: PathLike, hours: NDArray[np.datetime64], columns: Mapping[str, NDArray[np.float64]]
 ) -> Path:
-    """Write a column `time_utc` and the given ones, empty where they are NaN."""
+    """Write `hours` as the column `time_utc`, and then `columns`, with NaN as an empty cell."""
     stamps = np.datetime_as_string(hours, unit="s", timezone="UTC").tolist()
-    # Twelve digits keep all that was measured and drop the dust of unit conversion.
+    # Twelve digits keep every measured digit and hide rounding errors from converting units.
     cells = [
         [f"{value:.12g}".replace("nan", "") for value in (values + 0.0).tolist()]
         for values in columns.values()

@@ -1,19 +1,20 @@
-"""Two-price settlement from a history's imbalance prices."""
+"""Which of a history's imbalance prices a shortfall pays, and which a surplus earns."""
 
 import numpy as np
 
 from wind_storage_env.data.history.record import Floats, History
 
-# Prices per MWh that are nearer than this are one price, rounded twice.
+# Two prices per MWh that differ by less than this are taken as one price, rounded differently.
 _ROUNDING = 0.011
 
 
 def settlement_prices(history: History) -> tuple[Floats, Floats]:
-    """What a shortfall paid and a surplus earned in each row; NaN where the history does not say.
+    """The price that a shortfall pays and the one that a surplus earns in each row, or NaN.
 
-    In a row without two different prices, a price counts only where it is worse than the day-ahead
-    one. If it counted both ways, the best commitment would be all or nothing: a bet that needs no
-    farm. Each row is judged alone, so that no later row changes it.
+    A row with two different imbalance prices uses them as they are. A row with only one uses it
+    where it is worse for the farm than the day-ahead price, and the day-ahead price elsewhere. If
+    the one price applied both ways, the best commitment would be all or nothing: a bet on that
+    price which needs no farm. Each row is decided on its own, so that later rows cannot affect it.
     """
     short, long = history.imbalance_price_short, history.imbalance_price_long
     if short is None or long is None:
@@ -27,12 +28,12 @@ def settlement_prices(history: History) -> tuple[Floats, Floats]:
 
 
 def has_imbalance_prices(history: History) -> bool:
-    """Whether any row can be settled at the history's own prices."""
+    """Whether at least one row can be settled at the history's own imbalance prices."""
     return bool(np.isfinite(settlement_prices(history)).any())
 
 
 def single_prices(history: History) -> Floats | None:
-    """The one price that settled both sides of each row, if that is how the history was settled."""
+    """Each row's one imbalance price. None if there are none, or if any row has two."""
     short, long = history.imbalance_price_short, history.imbalance_price_long
     if short is None or long is None:
         return history.imbalance_price

@@ -1,4 +1,4 @@
-"""Parts of a history, by the calendar."""
+"""Selecting part of a history by month or by date, and describing the period that it covers."""
 
 import calendar
 import datetime
@@ -34,7 +34,7 @@ def only_dates(
 
 
 def span(history: History) -> str:
-    """The first and the last row that have both wind and a price."""
+    """The times of the first and last rows that have both wind and a price, as text."""
     hours = history.times[np.isfinite(history.wind + history.price)]
     if not len(hours):
         return "no hour in full"

@@ -1,4 +1,9 @@
-"""Cells as text: every source is brought to this form, so that one set of rules reads them."""
+"""Helpers for cells and column names.
+
+Every source is converted to text, so that one set of rules reads them all. The shape of a cell is
+its text with every digit replaced by 0, such as "00.00.0000". A million dates or numbers have only
+a few dozen shapes, so patterns are matched once for each shape and not for each cell.
+"""
 
 import datetime
 import decimal
@@ -11,6 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+# A column's texts, row numbers, one flag for each row, and one number for each row.
 Cells = NDArray[np.object_]
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -28,7 +34,7 @@ _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|[\
 
 
 def tidy(text: str) -> str:
-    """Text without typographic minus signs, no-break spaces, full-width digits and the like."""
+    """Replace typographic minus signs, no-break spaces and full-width digits by plain ones."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY))
 
 
@@ -46,25 +52,22 @@ def words(name: str) -> str:
 
 
 def folded(name: str) -> str:
-    """A name without the case, spacing and punctuation in which its spellings differ."""
+    """A name without case, spaces or punctuation, so that its different spellings compare equal."""
     return words(name).replace(" ", "")
 
 
 def as_cells(texts: Sequence[str]) -> Cells:
-    """An array that shares the strings."""
+    """The texts as an object array, which does not copy the strings."""
     return np.array(texts, dtype=object)
 
 
 def shape_of(text: str) -> str:
-    """The text with every digit made 0."""
+    """The text with every digit replaced by 0."""
     return text.encode(errors="replace").translate(_ZEROS).decode()
 
 
 def by_shape(cells: Cells) -> Iterator[tuple[str, Rows]]:
-    """Each shape with the rows that have it, in order of first appearance.
-
-    A million dates or numbers have a few dozen shapes, so patterns are matched once a shape.
-    """
+    """Each distinct shape with the rows that have it, in order of first appearance."""
     if len(cells):
         yield from by_value(as_cells(shape_of("\0".join(cells)).split("\0")))
 
@@ -84,7 +87,7 @@ def plain_numbers(cells: Cells) -> Floats:
 
 
 def cell_text(value: object) -> str:
-    """A typed cell of a workbook or a DataFrame, spelled so that it can be read only one way."""
+    """A value from a workbook or a DataFrame as text that can be read in only one way."""
     if isinstance(value, str):
         return value
     if isinstance(value, _REALS):

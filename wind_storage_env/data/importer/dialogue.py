@@ -1,4 +1,7 @@
-"""What the user says about a file, and what the importer tells and asks in return."""
+"""`Dialogue`, which carries the user's options into the importer and its notes and questions out.
+
+Every stage receives one, under the name `user`.
+"""
 
 from __future__ import annotations
 
@@ -17,28 +20,39 @@ from wind_storage_env.errors import InputError, suggest
 from .cells import Mask
 
 _CHOICES = {"stamps": ("start", "end"), "date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ",")}
-# No value is offered for these, since a wrong one that is pasted would give wrong numbers.
+# The suggested command has a placeholder for these options and no guess, because a wrong guess that
+# the user pasted would give wrong numbers.
 _BLANKS = {"timezone": "ZONE", "stamps": "START_OR_END", "date_order": "ORDER", "unit": "UNIT"}
 _BLANKS |= {"decimal": "MARK", "time_column": "WHICH", "issue_column": "WHICH"}
 _MOST_LISTED = 40
 
 
 class OpenQuestions(InputError):
-    """All that stops an import. `answers` are the options to add, as the caller types them."""
+    """The error that lists every question that stops an import.
+
+    `answers` holds the options that would answer them, spelled as the caller would type them.
+    """
 
     answers: Sequence[str] = ()
 
 
 @dataclass
 class Dialogue:
-    """The keywords of `import_series`, which explains them, and what has come of reading so far.
+    """The options for reading a file, and what the importer has found so far.
 
-    `market_deadline` is the hour and the zone in which a market publishes this forecast.
-    `flag_prefix` is how the caller spells the keywords, such as "--wind-", and is empty in Python;
-    `other_prefixes` has the exceptions. `facts` are what was read, by topic. `notes` are what was
-    assumed, changed or left out. A stage that has a question asks it and goes on with a stand-in
-    for the answer, so that one run finds all `questions`. `other_columns` names the numbers that
-    were passed over.
+    The first fields are the keywords of `import_series`, which explains them. A stage that meets an
+    ambiguity records a question and continues with a guess. One run therefore finds all the
+    questions, which `refuse_if_open` then raises together.
+
+    Attributes:
+        market_deadline: The hour and the time zone at which a market publishes this forecast.
+        flag_prefix: How the caller spells options, such as "--wind-". It is empty in Python.
+        other_prefixes: The options that have another prefix than `flag_prefix`.
+        facts: How the file was read, by topic, for the summary.
+        notes: What was assumed, changed or left out.
+        questions: What must be settled before the import can succeed.
+        answers: The options that would settle the questions.
+        other_columns: The names of the numeric columns that were not read.
     """
 
     column: str | None = None
@@ -90,8 +104,8 @@ class Dialogue:
         """Say what was assumed, changed or left out."""
         self.notes.append(sentence)
 
-    def tally(self, flags: Mask, noun: str, remark: str) -> None:
-        """Note how many rows or steps are flagged, if any are."""
+    def note_count(self, flags: Mask, noun: str, remark: str) -> None:
+        """Note how many rows or steps are flagged, as "3 rows ...". Do nothing if none is."""
         if count := flags.sum():
             self.note(f"{counted(count, noun)} {remark}")
 
@@ -100,16 +114,23 @@ class Dialogue:
         self.note(f"Warning: {sentence}")
 
     def ask(self, question: str, option: str, choice: str | None = None) -> None:
-        """Leave a question open. Without a `choice` to offer, its answer has a word in capitals."""
+        """Record a question that `option` answers.
+
+        `choice` is the value to suggest. Without one, the suggested option has a placeholder such
+        as ZONE.
+        """
         self.questions.append(question)
         self.answers.append(self.flag(option, _BLANKS[option] if choice is None else choice))
 
     def has_asked(self, *options: str) -> bool:
-        """Whether one of some options is in question."""
+        """Whether there is an open question that one of these options would answer."""
         return any(answer.startswith(tuple(map(self.flag, options))) for answer in self.answers)
 
     def bad_rows(self, count: SupportsInt, total: int, fault: str, fix: str) -> None:
-        """Note rows that are left out, or refuse if they are many. `fault` describes the first."""
+        """Warn that a few bad rows are left out, or stop the import if there are many.
+
+        `fault` describes the first bad row, and `fix` says what the user can do.
+        """
         if are_few(count, total):
             self.warn(f"{counted(count, 'bad row')} left out. {fault}.")
         else:
@@ -117,8 +138,12 @@ class Dialogue:
             self.questions.append(f"{fault}.{others} {fix}")
 
     @contextmanager
-    def about(self, name: str, is_one_of_several: bool = False) -> Iterator[Dialogue]:
-        """A dialogue about one source, whose error or questions are kept under its name."""
+    def for_source(self, name: str, is_one_of_several: bool = False) -> Iterator[Dialogue]:
+        """Yield a separate dialogue for reading one source, and then merge it into this one.
+
+        An `InputError` in the block is caught and becomes a question. Questions are prefixed with
+        the source's `name`, and so are notes if it is one of several.
+        """
         part, known = replace(self, facts={}, notes=[], questions=[], answers=[]), self.answers
         try:
             yield part
@@ -128,7 +153,7 @@ class Dialogue:
         for topic, text in part.facts.items():
             if text not in (said := self.facts.setdefault(topic, text)):
                 self.facts[topic] = f"{said}; {text}"
-        # A file for each month leaves the same things open twelve times.
+        # Twelve monthly files would raise the same questions twelve times. Keep the first file's.
         is_repeat = len(part.answers) == len(part.questions) and set(part.answers) <= set(known)
         self.answers += [answer for answer in dict.fromkeys(part.answers) if answer not in known]
         if not is_repeat:
@@ -145,7 +170,10 @@ class Dialogue:
             raise error
 
     def brief_notes(self) -> tuple[str, ...]:
-        """The notes, with no more than three of a kind: fifty turbines may each have the same."""
+        """The notes, where more than three similar ones are cut to the first and a count.
+
+        Otherwise fifty turbines could give the same note fifty times.
+        """
         kinds = defaultdict(list)
         for note in dict.fromkeys(self.notes):
             kinds[re.sub(r"^.*?: (?=Warning|\d)|[\d,.-]+|s\b", "", note)].append(note)
@@ -156,12 +184,15 @@ class Dialogue:
 
 
 def are_few(count: SupportsInt, total: int) -> bool:
-    """Whether bad rows are slips and not a misreading: one in a hundred, or one of a day's rows."""
+    """Whether bad rows are few enough to be typos, and not a sign that the file was misread.
+
+    That is one row in a hundred, or a single row in a file of at least 23 (a day's hours).
+    """
     return int(count) <= max(total // 100, total >= 23)
 
 
 def quoted(argument: str) -> str:
-    """An argument as this system's shell takes it."""
+    """An argument, quoted as needed for this system's shell."""
     if os.name == "nt":
         return argument if re.fullmatch(r"[\w+=:./\\-]+", argument) else f'"{argument}"'
     return shlex.quote(argument)
@@ -174,5 +205,5 @@ def listed(values: Sequence[object], most: int = _MOST_LISTED) -> str:
 
 
 def counted(number: SupportsInt, noun: str) -> str:
-    """As in "1 row" and "1,200 rows"."""
+    """A number with its noun, such as "1 row" or "1,200 rows"."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

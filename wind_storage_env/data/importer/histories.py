@@ -1,4 +1,4 @@
-"""Wind and prices side by side: from one table, or from series imported apart."""
+"""Building a `History`: from one table with all the columns, or from series imported separately."""
 
 import io
 import re
@@ -19,7 +19,7 @@ from . import cells, pipeline
 from .dialogue import Dialogue, listed, quoted
 from .regular import Reading, regular_series
 from .series import ImportedSeries, span_of
-from .tables.opening import Source, name_of
+from .tables.opening import TableSource, name_of
 from .tables.table import SHEET, Column, Table
 from .times import columns, intervals, stamps, zones
 from .times.checks import STRAY
@@ -41,18 +41,18 @@ _PLAIN_NUMBER = Unit("price", 1.0, "")
 Columns = dict[Role, ImportedSeries]
 
 
-def read_history(source: Source, step_hours: float | None = 1.0) -> History:
-    """The wind, the prices, and any forecast and imbalance prices of one table."""
+def read_history(source: TableSource, step_hours: float | None = 1.0) -> History:
+    """Read the wind, the prices, and any forecasts and imbalance prices from one table."""
     name, user = name_of(source), Dialogue(flag_prefix="--wind-")
     if isinstance(source, pd.DataFrame):
-        source = _with_named_index(source, user)
-    # Whatever is amiss in a history that looks clean, the full reading settles or explains it.
+        source = _with_time_index(source, user)
+    # Try the fast reader for our own format. If it fails, the full one copes or explains why not.
     with suppress(ValueError, TypeError):
         clean = Dialogue(notes=list(user.notes))
         series = _in_steps(_read_clean(source, clean), step_hours, clean)
         clean.refuse_if_open()
         return align(series, clean, whole=True)
-    with user.about(name) as part:
+    with user.for_source(name) as part:
         timeline = pipeline.read_timeline(source, part)
         series = _read_columns(timeline, step_hours, part)
         if not part.questions:
@@ -63,22 +63,23 @@ def read_history(source: Source, step_hours: float | None = 1.0) -> History:
     raise InputError("\n".join(user.questions))
 
 
-def _advice(source: Source, answers: list[str]) -> str:
+def _advice(source: TableSource, answers: list[str]) -> str:
+    """How to make a table readable as a history, with the `fit` command that converts a file."""
     advice = (
         "A history takes no options of its own. Give it the columns time_utc (times in UTC, as "
         "2024-01-31 13:00), wind_mw and price_per_mwh, with one row for each time"
     )
     if isinstance(source, pd.DataFrame):
         return f"{advice}."
-    # What is open about the table is open for both of its columns.
+    # An option that the table needs must be given for both the wind and the price, except the unit.
     shared = [one.replace("--wind-", "--price-", 1) for one in answers if "-unit " not in one]
     flags, path = " ".join(dict.fromkeys([*answers, *shared, "--history-out"])), quoted(str(source))
     command = f"wind-storage fit --wind {path} --price {path} {flags} history.csv --out farm.toml"
     return f"{advice}. Or convert it, with any words in capitals replaced:\n  {command}"
 
 
-def _with_named_index(frame: pd.DataFrame, user: Dialogue) -> pd.DataFrame:
-    """A DatetimeIndex stands for `time_utc`, unless its name says something else."""
+def _with_time_index(frame: pd.DataFrame, user: Dialogue) -> pd.DataFrame:
+    """Name a DatetimeIndex `time_utc`, unless its name gives a zone or marks ends of intervals."""
     index, name = frame.index, str(frame.index.name or "")
     if not isinstance(index, pd.DatetimeIndex) or "time_utc" in frame.columns:
         return frame
@@ -89,10 +90,11 @@ def _with_named_index(frame: pd.DataFrame, user: Dialogue) -> pd.DataFrame:
     return frame.rename_axis("time_utc").drop(columns=[name], errors="ignore")
 
 
-def _read_clean(source: Source, user: Dialogue) -> dict[Role, list[Reading]]:
-    """Plain numbers under the usual names, by ascending ISO times; or else a `ValueError`.
+def _read_clean(source: TableSource, user: Dialogue) -> dict[Role, list[Reading]]:
+    """Quickly read the package's own format, or raise `ValueError` for anything else.
 
-    This is the package's own form, which pandas reads without any guessing.
+    That format has ascending ISO times in `time_utc`, and plain numbers under the usual column
+    names, so nothing has to be guessed.
     """
     frame = source if isinstance(source, pd.DataFrame) else _read_csv(read_content(source))
     frame = frame.set_index("time_utc") if "time_utc" in frame.columns else frame
@@ -128,7 +130,7 @@ def _require(condition: object) -> None:
 
 def _read_csv(content: bytes) -> pd.DataFrame:
     _require(content.startswith(b"time_utc,") and content.count(b"\n") <= MAX_ROWS)
-    # Where every point stands before three digits, the points may part thousands.
+    # If every point is followed by exactly three digits, it may be a thousands separator.
     _require(re.search(rb"\.(?!\d{3}\b)", content) or b"." not in content)
     types = defaultdict(lambda: "float64", time_utc="object")
     options: dict[str, Any] = {"dtype": types, "keep_default_na": False, "na_values": ""}
@@ -138,6 +140,7 @@ def _read_csv(content: bytes) -> pd.DataFrame:
 
 
 def _read_columns(timeline: Timeline, step_hours: float | None, user: Dialogue) -> Columns:
+    """Find and read each series of a history, in a table of any layout."""
     candidates = selection.value_columns(timeline.table, timeline.columns)
 
     def read(roles: Sequence[Role], step: float | None, whole: Dialogue) -> Columns:
@@ -151,9 +154,9 @@ def _read_columns(timeline: Timeline, step_hours: float | None, user: Dialogue) 
     series = read(("wind", "price", "imbalance"), step_hours, user)
     for roles in _MARKET_ROLES:
         if not user.questions and any(selection.columns_for(role, candidates) for role in roles):
-            # The paper's model does not read these columns, so they must not stop it.
+            # These columns are optional, so a fault in one drops it with a warning.
             aside = Dialogue(flag_prefix="--")
-            with aside.about(" and ".join(_USUAL_NAMES[role] for role in roles)) as part:
+            with aside.for_source(" and ".join(_USUAL_NAMES[role] for role in roles)) as part:
                 more = series | read(roles, series["wind"]._step_hours, part)
                 _check_currencies(more)
                 series = series if part.questions else more
@@ -162,22 +165,22 @@ def _read_columns(timeline: Timeline, step_hours: float | None, user: Dialogue) 
 
 
 def _left_out(aside: Dialogue) -> list[str]:
-    # A history takes no options, so advice to give one is cut.
+    """Turn the questions about optional columns into warnings that they were left out."""
+    # A history takes no options, so remove any advice to give one.
     faults = [re.sub(r" [A-Z][^.]* --\w.*", "", text) for text in aside.questions]
     return [f"Warning: left out {fault}" for fault in faults]
 
 
 def _with_extra_columns(history: History, series: Columns, timeline: Timeline) -> History:
-    """The history with the table's other numbers, and with notes that name all other columns."""
+    """Add the table's other numeric columns to the history, with notes on all unused columns."""
     table, used = timeline.table, [one.values.name for one in series.values()]
     others = [c for c in table.columns if c not in timeline.columns and c.name not in used]
     index, extras, aside = pd.DatetimeIndex(history.times, tz="UTC"), {}, Dialogue(flag_prefix="--")
     for column in others:
         if numbers.holds_numbers(table, column) and not stamps.holds_dates(table.samples[column]):
-            with aside.about(column.name) as part:
-                rows = next(timeline.intervals(numbers.read_numbers(table, column, part)[0], part))[
-                    1
-                ]
+            with aside.for_source(column.name) as part:
+                values, _ = numbers.read_numbers(table, column, part)
+                _, rows = next(timeline.intervals(values, part))
                 reading = Reading(column.name, _PLAIN_NUMBER, rows, timeline.locate)
                 means = regular_series([reading], None, history.step_hours, part).values
                 if not part.questions:
@@ -192,6 +195,7 @@ def _with_extra_columns(history: History, series: Columns, timeline: Timeline) -
 def _column_for(
     role: Role, candidates: list[Column], table: Table, user: Dialogue
 ) -> Column | None:
+    """The column whose name fits a role. If none or several do, record a note or a question."""
     fitting = selection.columns_for(role, candidates)
     for start in (cells.words(_USUAL_NAMES[role]), role):
         fitting = [one for one in fitting if cells.words(one.name).startswith(start)] or fitting
@@ -218,7 +222,7 @@ def _column_for(
 
 
 def _in_steps(readings: dict[Role, list[Reading]], step: float | None, user: Dialogue) -> Columns:
-    """The series, all at the step of the first."""
+    """Make each series regular, all at the step that the first one gets."""
     series = {}
     for role in readings:
         series[role] = regular_series(readings[role], role, step, user)
@@ -234,7 +238,11 @@ def _check_currencies(series: Columns) -> None:
 
 
 def align(series: Columns, user: Dialogue | None = None, whole: bool = False) -> History:
-    """The steps from the first to the last that has both wind and a price, or either if `whole`."""
+    """Combine imported series into one history.
+
+    It runs from the first to the last step that has both wind and a price. With `whole`, it covers
+    every step of either series.
+    """
     user = user or Dialogue()
     _check_currencies(series)
     wind, price = series["wind"].values, series["price"].values
@@ -248,9 +256,11 @@ def align(series: Columns, user: Dialogue | None = None, whole: bool = False) ->
     index = pd.date_range(times[0], times[-1], freq=pd.Timedelta(hours=step))
     values = {role: np.array(one.values.reindex(index), np.float64) for role, one in series.items()}
     noun, lowest = step_name(step * HOUR), np.nanmin(values["wind"])
-    user.tally(values["wind"] < 0, noun, f"of negative wind, down to {lowest:.4g} MW: set to 0.")
+    user.note_count(
+        values["wind"] < 0, noun, f"of negative wind, down to {lowest:.4g} MW: set to 0."
+    )
     missing = np.isnan(values["wind"] + values["price"])
-    user.tally(missing, noun, "without wind or without a price: left as gaps.")
+    user.note_count(missing, noun, "without wind or without a price: left as gaps.")
     values |= {role: np.maximum(values[role], 0) * step for role in WIND_ROLES if role in values}
     fields: dict[str, Any] = {_FIELDS[role]: one for role, one in values.items()}
     start = index[0].to_datetime64().astype("datetime64[h]" if step == 1 else "datetime64[m]")

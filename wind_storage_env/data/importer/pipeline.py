@@ -1,4 +1,11 @@
-"""The stages in order: bytes (`unpacking`), `tables`, `times`, `values` and a `regular` series."""
+"""The importer's stages, in order.
+
+1. `unpacking.py` takes a file's bytes out of any archive.
+2. `tables/` finds the table in them, as named columns of text.
+3. `times/` works out which interval of UTC each row covers.
+4. `values/` picks the rows and the column, and reads their numbers and unit.
+5. `regular.py` combines the rows into one value for each step.
+"""
 
 from collections.abc import Sequence
 
@@ -9,25 +16,29 @@ from wind_storage_env.errors import InputError
 from .dialogue import Dialogue, counted
 from .regular import Reading, regular_series
 from .series import ImportedSeries
-from .tables.opening import Source, name_of, read_table
-from .tables.table import Column, lengthened
+from .tables.opening import TableSource, name_of, read_table
+from .tables.table import Column, wide_to_long
 from .times.timeline import Timeline
 from .values import amounts, numbers
 from .values.selection import Role, choose_column, filter_rows, value_columns
 
 
 def read_series(
-    sources: Sequence[Source],
+    sources: Sequence[TableSource],
     user: Dialogue,
     role: Role | None = None,
     step_hours: float | None = 1,
 ) -> ImportedSeries:
-    """One series from its sources. A `role` helps to choose the column, and is checked."""
+    """Read one series from one or more files or DataFrames.
+
+    `role` says what the series is for, such as "wind" or "price". It helps to choose the column,
+    and the column's unit is checked against it.
+    """
     readings, are_several = [], len(sources) > 1
     adds_files = are_several and user.sum == "file"
     for number, source in enumerate(sources, start=1):
         name = name_of(source, number if are_several else None)
-        with user.about(name, are_several) as part:
+        with user.for_source(name, are_several) as part:
             part.sum = None if adds_files else user.sum
             timeline = read_timeline(source, part)
             column = choose_column(timeline.table, timeline.columns, role, part)
@@ -37,23 +48,23 @@ def read_series(
                 turbine = name if adds_files else one.turbine
                 readings.append(one._replace(turbine=turbine, file=name if are_several else ""))
     user.refuse_if_open()
-    with user.about(counted(len(sources), "file") if are_several else name) as part:
+    with user.for_source(counted(len(sources), "file") if are_several else name) as part:
         part.facts, part.notes = dict(user.facts), list(user.notes)
         series = regular_series(readings, role, step_hours, part)
     user.refuse_if_open()
     return series
 
 
-def read_timeline(source: Source, user: Dialogue) -> Timeline:
-    """A source's table, filtered, with its times."""
-    table = lengthened(read_table(source, user), user)
+def read_timeline(source: TableSource, user: Dialogue) -> Timeline:
+    """Read a source's table, keep the rows that pass `where`, and read their times."""
+    table = wide_to_long(read_table(source, user), user)
     return Timeline(filter_rows(table, user), user)
 
 
 def read_column(
     timeline: Timeline, column: Column, role: Role | None, user: Dialogue
 ) -> list[Reading]:
-    """A column's values with their times, for each turbine."""
+    """Read a column's values and unit: one `Reading`, or one for each turbine to be added up."""
     name = column.name
     user.facts["Column"] = repr(name)
     timeline.check_undated(column, user)

@@ -1,4 +1,4 @@
-"""Stage 5, regular series: from the rows of all files and turbines to one value a step."""
+"""The importer's stage 5: combining the rows of all files and turbines into one value a step."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from wind_storage_env.errors import InputError
 
 from .cells import Rows, words
 from .dialogue import Dialogue, are_few, counted, listed
-from .series import ImportedSeries, described, warn_of_lone_zeros
+from .series import ImportedSeries, summarised, warn_of_lone_zeros
 from .times import issues, zones
 from .times.seconds import DAY, HOUR, MINUTE, duration_text, step_name, time_text
 from .unpacking import MAX_YEARS
@@ -24,10 +24,16 @@ from .values.unit_names import Unit
 
 
 class Reading(NamedTuple):
-    """One column of one file, or one turbine's part of it.
+    """The values of one column in one file, or one turbine's part of them.
 
-    `rows` has each row's `start` in UTC and `length`, in seconds, and its `value` in `unit`. For
-    messages it has the `wall` time, any `offset` of its own, and the `source` that `locate` names.
+    Attributes:
+        name: The column's name.
+        unit: The unit of its values.
+        rows: Each row's `start` in UTC and `length`, both in seconds, and its `value`. For
+            messages, it may also have the columns of `StampedRows`.
+        locate: Converts a row's `source` number to its place in the file, such as "line 12".
+        turbine: The turbine's label, if several are added up.
+        file: The file's name, if there are several.
     """
 
     name: str
@@ -41,7 +47,10 @@ class Reading(NamedTuple):
 def regular_series(
     readings: Sequence[Reading], role: Role | None, step_hours: float | None, user: Dialogue
 ) -> ImportedSeries:
-    """Mean MW or prices in steps of `step_hours`; with None, of the finest that all rows fit in."""
+    """Combine readings into a series of mean MW, or mean prices, in steps of `step_hours`.
+
+    If `step_hours` is None, the step is the shortest that is no shorter than any row.
+    """
     name, unit = readings[0].name, readings[0].unit
     if len({(one.unit.scale, one.unit.currency) for one in readings}) > 1:
         raise InputError(f"Their units differ: {user.facts['Unit']}. Import them one by one.")
@@ -77,11 +86,11 @@ def regular_series(
     values = pd.Series(total.to_numpy(), index.rename("time_utc"), name=name)
     if unit.quantity != "price" and role != "forecast":
         warn_of_lone_zeros(rows, name, user)
-    return described(values, step, rows, unit, user)
+    return summarised(values, step, rows, unit, user)
 
 
 def _step(longest: float, hours: float | None, name: str, role: Role | None, user: Dialogue) -> int:
-    """The step in seconds, given the longest row that has a value."""
+    """The step in seconds. `longest` is the length in seconds of the longest row with a value."""
     step = round(HOUR * (hours or next(one for one in STEP_HOURS if one * HOUR >= longest)))
     fact = f"{name!r} has rows of {duration_text(longest)}"
     if longest > step and role == "wind":
@@ -103,7 +112,7 @@ def _added_up(parts: pd.DataFrame, step: int, user: Dialogue) -> pd.Series[float
             f"{lacking.idxmax()!r}: in {counted(lacking.max(), step_name(step))}."
         )
     total = parts.sum(axis=1, skipna=False)
-    # A farm's own meter shows a few per cent less than its turbines.
+    # Look for a series that is the total of the others. A farm's meter reads a few per cent less.
     misfits = (2 * parts).sub(total, axis=0).abs().sum()
     if len(misfits) > 2 and misfits.min() < 0.03 * total.abs().sum():
         user.warn(
@@ -114,7 +123,11 @@ def _added_up(parts: pd.DataFrame, step: int, user: Dialogue) -> pd.Series[float
 
 
 def _each_time_once(files: Sequence[Reading], is_forecast: bool, user: Dialogue) -> pd.DataFrame:
-    """The rows in order of time. A time with two values is a gap, if it is a mere slip."""
+    """Sort the rows by time, and drop repeats.
+
+    A time with two different values becomes a gap if there are few such times. Many stop the
+    import.
+    """
     if len(files) == 1 and (np.diff(files[0].rows.start) > 0).all():
         return files[0].rows
     rows = pd.concat(one.rows.assign(reading=number) for number, one in enumerate(files))
@@ -139,7 +152,7 @@ def _each_time_once(files: Sequence[Reading], is_forecast: bool, user: Dialogue)
         user.bad_rows(len(clashes), len(rows), fault, fix)
         if not user.questions:
             rows = rows.assign(value=rows.value.mask(rows.start.isin(rows.start[differs])))
-    user.tally(is_repeat & ~differs, "row", "repeating another's time: counted once.")
+    user.note_count(is_repeat & ~differs, "row", "repeating another's time: counted once.")
     return rows.iloc[np.flatnonzero(~is_repeat)]
 
 
@@ -149,7 +162,7 @@ def _value_and_place(row: pd.Series[Any], files: Sequence[Reading]) -> str:
 
 
 def _refuse_clock_change(rows: pd.DataFrame, clashes: Rows, fault: str, user: Dialogue) -> None:
-    """Where a time repeats because clocks or offsets change, all later rows may be an hour off."""
+    """Refuse a time that repeats at a clock change, since all later rows may be an hour off."""
     offsets_jump = (rows.offset.diff().abs() > 0).iloc[clashes].any()
     if offsets_jump or any(map(zones.clocks_change_near, rows.wall.iloc[clashes])):
         zone = user.flag("timezone") if rows.offset.isna().all() else "the zone that it states"
@@ -157,7 +170,10 @@ def _refuse_clock_change(rows: pd.DataFrame, clashes: Rows, fault: str, user: Di
 
 
 def _to_steps(rows: pd.DataFrame, unit: Unit, step: int, user: Dialogue) -> pd.Series[float]:
-    """Each step's mean rate, by its number since 1970. A step needs values for half of it."""
+    """Each step's mean MW or price, indexed by the step's number since 1970.
+
+    A step is NaN unless its rows cover at least half of it.
+    """
     starts, lengths, noun = rows.start.to_numpy(), rows.length.to_numpy(), step_name(step)
     rates = to_rates(rows.value.to_numpy(), lengths, unit, user)
     if starts[-1] - starts[0] > MAX_YEARS * 366 * DAY:
@@ -184,13 +200,14 @@ def _to_steps(rows: pd.DataFrame, unit: Unit, step: int, user: Dialogue) -> pd.S
     # An extra row between two regular ones shortens the one before it.
     weights = np.minimum(lengths[known], np.diff(starts[known], append=np.inf))
     covered = np.bincount(slots, weights, len(index))
-    # Relative to a row of the same step, so that a step of one row keeps its value exactly. Other
-    # arithmetic, such as pandas' `resample`, would change last digits, and so fingerprints.
+    # Average the differences from one row of the step, so that a step with a single row keeps its
+    # value exactly. Other arithmetic, such as pandas' `resample`, would change the last digits, and
+    # with them `History.fingerprint`.
     base = np.full(len(index), np.nan)
     base[slots] = rates
     excess = np.bincount(slots, weights * (rates - base[slots]), len(index))
     enough = covered >= step / 2 - MINUTE
     patched = "but at least half covered: taken at the average rate of the rows that are there"
-    user.tally(enough & (covered < step - MINUTE), noun, f"with rows missing, {patched}.")
-    user.tally(~enough & (covered > 0), noun, "less than half covered: left empty.")
+    user.note_count(enough & (covered < step - MINUTE), noun, f"with rows missing, {patched}.")
+    user.note_count(~enough & (covered > 0), noun, "less than half covered: left empty.")
     return pd.Series(np.where(enough, base + excess / np.maximum(covered, 1), np.nan), index)

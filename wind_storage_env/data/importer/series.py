@@ -1,8 +1,8 @@
-"""An imported series, and what is worth saying about it."""
+"""`ImportedSeries`, the importer's result, with its summary and warnings about suspect values."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from wind_storage_env._files import PathLike
 from wind_storage_env.data.history.hourly_csv import write_hours
+from wind_storage_env.data.history.record import value_summary
 
 from .cells import Mask, Rows
 from .dialogue import Dialogue, counted
@@ -23,26 +24,58 @@ _SUSPECT_ZEROS_AT_END, _SUSPECT_RUN = 24, 72  # hours
 
 @dataclass(frozen=True, eq=False)
 class ImportedSeries:
-    """One quantity by the hour.
+    """An hourly series of wind or prices, as `import_series` returns it.
 
-    `values` has a row for every hour, indexed by its start in UTC, with NaN where data are
-    missing. `unit` is "MWh", or a currency per MWh. `notes` say what was assumed, changed or
-    left out.
+    Attributes:
+        values: A pandas Series with a row for every hour, indexed by the hour's start in UTC.
+            Missing values are NaN.
+        unit: "MWh" for wind. For prices it is such as "EUR/MWh", or "currency/MWh" if the file
+            names no currency.
+        notes: Sentences on what was assumed, changed or left out.
+
+    Example:
+        >>> import pandas as pd
+        >>> from wind_storage_env import import_series
+        >>> times = ["2024-01-31 12:00Z", "2024-01-31 13:00Z"]
+        >>> prices = import_series(pd.DataFrame({"Time": times, "Price (EUR/MWh)": [61.5, 58]}))
+        >>> prices.unit, prices.values.tolist()
+        ('EUR/MWh', [61.5, 58.0])
+        >>> prices.save("clean.csv").name
+        'clean.csv'
     """
 
-    values: pd.Series[float] = field(repr=False)
+    values: pd.Series[float]
     unit: str
     notes: tuple[str, ...]
-    _facts: dict[str, str] = field(repr=False)
-    _step_hours: float = field(default=1.0, repr=False)
+    _facts: dict[str, str]
+    _step_hours: float = 1.0
+
+    def __repr__(self) -> str:
+        title = f"ImportedSeries {self.values.name!r}, {span_of(self.values.index)}"
+        notes = f"\n  notes: {len(self.notes)}, in .notes" * bool(self.notes)
+        return f"{title}\n  {value_summary(np.asarray(self.values, np.float64), self.unit)}{notes}"
 
     def summary(self) -> str:
-        """What was understood, a line a topic, and then the notes."""
+        """Describe how the file was read.
+
+        Returns:
+            A line each for the columns, time zone, unit, period and gaps, and then the notes.
+        """
         facts = [f"{topic + ':':<8}{text}" for topic, text in self._facts.items()]
         return "\n".join([*facts, *self.notes])
 
     def save(self, path: PathLike) -> Path:
-        """Write `time_utc,value` rows, empty where a value is missing."""
+        """Write the series as a CSV file of `time_utc,value` rows, empty where a value is missing.
+
+        Args:
+            path: The file to write. An existing file is replaced.
+
+        Returns:
+            The path that was written.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         hours = pd.DatetimeIndex(self.values.index).tz_convert(None).to_numpy()
         return write_hours(path, hours, {"value": np.asarray(self.values, np.float64)})
 
@@ -53,10 +86,13 @@ def _runs(flags: Mask) -> tuple[Rows, Rows]:
     return edges[::2], edges[1::2] - edges[::2]
 
 
-def described(
+def summarised(
     values: pd.Series[float], step: int, rows: pd.DataFrame, unit: Unit, user: Dialogue
 ) -> ImportedSeries:
-    """The values with their summary. They were made from `rows`, which are in `unit`."""
+    """Wrap regular `values` as the importer's result, with the facts for its summary.
+
+    `step` is their length in seconds. `rows` are the file's own rows, whose values are in `unit`.
+    """
     _warn_of_flat_runs(values, step / HOUR, user)
     result = f"{unit.currency or 'currency'}/MWh" if unit.quantity == "price" else "MWh"
     noun, times, (gaps, sizes) = step_name(step), values.index, _runs(values.isna().to_numpy())
@@ -64,7 +100,7 @@ def described(
     if rows.length.min() < step:
         lengths += f", {'summed' if unit.quantity == 'energy' else 'averaged'} to {noun}s"
     facts = {topic: user.facts[topic] for topic in _TOPICS.split() if topic in user.facts}
-    facts["Rows"] = f"{len(rows):,} of {lengths}; {_spread(rows.value, unit.label)}"
+    facts["Rows"] = f"{len(rows):,} of {lengths}; {_mean_and_range(rows.value, unit.label)}"
     facts["Period"] = f"{span_of(times)}, {counted(len(times), noun)}"
     facts["Gaps"] = "none"
     if len(gaps):
@@ -73,16 +109,16 @@ def described(
             f"is {counted(sizes.max(), noun)} from {times[gaps[sizes.argmax()]]:{_SHOWN}} UTC"
         )
     shown = "MW" if result == "MWh" and step < HOUR else result
-    facts["Hourly" if step == HOUR else "Steps"] = _spread(values, shown)
+    facts["Hourly" if step == HOUR else "Steps"] = _mean_and_range(values, shown)
     return ImportedSeries(values, result, user.brief_notes(), facts, step / HOUR)
 
 
-def _spread(values: pd.Series[float], unit: str) -> str:
+def _mean_and_range(values: pd.Series[float], unit: str) -> str:
     return f"mean {values.mean():.7g} {unit}, from {values.min():.7g} to {values.max():.7g}"
 
 
 def span_of(times: pd.Index[pd.Timestamp]) -> str:
-    """The first and the last of some times."""
+    """The first and the last of some times, as text for a message."""
     return f"{times[0]:{_SHOWN}} to {times[-1]:{_SHOWN}} UTC"
 
 

@@ -1,4 +1,7 @@
-"""Stage 1, bytes: a file's content out of its archive, within the limits, and its encoding."""
+"""The importer's stage 1: taking a file's bytes out of any archive, and finding their encoding.
+
+The limits on a file's size are here too.
+"""
 
 import codecs
 import gzip
@@ -40,7 +43,7 @@ def check_limit(what: str, count: int, limit: int) -> None:
 
 @contextmanager
 def refusing_damage(*signs: type[Exception]) -> Iterator[None]:
-    """Refuse a file for which its library raises one of some errors."""
+    """Turn these errors of a library into an `InputError` which says that the file is damaged."""
     try:
         yield
     except signs as error:
@@ -51,7 +54,10 @@ def refusing_damage(*signs: type[Exception]) -> Iterator[None]:
 
 
 def read_content(path: PathLike) -> bytes:
-    """A file, or the one table in it. Formats go by content, since extensions are often wrong."""
+    """A file's bytes, unpacked if it is a gzip file or a ZIP archive of one table.
+
+    The format is recognised by the content, since extensions are often wrong.
+    """
     content = read_bytes(path, MAX_BYTES)
     with refusing_damage(*_DAMAGE):
         for _ in range(3):
@@ -85,11 +91,14 @@ def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
 
 
 def _extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
-    """Rows times columns. The reader allocates them all, even for one stray cell far away."""
+    """A sheet's rows times its columns, up to its farthest cell.
+
+    The workbook reader allocates that whole range, so one stray cell far away could exhaust memory.
+    """
     height, width = 0, 26
     with archive.open(member) as sheet:
         while chunk := sheet.read(_SCAN_BYTES):
-            # Cells that are only formatted close at once, and take no room.
+            # A cell with formatting but no value is a self-closing tag, and is not allocated.
             for letters in set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', chunk)):
                 place = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
                 width = max(width, place)
@@ -99,7 +108,7 @@ def _extent(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
 
 
 def parquet_frame(content: bytes) -> pd.DataFrame:
-    """The columns that a Parquet file packs."""
+    """Read a Parquet file, after checking that it will fit within the limits."""
     require_extra("parquet", "pyarrow", "Reading Parquet")
     import pyarrow.parquet
 
@@ -107,7 +116,7 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
         meta = pyarrow.parquet.read_metadata(io.BytesIO(content))
         stored = sum(meta.row_group(group).total_byte_size for group in range(meta.num_row_groups))
         check_limit("rows", meta.num_rows, MAX_ROWS)
-        # Runs of one number take no room until they are read, and texts are kept once each.
+        # A repeated number is stored once but takes 8 bytes a row when read. Texts stay shared.
         unpacked = max(stored, 8 * meta.num_rows * meta.num_columns)
         check_limit("bytes when unpacked", unpacked, MAX_BYTES)
         texts = [column.path for column in meta.schema if column.physical_type == "BYTE_ARRAY"]
@@ -115,7 +124,7 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
 
 
 def find_encoding(content: bytes) -> str:
-    """The encoding of a text, from its mark or else from its bytes."""
+    """The encoding of a text, from its byte order mark or else guessed from its bytes."""
     if marked := marked_encoding(content):
         return marked
     first = None if content.isascii() else re.search(rb"[\x80-\xff]", content)

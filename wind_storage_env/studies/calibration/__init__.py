@@ -1,1 +1,5 @@
-"""The part of a market's fit that needs simulation, and how well it came out."""
+"""The part of fitting a market that needs simulation.
+
+`matching.py` has `fit_market`, and `resemblance.py` compares the result with the history. They use
+the environments and the solver, which `data/fitting/` may not import.
+"""

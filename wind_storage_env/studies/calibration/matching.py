@@ -1,4 +1,4 @@
-"""Fitting a market whose generated prices are worth as much to a battery as the real ones."""
+"""`fit_market`: a market whose generated prices are worth as much to a battery as the real ones."""
 
 import functools
 import math
@@ -8,7 +8,7 @@ import numpy as np
 
 from wind_storage_env.data.fitting.market_fit import estimate_market
 from wind_storage_env.data.history.record import History
-from wind_storage_env.data.history_input import HistorySource, load_history
+from wind_storage_env.data.history_input import load_history
 from wind_storage_env.envs.sources.market.generated import Generated
 from wind_storage_env.model import noise
 from wind_storage_env.model.market import step_table as columns
@@ -17,6 +17,7 @@ from wind_storage_env.model.units import Units
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
+from wind_storage_env.typing import HistoryLike
 
 _SAMPLE_HOURS = 336
 _SAMPLE_STEPS = 100_000
@@ -25,7 +26,10 @@ _MOST_NEGATIVE_FACTOR = 3.0
 
 
 class Series(NamedTuple):
-    """Stretches of a market, each in a row. Energies are in MWh per step."""
+    """Samples of a market, as arrays of shape (samples, steps).
+
+    The wind and its forecast are in MWh per step, and `hour` is the local time of day.
+    """
 
     wind: Array
     forecast: Array
@@ -34,16 +38,41 @@ class Series(NamedTuple):
 
 
 def fit_market(
-    history: HistorySource, *, timezone: str = DEFAULT_ZONE, real_time: bool = False
+    history: HistoryLike, *, timezone: str = DEFAULT_ZONE, real_time: bool = False
 ) -> Scenario:
-    """The market scenario that best fits a history, with days in `timezone`.
+    """Fit a market to a history, so that you can simulate and train on days like its own.
 
-    The forecast's bias and errors, the imbalance premiums and the generator are estimated from
-    the rows. Two figures are then matched by simulation: what selling at negative prices costs,
-    and what the battery gains with hindsight, which sets the size of the price's noise.
-    The battery itself is not fitted: it has a quarter of the
-    peak output, for two hours. A `History` is fitted at its own step, and a file by the hour.
-    `real_time` says that the price is known only afterwards, for a replay with such prices.
+    The forecast's bias and errors, the imbalance premiums and the generator of prices are estimated
+    from the rows. The generator is then adjusted by simulation until two figures match the
+    history's: what selling at negative prices costs, and what a battery gains with hindsight. The
+    battery itself is not fitted. It has a quarter of the farm's peak output, for two hours.
+
+    Args:
+        history: A path or a DataFrame, which is fitted by the hour, or a `History` from
+            `load_history`, which is fitted at its own step.
+        timezone: The time zone in which the market's days begin and end; "Europe/Berlin" by
+            default.
+        real_time: Whether the price is known only after its step; false by default. If true, the
+            errors of the price's forecast are fitted too, for a replay with `prices="real-time"`.
+
+    Returns:
+        A scenario, to pass to `gym.make` as `scenario=` or to `save`.
+
+    Raises:
+        InputError: If the history cannot be read, has fewer than 48 usable hours or no wind at all,
+            or if the time zone is unknown.
+
+    Example:
+        >>> import numpy as np, pandas as pd
+        >>> from wind_storage_env import fit_market
+        >>> random = np.random.default_rng(0)
+        >>> frame = pd.DataFrame(
+        ...     {"wind_mw": random.gamma(9, 2, 500), "price": random.normal(60, 15, 500)},
+        ...     index=pd.date_range("2024-01-01", periods=500, freq="h", tz="UTC"),
+        ... )
+        >>> market = fit_market(frame, timezone="Europe/London")
+        >>> market.outlook.timezone, round(market.price.mean)
+        ('Europe/London', 61)
     """
     from scipy.optimize import brentq
 
@@ -57,18 +86,18 @@ def fit_market(
         scenario = scenario.replace(outlook={"negative_factor": damping})
 
     @functools.cache
-    def too_much(factor: float) -> float:
+    def excess_gain(factor: float) -> float:
         sample = generated_series(_with_noise(scenario, factor))
         return _hindsight_gain(scenario, sample.wind, sample.price) - real
 
-    end = _NOISE_FACTORS[too_much(1.0) < 0]
-    if too_much(1.0) * too_much(end) >= 0:
-        return _with_noise(scenario, min(1.0, end, key=lambda factor: abs(too_much(factor))))
-    return _with_noise(scenario, round(brentq(too_much, 1.0, end, xtol=0.02), 2))
+    end = _NOISE_FACTORS[excess_gain(1.0) < 0]
+    if excess_gain(1.0) * excess_gain(end) >= 0:
+        return _with_noise(scenario, min(1.0, end, key=lambda factor: abs(excess_gain(factor))))
+    return _with_noise(scenario, round(brentq(excess_gain, 1.0, end, xtol=0.02), 2))
 
 
 def generated_series(scenario: Scenario, purpose: str = "fit") -> Series:
-    """A sample of fortnights from a market's generator."""
+    """Draw two-week samples from a market's generator. Each `purpose` has its own fixed seeds."""
     length = round(_SAMPLE_HOURS / scenario.step_hours)
     count = _SAMPLE_STEPS // length
     buffers = Generated(Units(scenario)).buffers(count, tail=length)
@@ -84,18 +113,27 @@ def generated_series(scenario: Scenario, purpose: str = "fit") -> Series:
 
 
 def _negative_sales(wind: Array, price: Array) -> float:
+    """What selling all the wind at negative prices costs, as a mean per step."""
     return float(np.mean(wind * np.maximum(-price, 0)))
 
 
 def _hindsight_gain(scenario: Scenario, wind: Array, price: Array) -> float:
-    """What the store adds per step by moving energy alone, when no imbalance ever pays."""
+    """What the battery gains per step by shifting energy, if wind and prices are known in advance.
+
+    A shortfall is priced above the price and a surplus at 0, so that no imbalance is ever
+    profitable.
+    """
     hours = np.stack([wind, price, np.abs(price) + 1, np.zeros_like(price)], axis=-1)
     revenue = hindsight_plans(build_model(scenario).as_record(), hours)[1]
     return float(np.mean(revenue - np.maximum(price, 0) * wind))
 
 
 def _with_noise(scenario: Scenario, factor: float) -> Scenario:
-    """The level takes up the variance that the noise gives away."""
+    """The scenario with the price's fast noise and spikes scaled by `factor`.
+
+    The variance of the slow level changes the other way, so that the price's total variance stays
+    the same where possible.
+    """
     assert scenario.outlook is not None
     variance = scenario.outlook.level_std**2 + (1 - factor**2) * price_std(scenario) ** 2
     return scenario.replace(

@@ -1,4 +1,4 @@
-"""How well a fitted market resembles its history."""
+"""The report of `wind-storage fit --market`: the generator's statistics beside the history's."""
 
 import numpy as np
 
@@ -29,11 +29,9 @@ def market_report(
     """Lines on what was fitted, how the generator compares with the history, and the verdict."""
     outlook, wind = scenario.outlook, scenario.wind
     assert outlook is not None
-    rows, replay = (
-        compare_with_history(history, scenario, prices),
-        _replay(history, scenario, prices),
-    )
-    cells = [[name, *map(_spell, values)] for name, values in rows.items()]
+    rows = compare_with_history(history, scenario, prices)
+    replay = _replay(history, scenario, prices)
+    cells = [[name, *map(_cell, values)] for name, values in rows.items()]
     table = Table("", ["", "history", "generated"], cells, _verdict(*rows[GAIN]))
     correction = (
         f"It is corrected to {outlook.forecast_slope:.3g} × its value "
@@ -66,21 +64,21 @@ def _verdict(real: float, generated: float) -> str:
 def compare_with_history(
     history: History, scenario: Scenario, prices: str | None = None
 ) -> dict[str, tuple[float, float]]:
-    """Each statistic of the history and of the generator, on draws that the fit did not use."""
+    """Each statistic by name, as (in the history, generated), on draws that the fit did not use."""
     assert scenario.outlook is not None
     forecast = as_published.corrected_forecast(history, scenario)
     if history.wind_forecast is not None:
         forecast[np.isnan(history.wind_forecast)] = np.nan
     hours = as_published.local_clock(history, scenario.outlook.timezone)[1]
     real = Series(*(values[None] for values in (history.wind, forecast, history.price, hours)))
-    sides = [
+    in_history, generated = [
         _statistics(series, scenario.step_hours) | {GAIN: _gain(problem)}
         for series, problem in (
             (real, _replay(history, scenario, prices)),
             (generated_series(scenario, "diagnostics"), Problem(scenario)),
         )
     ]
-    return {name: (sides[0][name], sides[1][name]) for name in sides[0]}
+    return {name: (value, generated[name]) for name, value in in_history.items()}
 
 
 def _replay(history: History, scenario: Scenario, prices: str | None) -> Problem:
@@ -90,6 +88,7 @@ def _replay(history: History, scenario: Scenario, prices: str | None) -> Problem
 
 
 def _gain(problem: Problem) -> float:
+    """How much more `optimal` earns than `forecast`, per hour."""
     step = problem.scenario.step_hours
     paths = Paths(problem, round(_EPISODES * step), round(_EPISODE_HOURS / step), 0, "diagnostics")
     best, plain = (
@@ -103,14 +102,14 @@ def _statistics(series: Series, step: float) -> dict[str, float]:
     wind, price, error = series.wind / step, series.price, series.wind - series.forecast
     mean, both = np.nanmean(price), np.isfinite(wind + price)
 
-    def lasting(values: Array, hours: int) -> float:
+    def autocorrelation(values: Array, hours: int) -> float:
         return correlation(values, values, round(hours / step))
 
     found = {
         "price mean": mean,
         "price standard deviation": np.nanstd(price),
         "negative prices (%)": 100 * np.mean(price[np.isfinite(price)] < 0),
-        **{f"price autocorrelation at {lag} h": lasting(price, lag) for lag in (1, 24)},
+        **{f"price autocorrelation at {lag} h": autocorrelation(price, lag) for lag in (1, 24)},
     }
     for hour in (4, 8, 13, 19):
         then = price[(series.hour // 1 == hour) & np.isfinite(price)]
@@ -123,7 +122,7 @@ def _statistics(series: Series, step: float) -> dict[str, float]:
             (wind * price)[both].sum(), wind[both].sum() * mean
         ),
         "forecast error's standard deviation (MW)": np.nanstd(error) / step,
-        **{f"its autocorrelation at {lag} h": lasting(error, lag) for lag in (1, 6, 24)},
+        **{f"its autocorrelation at {lag} h": autocorrelation(error, lag) for lag in (1, 6, 24)},
     }
     return {name: float(value) for name, value in found.items()}
 
@@ -132,5 +131,5 @@ def _ratio(top: float, bottom: float) -> float:
     return top / bottom if bottom else np.nan
 
 
-def _spell(value: float) -> str:
+def _cell(value: float) -> str:
     return "" if np.isnan(value) else f"{value:,.{2 if abs(value) < 10 else 1}f}"

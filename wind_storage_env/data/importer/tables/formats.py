@@ -1,4 +1,4 @@
-"""The rows of each format that is read row by row: delimited text, workbooks and JSON."""
+"""Splitting delimited text, workbooks and JSON into numbered rows of text cells."""
 
 import csv
 import datetime
@@ -22,7 +22,7 @@ from ..dialogue import Dialogue
 from ..unpacking import MAX_ROWS, MAX_SHEET_CELLS, OLD_EXCEL, ZIP
 from .header import HEAD_ROWS, NumberedRow, data_likeness
 
-# The comma comes late because it may be a decimal mark, and the space because it is in dates.
+# The earlier wins a tie. Commas may be decimal marks and spaces occur in dates, so they come last.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _OTHER_FORMATS = {
     r"BZh|.?7z|Rar!|(?s:.{257})ustar": "a kind of archive that is not read. Unpack it first",
@@ -37,9 +37,14 @@ _NESTED = (dict, list)
 
 @dataclass
 class Book:
-    """The rows of each sheet, by its name. Text has one, and JSON one for each list of records.
+    """A file as named sheets of rows. Text has one sheet, and JSON one for each list of records.
 
-    `remarks` are keys and values that stand outside all sheets. `bad_lines` grows as rows are read.
+    Attributes:
+        sheets: Each sheet's rows, which are read on demand.
+        hidden: The names of a workbook's hidden sheets.
+        remarks: JSON's keys and values outside all lists of records, which may state a unit.
+        bad_lines: A message for each line that could not be split. It grows as rows are read.
+        separator: The character between the cells of a text file, and None for other formats.
     """
 
     sheets: dict[str, Iterator[NumberedRow]] = field(default_factory=dict)
@@ -49,7 +54,7 @@ class Book:
     separator: str | None = None
 
     def remarks_on(self, names: Iterable[str]) -> list[list[str]]:
-        """The remarks for some sheets: "DK1.unit" is about "DK1.rows", and not "DK2.rows"."""
+        """The remarks about these sheets: "DK1.unit" is about "DK1.rows", not "DK2.rows"."""
 
         def is_beside(key: str, sheets: Iterable[str]) -> bool:
             return any(sheet.startswith(key.rpartition(".")[0] + ".") for sheet in sheets)
@@ -59,7 +64,7 @@ class Book:
 
 
 def open_book(content: bytes, user: Dialogue) -> Book:
-    """The sheets in a file's content."""
+    """Recognise a file's format from its content, and open its sheets."""
     if content.startswith((ZIP, OLD_EXCEL)):
         user.facts["Format"] = "workbook"
         return _workbook(content)
@@ -86,26 +91,30 @@ def open_book(content: bytes, user: Dialogue) -> Book:
         return _json(text().read())
     unpacking.check_limit("lines", max(content.count(b"\n"), content.count(b"\r")), MAX_ROWS)
     present = [candidate for candidate in _SEPARATORS if candidate in opening]
-    separator = max(present, key=lambda candidate: _merit(head, candidate), default=",")
+    separator = max(present, key=lambda candidate: _separator_score(head, candidate), default=",")
     user.facts["Format"] = f"{encoding.removesuffix('-sig')} text with {_SEPARATORS[separator]}"
     bad_lines: list[str] = []
     rows = _text_rows(text, separator, bad_lines)
     return Book({"": rows}, bad_lines=bad_lines, separator=separator)
 
 
-def _merit(head: list[str], separator: str) -> float:
+def _separator_score(head: list[str], separator: str) -> float:
     """How well a separator splits the first lines into rows of times and numbers."""
     try:
-        merit = data_likeness([row for _, row in _text_rows(lambda: head, separator, [])])
+        score = data_likeness([row for _, row in _text_rows(lambda: head, separator, [])])
     except InputError:
         return 0.0
-    return merit / 4 if separator == " " else merit
+    return score / 4 if separator == " " else score
 
 
 def _text_rows(
     lines: Callable[[], Iterable[str]], separator: str, bad_lines: list[str]
 ) -> Iterator[NumberedRow]:
-    """A quote that is never closed swallows the rows after it, so those are read again."""
+    """Split lines into cells.
+
+    A quote that is never closed would swallow the rows after it. That line goes into `bad_lines`,
+    and reading starts again below it.
+    """
     row_of_numbers = re.compile(rf"\n[^\n]*\d{re.escape(separator)}[^\n]*\d")
     line = 0
     for _ in range(_MOST_OPEN_QUOTES):

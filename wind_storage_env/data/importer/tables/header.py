@@ -17,7 +17,7 @@ NumberedRow = tuple[int, list[str]]
 
 HEAD_ROWS = 400
 _MOST_HEADER_ROWS = 8
-# A row's cells are told by their kinds, a letter each.
+# A row is summarised as a string with one letter for the kind of each cell, such as "twnn".
 _BLANK, _WORD, _NUMBER, _TIME = " wnt"
 _FILLED = (_TIME, _NUMBER)
 _TIME_NAME = re.compile(r"(?i)time|dat|zeit|hour|tid|\bday\b")
@@ -25,10 +25,10 @@ _TIME_NAME = re.compile(r"(?i)time|dat|zeit|hour|tid|\bday\b")
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table's header and its rows of data.
+    """One table: its column `names`, the `preamble` of rows above them, and its `rows` of data.
 
-    `is_complete` means that it may hold a time series: it has names, rows of more than one time or
-    number, and some sign of a time. A cover page or a summary by month does not.
+    `is_complete` means that it may hold a time series: it has names, rows with more than one time
+    or number, and some sign of a time. A cover page or a summary by month does not.
     """
 
     names: list[str]
@@ -50,7 +50,7 @@ class Sheet:
         return {self.keys[place] for place in repeated_hour_places(self.names)}
 
     def context(self, index: int) -> str:
-        """A remark on a column, such as "output in kW", or else the cell above its name."""
+        """A remark on a column in the preamble, such as its unit, or else the cell above it."""
         text = "\n".join(",".join(row) for row in self.preamble)
         name, above = re.escape(self.names[index]), self.preamble[-1] if self.preamble else []
         if remark := re.search(rf"(?i)(?<!\w){name} (?:is )?in ([^,;\n]+)", text):
@@ -59,7 +59,7 @@ class Sheet:
 
 
 def data_likeness(rows: list[list[str]]) -> float:
-    """How many rows look like data: a time beside other cells, or else several numbers."""
+    """Score rows for looking like data: about 1 for each with a time, 0.4 for only numbers."""
     kinds = [_kinds(row) for row in rows if len(row) > 1]
     return sum(
         1 + 0.1 * (_NUMBER in row) if _TIME in row else 0.4 * (row.count(_NUMBER) > 1)
@@ -88,7 +88,7 @@ def open_sheet(source: Iterator[NumberedRow]) -> Sheet | None:
     names = [*above.pop(), *[""] * width][:width]
     for _ in range(_MOST_HEADER_ROWS - 1):
         if above and _needs_row_above(names, above[-1], anchor):
-            upper = _spread(above.pop(), width)
+            upper = _filled_rightwards(above.pop(), width)
             names = [f"{top} {name}".strip() for top, name in zip(upper, names, strict=True)]
     is_complete = any(sum(kind in _FILLED for kind in row) > 1 for row in kinds[first:])
     # Times may be plain numbers too, so a name for them, or a day's worth of rows, is sign enough.
@@ -98,7 +98,7 @@ def open_sheet(source: Iterator[NumberedRow]) -> Sheet | None:
 
 
 def _is_title(above: list[list[str]], data_width: int) -> bool:
-    """Whether the last row above the data is no row of names, so that the columns have none."""
+    """Whether the last row above the data is a title, so that the columns have no names."""
     last = above[-1]
     if last[0] and not any(last[1:]):
         # Under names in several rows, pandas gives the index's name a row of its own.
@@ -123,7 +123,7 @@ def _kind(shape: str) -> str:
 
 
 def _first_data_row(kinds: list[str]) -> tuple[int, int] | None:
-    """The row where the data start, and the column that shows it best."""
+    """The row where the data start, and the anchor: the column with the most times and numbers."""
     columns = list(zip(*kinds, strict=True))
     weights = [3 * column.count(_TIME) + column.count(_NUMBER) for column in columns]
     if len(columns) < 2 or not any(weights):
@@ -143,7 +143,7 @@ def _first_data_row(kinds: list[str]) -> tuple[int, int] | None:
     # Metadata may hold a date or a number too, but seldom where the data rows have theirs.
     first = next((index for index in anchored if has_only(index, _NUMBER)), anchored[0])
     for index in reversed(range(first)):
-        # A first row with a faulty time must not pass for the names, and vanish.
+        # A first data row with a bad time must not be mistaken for the header, and so be lost.
         is_faulty = numeric and has_only(index, _NUMBER) and has_only(index - 1, _WORD)
         if kinds[index][anchor] in _FILLED or is_faulty:
             first = index
@@ -153,7 +153,7 @@ def _first_data_row(kinds: list[str]) -> tuple[int, int] | None:
 
 
 def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
-    """Whether names are only the lower part of a header: units, repeats or blanks."""
+    """Whether `names` is only the lower row of a header: units, repeats or blanks."""
     if (upper[0] and not any(upper[1:])) or any(kind in _FILLED for kind in _kinds(upper)):
         return False
     time_name, above_time = ("".join(row[anchor : anchor + 1]) for row in (names, upper))
@@ -165,8 +165,8 @@ def _needs_row_above(names: list[str], upper: list[str], anchor: int) -> bool:
     return not is_named and 2 * sum(map(unit_names.is_only_unit, filled)) >= len(filled)
 
 
-def _spread(row: list[str], width: int) -> list[str]:
-    """A row of group names, each carried over the blank cells that were merged with it."""
+def _filled_rightwards(row: list[str], width: int) -> list[str]:
+    """A row of group names, each copied into the blank (merged) cells to its right."""
     cells = [*row, *[""] * width][:width]
     for index in range(1, width):
         cells[index] = cells[index] or cells[index - 1]

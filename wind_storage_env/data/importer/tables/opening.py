@@ -1,4 +1,4 @@
-"""Turning a file or a DataFrame into one `Table`."""
+"""Turning a file or a DataFrame into one `Table`, which includes choosing and joining sheets."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from .formats import Book, open_book
 from .header import HEAD_ROWS, Sheet, data_likeness, open_sheet
 from .table import SHEET, Column, PackedCells, Table, matching
 
-Source = PathLike | pd.DataFrame
+TableSource = PathLike | pd.DataFrame
 
 # Larger blocks are slower: their rows live long enough for the garbage collector to scan them.
 _BLOCK_ROWS = 256
@@ -30,7 +30,7 @@ _NO_TABLE = (
 )
 
 
-def name_of(source: Source, number: int | None = None) -> str:
+def name_of(source: TableSource, number: int | None = None) -> str:
     """How messages refer to a source, which may be one of several."""
     if isinstance(source, pd.DataFrame):
         return f"DataFrame {number}" if number else "The DataFrame"
@@ -39,7 +39,7 @@ def name_of(source: Source, number: int | None = None) -> str:
     return str(source)
 
 
-def read_table(source: Source, user: Dialogue) -> Table:
+def read_table(source: TableSource, user: Dialogue) -> Table:
     """The table in a source. Sheets are joined, with a column that names them."""
     if isinstance(source, pd.DataFrame):
         return _frame_table(source)
@@ -52,6 +52,7 @@ def read_table(source: Source, user: Dialogue) -> Table:
 
 
 def _chosen_sheets(book: Book, user: Dialogue) -> dict[str, Sheet]:
+    """The sheets that hold the table that was asked for. If they differ, ask which is meant."""
     wanted = [folded(str(value)) for key, value in user.where.items() if folded(str(key)) == SHEET]
     names = [name for name in book.sheets if folded(name) in wanted]
     names = names or [name for name in book.sheets if name not in book.hidden]
@@ -135,7 +136,7 @@ def _joined(sheets: dict[str, Sheet], book: Book, user: Dialogue) -> Table:
 
 
 def _fitted(row: list[str], line: int, width: int, book: Book) -> list[str]:
-    """A row, or nothing if it spills over the header, as with an unquoted decimal comma."""
+    """The row, or an empty one if it has more cells than the header, as a decimal comma causes."""
     if "".join(row[width:]).strip("\x1a \t") and data_likeness([row]) and row[0][:1] != "#":
         cells = listed(row, 12)
         book.bad_lines.append(f"Line {line:,} has {len(row)} cells under {width} names: {cells}")

@@ -1,4 +1,4 @@
-"""A table of text cells with named columns, whatever it was read from."""
+"""`Table`, the form that every source is brought to, and reshaping one that has a row a day."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from wind_storage_env.errors import InputError
 
 from ..cells import Cells, Mask, Rows, as_cells, folded, one_line, shape_of, tidy, words
 from ..dialogue import Dialogue, listed
-from ..times.stamps import Fields, match_clock
+from ..times.stamps import TimeFields, match_clock
 from ..unpacking import MAX_ROWS, check_limit
 
 SHEET = "sheet"
@@ -28,7 +28,7 @@ _DAILY_FIGURE = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`read` gives the cells of some rows. `context` is what the rows above say of the column."""
+    """A named column. `read(rows)` gives its cells. `context` is a remark on it, if any."""
 
     name: str
     read: Callable[[Rows], Cells]
@@ -36,7 +36,7 @@ class Column:
 
 
 class PackedCells:
-    """A column kept as one string a block, in about a tenth of the memory of a string a cell."""
+    """A column's cells, joined into one string per block of rows to use a tenth of the memory."""
 
     def __init__(self) -> None:
         self._blocks: list[str] = []
@@ -63,9 +63,16 @@ class PackedCells:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`rows` are the rows still selected; positions in every method count among those.
+    """Named columns of text, and a selection of their rows.
 
-    `locate` names a row as the user would find it. `preamble` holds the rows above the header.
+    A `position` in the methods counts within the selected rows.
+
+    Attributes:
+        columns: All the columns.
+        rows: The numbers of the rows that are selected.
+        locate: Converts a row's number to its place in the file, such as "line 12".
+        preamble: The rows above the header.
+        separator: The character between the cells, if the source was a text file.
     """
 
     columns: list[Column]
@@ -87,17 +94,17 @@ class Table:
         return f"{text[:80]!r} ({self.place(position)}, column {column.name!r})"
 
     def place(self, position: int) -> str:
-        """As in "line 12"."""
+        """Where the user finds a row in the file, such as "line 12"."""
         return self.locate(int(self.rows[position]))
 
     def only(self, keep: Mask | Rows) -> Table:
-        """The table with fewer rows."""
+        """The table with only some of its selected rows, given as a mask or as positions."""
         rows = self.rows[keep]
         return self if len(rows) == len(self) else replace(self, rows=rows)
 
     @cached_property
     def samples(self) -> dict[Column, Cells]:
-        """The filled cells among a few rows from all over the table, to tell what columns hold."""
+        """Each column's non-empty cells in a sample of rows, from which to guess what it holds."""
         # Evenly spaced rows could all fall on one hour of the day, or on one area.
         spread = np.random.default_rng(0).integers(len(self), size=_SAMPLE_ROWS)
         rows = self.rows[np.union1d(spread, np.arange(min(len(self), _SAMPLE_ROWS // 4)))]
@@ -105,7 +112,7 @@ class Table:
         return {column: cells[cells != ""] for column, cells in samples.items()}
 
     def find(self, name: object, flag: str) -> Column:
-        """The column that the user named, in whole or by a part that no other has."""
+        """The column with this name or part of a name. An error blames the option `flag`."""
         found = matching(name, self.columns)
         if len(found) == 1:
             return found[0]
@@ -114,7 +121,10 @@ class Table:
         raise InputError(f"{flag}: {name!r} {problem}. The choices are: {names}.")
 
     def stated(self, key: str) -> list[tuple[str, str]]:
-        """Keys that match a pattern above the header, with the text after, beside or below them."""
+        """Settings in the preamble whose key matches the pattern `key`, as (key, value) pairs.
+
+        The value may follow the key in its cell, or be in the cell beside or below it.
+        """
         found = []
         for row, below in zip(self.preamble, [*self.preamble[1:], []], strict=False):
             for index, cell in enumerate(row):
@@ -125,7 +135,7 @@ class Table:
 
 
 def matching(name: object, columns: Sequence[Column]) -> list[Column]:
-    """The columns that fit a name best."""
+    """The columns that best fit a name, trying exact matches first and parts of names last."""
     text = one_line(str(name))
     plain = folded(text)
     tests: list[Callable[[Column], bool]] = [
@@ -156,12 +166,15 @@ def repeated_hour_places(names: Sequence[str]) -> list[int]:
     count = len(places)
     if places and count % 25 == 0 and re.search(rf"(?<!\d){count}(?!\d)", names[places[-1]]):
         return places[count * 24 // 25 :]
-    clocks = Fields(as_cells([names[place] for place in places]), match_clock).clock
+    clocks = TimeFields(as_cells([names[place] for place in places]), match_clock).clock
     return list(itertools.compress(places, pd.Index(clocks).duplicated()))
 
 
-def lengthened(table: Table, user: Dialogue) -> Table:
-    """The table with a row for each hour, in columns "hour" and "value", if it is wide."""
+def wide_to_long(table: Table, user: Dialogue) -> Table:
+    """Reshape a table with a row a day and a column an hour into columns "hour" and "value".
+
+    Any other table is returned unchanged.
+    """
     header = [column.name for column in table.columns]
     if not (places := _hour_places(header)):
         return table

@@ -12,35 +12,41 @@ from ..cells import Cells, Floats, Mask, plain_numbers, words
 from ..dialogue import Dialogue, are_few, counted
 from ..tables.table import Column, Table
 from .columns import BOOKKEEPING, parts_named, side_named, whole_numbers
-from .intervals import Stamped, row_lengths
+from .intervals import StampedRows, row_lengths
 from .seconds import DAY, HOUR, MINUTE
-from .stamps import Fields, holds_dates, match_clock, match_stamp
-from .zones import Zoning, clocks_change_near, offsets_at, zones_in_name
+from .stamps import TimeFields, holds_dates, match_clock, match_stamp
+from .zones import ZoneChoice, clocks_change_near, offsets_at, zones_in_name
 
-# A row this far from all others has a slip in its year.
+# A row this far from all others is taken to have a typo in its year.
 STRAY = 360 * DAY
 _CHECKED_ROWS = 500
 
 
-def settled_times(wall: Floats, is_remark: Mask) -> Floats:
-    """Times with a bad one replaced by the one that its neighbours leave free, or else by NaN."""
+def repaired_times(wall: Floats, is_remark: Mask) -> Floats:
+    """The wall times, with typos repaired.
+
+    A bad time is replaced if the two rows on each side leave exactly one time free. A time that is
+    about a year from all others becomes NaN.
+    """
     padded = np.pad(wall, 2, constant_values=np.nan)
     step = padded[1:-3] - padded[:-4]
     free = padded[1:-3] + step
     is_hole = (padded[3:-1] == free + step) & (padded[4:] == free + 2 * step) & (step != 0)
     # A row that repeats its neighbour's time, or whose place another row has, may well be right.
-    is_slip = is_hole & ~(np.abs(wall - free) <= np.abs(step)) & ~is_remark
-    is_slip[is_slip] = ~np.isin(free[is_slip], wall)
-    if are_few(is_slip.sum(), max(len(wall), 24)):
-        wall = np.where(is_slip, free, wall)
+    is_typo = is_hole & ~(np.abs(wall - free) <= np.abs(step)) & ~is_remark
+    is_typo[is_typo] = ~np.isin(free[is_typo], wall)
+    if are_few(is_typo.sum(), max(len(wall), 24)):
+        wall = np.where(is_typo, free, wall)
     if not are_few(1, len(known := wall[np.isfinite(wall)])):
         return wall
     second, last_but_one = np.partition(known, [1, -2])[[1, -2]]
     return np.where((wall < second - STRAY) | (wall > last_but_one + STRAY), np.nan, wall)
 
 
-def settled_offsets(rows: Stamped, locate: Callable[[int], str], user: Dialogue) -> Stamped:
-    """The rows, with a lone offset replaced by its neighbours' where the clock runs on evenly."""
+def repaired_offsets(
+    rows: StampedRows, locate: Callable[[int], str], user: Dialogue
+) -> StampedRows:
+    """The rows, with a mistyped offset replaced by the one that both its neighbours have."""
     if len(offsets := rows.offset.copy()) < 3:
         return rows
     # The first and the last row have both their neighbours on one side.
@@ -50,17 +56,17 @@ def settled_offsets(rows: Stamped, locate: Callable[[int], str], user: Dialogue)
         return rows
     even = np.r_[True, np.diff(rows.wall) == np.median(np.diff(rows.wall)), True]
     lone = lone[even[lone] & even[lone + 1]]
-    if slips := [row for row in lone if not clocks_change_near(rows.wall[row])]:
-        offsets[slips] = before[slips]
+    if typos := [row for row in lone if not clocks_change_near(rows.wall[row])]:
+        offsets[typos] = before[typos]
         user.warn(
-            f"{counted(len(slips), 'time')} with another offset than the rows around: read by the "
-            f"clock, with their offset. The first is {locate(rows.source[slips[0]])}."
+            f"{counted(len(typos), 'time')} with another offset than the rows around: read by the "
+            f"clock, with their offset. The first is {locate(rows.source[typos[0]])}."
         )
     return rows._replace(offset=offsets)
 
 
 def refuse_twelve_hour_clock(wall: Floats) -> None:
-    """Refuse days that run twice from 12 over 1 to 11."""
+    """Refuse times on a 12-hour clock without AM and PM, where each occurs twice a day."""
     clock = wall[:10_000] % DAY // HOUR
     if (clock.min(), clock.max()) == (1, 12) and pd.Index(wall).duplicated().mean() > 0.3:
         raise InputError(
@@ -69,19 +75,23 @@ def refuse_twelve_hour_clock(wall: Floats) -> None:
         )
 
 
-def checked_zoning(
-    rows: Stamped, ending: bool, zoning: Zoning, clocks: Sequence[Column], user: Dialogue
-) -> Zoning:
-    """The zoning, held against other columns that tell the time of day, locally or in UTC."""
+def cross_checked_zone(
+    rows: StampedRows, ending: bool, choice: ZoneChoice, clocks: Sequence[Column], user: Dialogue
+) -> ZoneChoice:
+    """Check the chosen zone against other columns, `clocks`, that also give the time of day.
+
+    A disagreement is a warning. If the columns agree only when the main one is in UTC, and the zone
+    came from the user, UTC is returned in its place.
+    """
     some = rows.only(slice(None, None, len(rows.wall) // _CHECKED_ROWS + 1))
-    if not zoning.zones:
+    if not choice.zones:
         some = some.only(np.isfinite(some.offset))
-    for zone in zoning.zones:
+    for zone in choice.zones:
         # Publishers count the hours of a day when the clocks change in several ways.
         days = some.wall // DAY * DAY
         some = some.only(offsets_at(zone, days - DAY) == offsets_at(zone, days + 2 * DAY))
     wall, is_stated = some.wall, np.isfinite(some.offset).all()
-    local = [offsets_at(zone, wall) for zone in zoning.zones]
+    local = [offsets_at(zone, wall) for zone in choice.zones]
     own = [some.offset] if is_stated else local
     for column in clocks if len(wall) else ():
         named = [offsets_at(zone, wall) for zone in zones_in_name(column.name)]
@@ -94,14 +104,14 @@ def checked_zoning(
         if not (share := min(misses(starts - ours + other) for ours in own for other in theirs)):
             continue
         pair = f"The time in {user.facts['Time']} and that in {column.name!r}"
-        if zoning.reason == "as given" and not all(misses(starts + other) for other in theirs):
+        if choice.reason == "as given" and not all(misses(starts + other) for other in theirs):
             user.warn(f"{pair} agree only if the first is in UTC, and so it is read.")
-            return Zoning([datetime.UTC], f"as {column.name!r} shows")
+            return ZoneChoice([datetime.UTC], f"as {column.name!r} shows")
         user.warn(
             f"{pair} disagree in {share:.0%} of the rows; the first is used. Unless the second has "
             "another zone or start of day, the hours are shifted: check the zone and the stamps."
         )
-    return zoning
+    return choice
 
 
 def other_clocks(table: Table, used: Sequence[Column]) -> Iterator[Column]:
@@ -117,9 +127,12 @@ def other_clocks(table: Table, used: Sequence[Column]) -> Iterator[Column]:
 
 
 def _contradictions(column: Column, cells: Cells, lengths: Floats) -> Callable[[Floats], float]:
-    """For the rows' starts, the share whose cell gives another time of day than start or end."""
+    """A function from the rows' starts to the share of rows that this column's cells contradict.
+
+    A cell agrees if it gives the time of day of its row's start or end.
+    """
     side, width = side_named(column.name), np.full(len(cells), float(MINUTE))
-    clock = Fields(cells, match_stamp if holds_dates(cells) else match_clock).clock
+    clock = TimeFields(cells, match_stamp if holds_dates(cells) else match_clock).clock
     if counts := whole_numbers(cells):
         is_hour = "period" not in parts_named(column) and max(counts) <= 25
         side, width = "start" if min(counts) else None, np.where(is_hour, HOUR, lengths)
@@ -128,7 +141,7 @@ def _contradictions(column: Column, cells: Cells, lengths: Floats) -> Callable[[
 
     def share(starts: Floats) -> float:
         lags = [(starts + lead - clock) % DAY // width for lead in leads]
-        # A column that keeps no steady distance, as the time of a gust, is no second clock.
+        # A column whose distance from the row's time varies, like the time of a gust, is no check.
         _, tallies = np.unique(lags[0], return_counts=True, equal_nan=False)
         is_steady = np.sort(tallies)[-2:].sum() > 0.8 * len(cells) > 2
         return min(float((lag > 0).mean()) for lag in lags) if is_steady else 0.0

@@ -1,4 +1,4 @@
-"""Choosing the columns that tell the time."""
+"""Choosing the columns that hold each row's time, by their names and a sample of their cells."""
 
 import re
 from collections import defaultdict
@@ -15,7 +15,7 @@ from ..dialogue import Dialogue, are_few, listed
 from ..tables.table import SHEET, Column, Table
 from ..values.unit_names import unit_in_name
 from .seconds import DAY, HOUR
-from .stamps import Fields, holds_dates, match_clock
+from .stamps import TimeFields, holds_dates, match_clock
 from .zones import is_utc_name, parse_zone, zones_in_name
 
 _START_WORDS = re.compile(r"start|begin|\b(?:from|von|anfang|fra|van|debut|inicio|desde|hb)\b")
@@ -59,12 +59,12 @@ class TimeColumns(NamedTuple):
 
     @property
     def used(self) -> list[Column]:
-        """Those that the table has."""
+        """The columns that are not None."""
         return [column for column in self if column]
 
     @property
     def label(self) -> str:
-        """The names that may say which zone the times are in, and what they mark."""
+        """The names of the date and clock columns, which may mention a zone, a start or an end."""
         return " ".join(column.name for column in (self.date, self.clock) if column)
 
 
@@ -76,7 +76,7 @@ def parts_named(column: Column) -> list[str]:
 
 
 def side_named(name: str) -> str | None:
-    """Whether a name stands for the "start" or the "end" of an interval."""
+    """ "start" or "end" if a column's name says which end of an interval it marks, or else None."""
     # `time_utc` is this package's own column, which holds starts.
     if _START_WORDS.search(words(name)) or name.lower() == "time_utc":
         return "start"
@@ -140,14 +140,14 @@ def find_time_columns(table: Table, user: Dialogue) -> TimeColumns:
             for column, sample in others.items()
             if not (_PLACE_WORDS.search(words(column.name)) or unit_in_name(column.name))
             and whole_numbers(sample)
-            and numbers_a_day(table.cells(column))
+            and counts_through_day(table.cells(column))
         ]
     clock, period = best(clocks), best(periods)
     if clock and period and len(set(samples[period])) == 1:
         period = None
-    elif clock and period and numbers_a_day(table.cells(period)):
-        # Periods of the day need no hour, but a time with minutes is plainer still.
-        is_hourly = not np.nan_to_num(Fields(samples[clock], match_clock).clock % HOUR).any()
+    elif clock and period and counts_through_day(table.cells(period)):
+        # Periods that count through the day make the hour needless, unless the time has minutes.
+        is_hourly = not np.nan_to_num(TimeFields(samples[clock], match_clock).clock % HOUR).any()
         clock, period = (None, period) if is_hourly else (clock, None)
     minute = best(named["minute"])
     return TimeColumns(date=date, **parts, clock=clock, minute=minute, period=period, **marks)
@@ -167,7 +167,7 @@ def whole_numbers(cells: Cells) -> list[int]:
     return numbers if 2 * len(numbers) > len(cells) else []
 
 
-def numbers_a_day(cells: Cells) -> bool:
+def counts_through_day(cells: Cells) -> bool:
     """Whether cells count through the hours of a day, or through its half or quarter hours."""
     numbers = set(whole_numbers(pd.unique(cells)))
     is_run = len(numbers) > 0 and min(numbers) <= 1 and max(numbers) - min(numbers) < len(numbers)
@@ -177,7 +177,7 @@ def numbers_a_day(cells: Cells) -> bool:
 def _parts_by_place(
     samples: dict[Column, Cells], named: dict[str, Column | None]
 ) -> dict[str, Column | None]:
-    """Year, month and day in columns side by side, where their names do not tell."""
+    """Three adjacent columns whose values look like a year, a month and a day."""
     columns, ranges = list(samples), (range(1950, 2100), range(1, 13), range(1, 32))
 
     def lies_in(column: Column, allowed: range) -> bool:
@@ -199,23 +199,23 @@ def _clocks_and_periods(
     for column, sample in samples.items():
         counts = sorted(whole_numbers(sample))
         if are_few(1, len(counts)) and counts[-1] > counts[-2] + 1:
-            counts.pop()  # a slip, or a row of totals
+            counts.pop()  # a typo, or a row of totals
         if counts and column in like_clocks and 25 < max(counts) <= 300:
             periods.append(column)
         elif _holds_clocks(sample, named=column in like_clocks):
             clocks.append(column)
         elif counts and column in like_periods:
             periods.append(column)
-    # 13.25 may be a time, but beside a plainer one it is an amount.
+    # 13.25 may be a time, but if another column is clearly one, it is an amount.
     plain = [c for c in clocks if not any(re.fullmatch(r"\d*[.,]\d+", x) for x in samples[c])]
     return plain or clocks, periods
 
 
 def count_clocks(column: Column, sample: Cells, chosen: bool) -> int:
-    """How many distinct times of day a column of dates has; 0 for any other column."""
+    """How many distinct times of day a column has: 1 for plain dates, and 0 without dates."""
     named = chosen or (_TIME_WORDS.search(words(column.name)) and not unit_in_name(column.name))
     if holds_dates(sample):
-        return len(np.unique(np.nan_to_num(Fields(sample).clock)))
+        return len(np.unique(np.nan_to_num(TimeFields(sample).clock)))
     numeric = named and numeric_times(sample)
     return len(np.unique(np.nan_to_num(numeric[0]) % DAY)) if numeric else 0
 
@@ -225,28 +225,29 @@ def _holds_clocks(sample: Cells, named: bool) -> bool:
         return len(sample) > 0
     # Without a telling name, a bare number is more likely a value than an hour.
     telling = [cell for cell in sample if named or re.search(r"(?i):|\d ?- ?\d|^h", cell)]
-    return bool(2 * Fields(as_cells(telling), match_clock).matched.sum() > len(sample))
+    return bool(2 * TimeFields(as_cells(telling), match_clock).matched.sum() > len(sample))
 
 
 def _best(table: Table, candidates: Sequence[Column], user: Dialogue) -> Column | None:
+    """The best of several columns for one part of the time. Ask if equally good ones differ."""
     if len(candidates) < 2:
         return next(iter(candidates), None)
 
-    def merit(column: Column) -> tuple[bool, ...]:
+    def preference(column: Column) -> tuple[bool, ...]:
         name, text = words(column.name), f"{column.name} {column.context}"
         sample = table.samples[column]
         return (
             len(set(sample)) > 1,
-            is_utc_name(text) or bool((Fields(sample).zones != "").all()),
+            is_utc_name(text) or bool((TimeFields(sample).zones != "").all()),
             is_utc_name(text),
             bool(zones_in_name(text)),
             not _END_WORDS.search(name),
             bool(_START_WORDS.search(name)),
-            Fields(sample, match_clock).is_range,
+            TimeFields(sample, match_clock).is_range,
         )
 
-    top = max(map(merit, candidates))
-    tied = [column for column in candidates if merit(column) == top]
+    top = max(map(preference, candidates))
+    tied = [column for column in candidates if preference(column) == top]
     if not all(np.array_equal(table.samples[tied[0]], table.samples[other]) for other in tied):
         user.ask(
             f"Several columns could give the time: {listed([column.name for column in tied])}. "

@@ -1,4 +1,9 @@
-"""A forecast's times of issue and of delivery, and the issue that was known on the day before."""
+"""Forecasts, whose rows have two times: the issue and the delivery.
+
+The issue is when the forecast was published, the delivery is the time that it is for, and the
+horizon is the time between them. A file may have many issues for one delivery. This module finds
+those columns, and keeps the last issue that was known on the day before.
+"""
 
 from __future__ import annotations
 
@@ -28,9 +33,9 @@ from .columns import (
     side_named,
 )
 from .seconds import DAY, HOUR, MINUTE, time_text
-from .stamps import Fields
+from .stamps import TimeFields
 from .wall import WallTimes
-from .zones import Zone, Zoning, find_zoning, offsets_at, zones_in_name
+from .zones import Zone, ZoneChoice, find_zone, offsets_at, zones_in_name
 
 # "Forecast time" is the issue beside a valid time or a horizon, and the delivery beside an issue.
 _EITHER_WORDS = r"forecast|fcst|predict|prognos|model|analysis|origin|\b(?:ref|reference|base)\b"
@@ -42,8 +47,16 @@ _MAY_BE_HORIZON = r"\bsteps?\b|\bf(?:orecast|cst)? ?(?:hours?|hr|xx)$|^tau$"
 _HORIZON_UNITS = {r"\bmin": MINUTE, r"\bsec": 1, r"\bdays?\b": DAY, r"hour|\b(?:h|f?hrs?)\b": HOUR}
 
 
-class BothTimes(NamedTuple):
-    """`stamps` give the delivery, or the issue if `adds_horizon`. `aside` hold no series."""
+class ForecastTimes(NamedTuple):
+    """The columns that hold a table's times. Only `stamps` is set unless the table is a forecast.
+
+    Attributes:
+        stamps: The time of delivery, or of issue if `adds_horizon`.
+        issue: The time of issue, if the table has both times.
+        horizon: The time from issue to delivery.
+        adds_horizon: Whether the delivery must be computed as `stamps` plus `horizon`.
+        aside: The columns about the issue and the horizon, which cannot hold the values.
+    """
 
     stamps: TimeColumns
     issue: TimeColumns | None
@@ -52,8 +65,8 @@ class BothTimes(NamedTuple):
     aside: list[Column]
 
 
-def find_both_times(table: Table, user: Dialogue) -> BothTimes:
-    """Set aside the columns that tell of the issue, and choose the time among the others."""
+def find_forecast_times(table: Table, user: Dialogue) -> ForecastTimes:
+    """Find any columns for the issue and the horizon, and the time of delivery among the others."""
     chosen, given = (
         table.find(name, user.flag(option)) if (name := getattr(user, option)) else None
         for option in ("time_column", "issue_column")
@@ -78,9 +91,9 @@ def find_both_times(table: Table, user: Dialogue) -> BothTimes:
     has_delivery = any(column not in issues for column in clocks)
     hours = [column for column in _named(undated, ISSUE_WORDS) if "clock" in parts_named(column)]
     aside = [*(issues + hours) * has_delivery, *filter(None, [horizon])]
-    beaten = [column for column in free if valid and column not in deliveries]
-    rest = [column for column in table.columns if column not in aside + beaten]
-    stamps = find_time_columns(replace(table, columns=rest) if aside or beaten else table, user)
+    outranked = [column for column in free if valid and column not in deliveries]
+    rest = [column for column in table.columns if column not in aside + outranked]
+    stamps = find_time_columns(replace(table, columns=rest) if aside or outranked else table, user)
     adds_horizon = bool(horizon and issues) and not has_delivery
     if stamps.date and not adds_horizon:
         name = stamps.date.name
@@ -101,17 +114,17 @@ def find_both_times(table: Table, user: Dialogue) -> BothTimes:
             )
     issue = None
     if issues and has_delivery:
-        date = given or max(issues, key=_merit)
+        date = given or max(issues, key=_issue_preference)
         issue = TimeColumns(date, clock=hours[0] if hours and clocks.get(date) == 1 else None)
-    return BothTimes(stamps, issue, horizon, adds_horizon, aside)
+    return ForecastTimes(stamps, issue, horizon, adds_horizon, aside)
 
 
 def _named(columns: list[Column], pattern: str) -> list[Column]:
     return [column for column in columns if re.search(pattern, words(column.name))]
 
 
-def _merit(column: Column) -> tuple[bool, ...]:
-    """A run can be known only once it is published, which is hours after its start."""
+def _issue_preference(column: Column) -> tuple[bool, ...]:
+    """Rank columns for the issue. Publication beats a model run's start, which is earlier."""
     named = (bool(_named([column], pattern)) for pattern in ("publi", ISSUE_WORDS))
     return *named, bool(re.search("(?i)utc", column.name)), bool(zones_in_name(column.name))
 
@@ -135,40 +148,45 @@ def lead_times(table: Table, horizon: Column, user: Dialogue) -> Floats:
     return _durations(table.cells(horizon), unit or HOUR)
 
 
-def own_offsets(wall: Floats, stated: Floats, zoning: Zoning, user: Dialogue) -> Floats:
-    """The offset from UTC of each time of issue, which unlike deliveries come in no even order."""
+def issue_offsets(wall: Floats, stated: Floats, choice: ZoneChoice, user: Dialogue) -> Floats:
+    """Each time of issue's offset from UTC, in seconds.
+
+    Issues are not evenly spaced, so unlike deliveries they cannot show whether summer time applies.
+    If that matters, ask.
+    """
     known = np.nan_to_num(wall)
     options = [
         np.where(np.isnan(stated), offsets_at(zone, known - offsets_at(zone, known)), stated)
-        for zone in zoning.zones
+        for zone in choice.zones
     ] or [stated]
     if not np.array_equal(options[0], options[-1], equal_nan=True):
-        choices = " or ".join(user.flag("timezone", str(zone)) for zone in zoning.zones)
+        choices = " or ".join(user.flag("timezone", str(zone)) for zone in choice.zones)
         user.ask(f"The times of issue may or may not have summer time. Give {choices}.", "timezone")
     return options[0]
 
 
 def issue_times(
-    table: Table, columns: TimeColumns, offsets: Floats, zoning: Zoning, user: Dialogue
+    table: Table, columns: TimeColumns, offsets: Floats, choice: ZoneChoice, user: Dialogue
 ) -> Floats:
-    """Each row's issue in UTC. If it states no zone, it has the delivery's offsets and zoning."""
+    """Each row's time of issue in UTC. An issue that states no zone is in the delivery's."""
     assert columns.date is not None
     times, probe = WallTimes(table, columns, user), Dialogue(timezone=user.timezone)
-    stated, own = find_zoning(table, columns.label, "", times.zones, probe)
+    stated, own = find_zone(table, columns.label, "", times.zones, probe)
     if probe.questions:
-        stated, own = offsets, zoning._replace(reason="as for the delivery")
+        stated, own = offsets, choice._replace(reason="as for the delivery")
     wall, how = times.day + times.clock, f"{columns.label!r} (zone: {own.reason})"
-    fields = Fields(table.samples[columns.date])
+    fields = TimeFields(table.samples[columns.date])
     if not columns.clock and fields.matched.any() and np.isnan(fields.clock).all():
         wall, how = wall + DAY - MINUTE, f"{how}, taken as 23:59 since it has no time of day"
     user.facts["Issued"] = how
-    return wall - own_offsets(wall, stated, own, user)
+    return wall - issue_offsets(wall, stated, own, user)
 
 
 def are_in_time(rows: pd.DataFrame, zones: Sequence[Zone], user: Dialogue) -> Mask:
     """Whether each row's `issue` came by the deadline on the day before its `start`.
 
-    The deadline is the user's, or else the market's, or else the usual one on the file's clock.
+    The deadline is the user's `published_by`, or else the market's, or else 18:00 in the file's
+    zone.
     """
     due = Outlook().forecast_hour * HOUR
     if user.published_by is not None:
@@ -177,7 +195,8 @@ def are_in_time(rows: pd.DataFrame, zones: Sequence[Zone], user: Dialogue) -> Ma
             flag = user.flag("published_by")
             raise InputError(f"{flag} is {user.published_by!r}; write a time of day, as 18:00.")
     elif user.market_deadline:
-        due, zones = user.market_deadline[0] * HOUR, [zoneinfo.ZoneInfo(user.market_deadline[1])]
+        hour, market_zone = user.market_deadline
+        due, zones = hour * HOUR, [zoneinfo.ZoneInfo(market_zone)]
 
     def local(times: pd.Series[float]) -> Floats:
         ahead = offsets_at(zones[0], np.nan_to_num(times)) if zones else rows.offset
@@ -189,7 +208,11 @@ def are_in_time(rows: pd.DataFrame, zones: Sequence[Zone], user: Dialogue) -> Ma
 
 
 def last_issues(parts: list[pd.DataFrame], is_forecast: bool, user: Dialogue) -> list[pd.DataFrame]:
-    """Each file's rows, without the issues that were replaced in time or that came too late."""
+    """Keep, for each delivery, the last issue that was published by the deadline.
+
+    `parts` has the rows of each file. If no deadline was given, ask for one where there are several
+    issues, and warn of look-ahead where the only issue came late.
+    """
     if not all("issue" in part for part in parts):
         if user.published_by is not None:
             raise InputError(
@@ -200,7 +223,7 @@ def last_issues(parts: list[pd.DataFrame], is_forecast: bool, user: Dialogue) ->
     rows = pd.concat(parts, ignore_index=True)
     deadline = f"{user.facts['Deadline']} on the day before"
     filled = rows.value.notna()
-    # Whatever its name, what is published before its time is a forecast.
+    # A column is a forecast, whatever its name, if most rows were published before their time.
     is_forecast = is_forecast or (rows.issue < rows.start).mean() > 0.5
     counts = rows[filled].groupby("start")[["issue", "value"]].nunique()
     are_several = not are_few((counts > 1).all(axis=1).sum(), len(counts))

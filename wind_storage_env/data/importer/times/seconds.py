@@ -1,4 +1,4 @@
-"""Times and durations are seconds in plain arrays, so that NaN marks a missing one."""
+"""Times and durations as seconds in float arrays, where NaN can mark a missing one."""
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ def time_text(seconds: float) -> str:
 
 
 def duration_text(seconds: float) -> str:
-    """As in "15 minutes"."""
+    """A duration as text, such as "15 minutes"."""
     for size, name in ((DAY, "day"), (MINUTE, "minute")):
         if seconds >= size and seconds % size == 0:
             return f"{seconds / size:g} {name}{'s' if seconds > size else ''}"

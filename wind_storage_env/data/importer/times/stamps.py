@@ -1,4 +1,7 @@
-"""Reading a column of dates and times, or of times of day, by patterns over the cells' shapes."""
+"""Parsing cells that hold dates or times of day.
+
+The patterns match a cell's shape (see `cells.py`), so each 0 in them stands for any digit.
+"""
 
 import re
 from collections.abc import Callable
@@ -80,7 +83,7 @@ def month_number(name: str) -> int | None:
 
 @lru_cache(maxsize=4096)
 def match_stamp(shape: str) -> re.Match[str] | None:
-    """A date, with perhaps a time of day, a zone and the end of a range."""
+    """Match the shape of a date, which may have a time of day, a zone and the end of a range."""
     # A run of digits is a time only if every part has two: 2024013113, but not 20240131288.
     if len(shape) > 100 or "00" not in shape or (shape.isdigit() and len(shape) % 2):
         return None
@@ -93,15 +96,16 @@ def match_stamp(shape: str) -> re.Match[str] | None:
 
 
 def match_clock(shape: str) -> re.Match[str] | None:
-    """A time of day or the number of an hour, with perhaps the end of a range and a zone."""
+    """Match the shape of a time of day or an hour's number, with any range's end and zone."""
     return _TIME_OF_DAY.fullmatch(shape) if len(shape) < 60 else None
 
 
-class Fields:
-    """The parts of each cell of a column; NaN or empty where a cell lacks them.
+class TimeFields:
+    """The year, month, day, time of day and zone of each cell; NaN or "" where a cell lacks one.
 
-    `match_shape` is `match_stamp` for dates and `match_clock` for times of day. Where `unordered`,
-    as in 01/02/2024, `day` and `month` hold the first and the second number.
+    Pass `match_stamp` as `match_shape` for dates, and `match_clock` for times of day. `clock` is in
+    seconds after midnight. `unordered` marks dates such as 01/02/2024, for which `day` and `month`
+    simply hold the first and the second number.
     """
 
     def __init__(
@@ -116,7 +120,7 @@ class Fields:
                 self._fill(rows, cells[rows], match)
 
     def _fill(self, rows: Rows, cells: Cells, match: re.Match[str]) -> None:
-        """Cells of one shape have their digits in the same places, so all are read at once."""
+        """Parse cells of one shape all at once, since their digits are in the same places."""
         parts = {name: text for name, text in match.groupdict().items() if text}
         letters = np.frombuffer("".join(cells).encode("ascii", "replace"), np.uint8)
         letters = letters.reshape(len(cells), -1)
@@ -174,19 +178,22 @@ class Fields:
 
 
 def holds_dates(sample: Cells) -> bool:
-    """Whether most cells are dates in some order."""
+    """Whether most cells are valid dates, with either the day or the month first."""
     return _are_dates(tuple(sample))
 
 
 @lru_cache(maxsize=256)
 def _are_dates(sample: tuple[str, ...]) -> bool:
-    found = Fields(as_cells(sample))
+    found = TimeFields(as_cells(sample))
     orders = ("dmy", "mdy") if found.matched.any() else ()
     return any(2 * np.isfinite(found.midnights(order)).sum() >= len(sample) for order in orders)
 
 
-def read_days(fields: Fields, cells: Cells, user: Dialogue) -> Floats:
-    """`midnights` in the one order of day and month that the dates allow, or that the user gave."""
+def read_days(fields: TimeFields, cells: Cells, user: Dialogue) -> Floats:
+    """Each cell's midnight, with day and month in the order that the user gave or the dates allow.
+
+    If several orders are possible and give different dates, ask.
+    """
     if not fields.unordered.any():
         return fields.midnights("dmy")
     allowed = [user.date_order] if user.date_order else list(_ORDER_WORDS)
@@ -209,14 +216,14 @@ def read_days(fields: Fields, cells: Cells, user: Dialogue) -> Floats:
     return days
 
 
-def _likely_orders(fields: Fields, readings: dict[str, Floats]) -> list[str]:
+def _likely_orders(fields: TimeFields, readings: dict[str, Floats]) -> list[str]:
     valid = {order: np.isfinite(days).sum() for order, days in readings.items()}
     orders = [order for order in readings if valid[order] == max(valid.values())]
     if not valid[orders[0]]:
         return orders[:1]
     spans = {order: np.nanmax(readings[order]) - np.nanmin(readings[order]) for order in orders}
     shortest = [order for order in orders if spans[order] == min(spans.values())]
-    # Taking days for years spreads a month over decades, and points are not used month first.
+    # Reading days as years would spread a month over decades. Dates with points are day first.
     if shortest == ["ymd"] or (shortest == ["dmy"] and fields.is_dotted):
         return shortest
     return [order for order in orders if order != "ymd" or order in shortest]
@@ -226,8 +233,11 @@ def _period(days: Floats) -> str:
     return f"{time_text(np.nanmin(days))[:10]} to {time_text(np.nanmax(days))[:10]}"
 
 
-def _is_half_converted(fields: Fields, days: Floats) -> bool:
-    """A spreadsheet in the wrong locale swaps day and month up to the 12th and leaves the rest."""
+def _is_half_converted(fields: TimeFields, days: Floats) -> bool:
+    """Whether a spreadsheet in the wrong locale has swapped day and month in some of the dates.
+
+    It converts the dates up to the 12th, which are valid both ways, and leaves the rest as text.
+    """
     converted = fields.matched & ~fields.unordered
     if not converted.any() or fields.day[converted].max() > 12:
         return False

@@ -1,4 +1,4 @@
-"""Which interval of UTC each row of a table covers."""
+"""`Timeline`, which runs the steps of reading a table's times."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,72 +15,87 @@ from ..values.numbers import number_shape
 from ..values.selection import choose_rows, repeats_often
 from . import checks, seconds
 from .columns import TimeColumns
-from .intervals import Stamped, utc_starts, value_lengths
-from .issues import are_in_time, find_both_times, issue_times, lead_times, own_offsets
+from .intervals import StampedRows, utc_starts, value_lengths
+from .issues import are_in_time, find_forecast_times, issue_offsets, issue_times, lead_times
 from .wall import WallTimes
-from .zones import Zoning, find_zoning
+from .zones import ZoneChoice, find_zone
 
 _ABOUT_TIMES = ("time_column", "issue_column", "date_order", "timezone", "stamps")
 _NOT_A_TIME = "is not a date and time, or is a year away from all others"
 
 
 class Timeline:
-    """A table's times. `table` has the rows with a time, and `turbines` their places by series."""
+    """A table with its times read, ready to be paired with any column of values.
+
+    Attributes:
+        table: The rows that have a time and belong to the series.
+        turbines: For each turbine to be added up, its positions in `table`. A single series has one
+            entry, with the label "".
+        columns: The columns that hold times, and so cannot hold values.
+        locate: Converts a row's number to its place in the file.
+    """
 
     def __init__(self, whole: Table, user: Dialogue) -> None:
-        both = find_both_times(whole, user)
-        columns, self._whole, self.locate = both.stamps, whole, whole.locate
-        self.columns = columns.used + both.aside
+        forecast = find_forecast_times(whole, user)
+        columns, self._whole, self.locate = forecast.stamps, whole, whole.locate
+        self.columns = columns.used + forecast.aside
         user.facts["Time"] = ", ".join(repr(column.name) for column in columns.used)
         times = WallTimes(whole, columns, user)
         context = " ".join(column.context for column in columns.used)
-        offsets, self._zoning = find_zoning(whole, columns.label, context, times.zones, user)
-        wall = self._settled(times, offsets, user)
+        offsets, self._zone_choice = find_zone(whole, columns.label, context, times.zones, user)
+        wall = self._repaired(times, offsets, user)
         issues = None
-        if both.horizon:
-            # A horizon is time that passes, whatever the clocks do meanwhile.
-            leads = lead_times(whole, both.horizon, user)
-            own = own_offsets(wall, offsets, self._zoning, user)
-            user.facts["Issued"] = f"{both.horizon.name!r} before each time"
-            if both.adds_horizon:
-                user.facts["Time"] += f" (taken as the issue) plus {both.horizon.name!r}"
-                zones, reason = self._zoning
+        if forecast.horizon:
+            # A horizon is elapsed time, so it is applied in UTC, where no clocks change.
+            leads = lead_times(whole, forecast.horizon, user)
+            own = issue_offsets(wall, offsets, self._zone_choice, user)
+            user.facts["Issued"] = f"{forecast.horizon.name!r} before each time"
+            if forecast.adds_horizon:
+                user.facts["Time"] += f" (taken as the issue) plus {forecast.horizon.name!r}"
+                zones, reason = self._zone_choice
                 whose = f"the issue's {zones[0] if zones else 'offset'} ({reason})"
-                self._zoning, offsets, wall = Zoning(zones, whose), own, wall + leads
+                self._zone_choice, offsets, wall = ZoneChoice(zones, whose), own, wall + leads
             issues = wall - own - leads
         dated, self._undated = np.flatnonzero(np.isfinite(wall)), np.flatnonzero(np.isnan(wall))
         checks.refuse_twelve_hour_clock(wall[dated])
         kept, self.turbines = choose_rows(whole.only(dated), wall[dated], self.columns, user)
         self.table = whole.only(dated[kept])
-        self._rows = Stamped(wall, times.day, offsets, times.repeated, whole.rows).only(dated[kept])
+        self._rows = StampedRows(wall, times.day, offsets, times.repeated, whole.rows).only(
+            dated[kept]
+        )
         self._ending = times.are_ends(wall[dated], user)
         self._issues = None if issues is None else issues[dated[kept]]
-        if both.issue:
-            self._issues = self._issue_times(both.issue, user)
-        self._is_open = user.has_asked(*_ABOUT_TIMES)
-        if not self._is_open and (clocks := list(checks.other_clocks(whole, self.columns))):
-            self._zoning = checks.checked_zoning(
-                self._rows, self._ending, self._zoning, clocks, user
+        if forecast.issue:
+            self._issues = self._issue_times(forecast.issue, user)
+        self._has_open_questions = user.has_asked(*_ABOUT_TIMES)
+        if not self._has_open_questions and (
+            clocks := list(checks.other_clocks(whole, self.columns))
+        ):
+            self._zone_choice = checks.cross_checked_zone(
+                self._rows, self._ending, self._zone_choice, clocks, user
             )
 
-    def _settled(self, times: WallTimes, offsets: Floats, user: Dialogue) -> Floats:
-        """Each row's time. One that its neighbours have settled gets their day and offset too."""
+    def _repaired(self, times: WallTimes, offsets: Floats, user: Dialogue) -> Floats:
+        """Each row's wall time, with typos repaired.
+
+        A repaired row also takes the day and the offset of the row above it.
+        """
         if np.isnan(written := times.day + times.clock).all():
             raise InputError(f"{self._cells(0)} {_NOT_A_TIME}. {_time_advice(user)}")
         self._is_remark = self._remarks(written)
-        wall = checks.settled_times(written, self._is_remark)
-        if len(slips := np.flatnonzero(np.isfinite(wall) & (wall != written))):
-            times.day[slips], offsets[slips] = times.day[slips - 1], offsets[slips - 1]
+        wall = checks.repaired_times(written, self._is_remark)
+        if len(typos := np.flatnonzero(np.isfinite(wall) & (wall != written))):
+            times.day[typos], offsets[typos] = times.day[typos - 1], offsets[typos - 1]
             user.warn(
-                f"{counted(len(slips), 'bad time')} replaced by the one between its neighbours. "
-                f"{self._cells(slips[0])} is taken as {seconds.time_text(wall[slips[0]])}."
+                f"{counted(len(typos), 'bad time')} replaced by the one between its neighbours. "
+                f"{self._cells(typos[0])} is taken as {seconds.time_text(wall[typos[0]])}."
             )
         return wall
 
     def _issue_times(self, columns: TimeColumns, user: Dialogue) -> Floats | None:
-        """When each row was issued. What is open about that stops only a reading that needs it."""
+        """Each row's time of issue in UTC, or None if that is ambiguous and not needed."""
         part = replace(user, facts={}, questions=[], answers=[])
-        issues = issue_times(self.table, columns, self._rows.offset, self._zoning, part)
+        issues = issue_times(self.table, columns, self._rows.offset, self._zone_choice, part)
         is_needed = user.published_by or user.market_deadline or repeats_often(self._rows.wall)
         if part.questions and not is_needed:
             return None
@@ -104,7 +119,7 @@ class Timeline:
         return " with ".join(self._whole.cell(column, position) for column in self.columns)
 
     def check_undated(self, column: Column, user: Dialogue) -> None:
-        """Account for the rows without a time. Those with a number that are no remarks are bad."""
+        """Report the rows without a time. Those with a number are bad, unless they are remarks."""
         undated = self._whole.only(self._undated)
         values = undated.cells(column)
         has_number = np.array([bool(number_shape(shape_of(cell))) for cell in values], bool)
@@ -120,38 +135,42 @@ class Timeline:
             )
 
     def intervals(self, values: Floats, user: Dialogue) -> Iterator[tuple[str, pd.DataFrame]]:
-        """Each turbine's rows as a `Reading` holds them; none while the times are in question."""
-        for label, places in {} if self._is_open else self.turbines.items():
+        """Yield each turbine's label and `Reading.rows`, or nothing if the times are ambiguous."""
+        for label, places in {} if self._has_open_questions else self.turbines.items():
             stamped, own = self._rows.only(places), values[places]
             if self._issues is None:
-                rows = self._placed(stamped, own, user)
+                rows = self._in_utc(stamped, own, user)
             else:
-                rows = self._placed_issues(stamped, own, self._issues[places], user)
+                rows = self._in_utc_with_issues(stamped, own, self._issues[places], user)
             yield label, rows[np.isfinite(rows.start)]
 
-    def _placed(self, rows: Stamped, values: Floats, user: Dialogue) -> pd.DataFrame:
-        rows = checks.settled_offsets(rows, self.locate, user)
+    def _in_utc(self, rows: StampedRows, values: Floats, user: Dialogue) -> pd.DataFrame:
+        """A frame with each row's `start` in UTC, its `length` and its `value`."""
+        rows = checks.repaired_offsets(rows, self.locate, user)
         stamps = rows.wall - (rows.offset if np.isfinite(rows.offset).all() else 0)
         lengths = value_lengths(stamps, np.isfinite(values), self._ending, user)
-        starts = utc_starts(rows, lengths * self._ending, values, self._zoning, self.locate, user)
+        starts = utc_starts(
+            rows, lengths * self._ending, values, self._zone_choice, self.locate, user
+        )
         columns = {"start": starts, "length": lengths, "value": values, **rows._asdict()}
         return pd.DataFrame(columns, copy=False)
 
-    def _placed_issues(
-        self, stamped: Stamped, values: Floats, issues: Floats, user: Dialogue
+    def _in_utc_with_issues(
+        self, stamped: StampedRows, values: Floats, issues: Floats, user: Dialogue
     ) -> pd.DataFrame:
-        """The same, with each row's `issue` and whether that came `in_time`."""
+        """Like `_in_utc`, plus each row's time of `issue` and whether that was `in_time`."""
         codes = np.arange(len(values))
         if repeats_often(stamped.wall):
-            # Each time is placed once. Only one issue that has it twice shows a clock change.
+            # Convert each delivery time once, however many issues have it. A time counts as the
+            # repeated hour of autumn only if a single issue has it twice.
             times = pd.DataFrame(stamped._asdict()).drop(columns="source").fillna(0)
             times["turn"] = times.groupby([*times, np.nan_to_num(issues)]).cumcount()
             codes = np.asarray(times.groupby(list(times), sort=False).ngroup(), np.intp)
         once = stamped.only(np.unique(codes, return_index=True)[1])
-        rows = self._placed(once, np.asarray(pd.Series(values).groupby(codes).first(), float), user)
+        rows = self._in_utc(once, np.asarray(pd.Series(values).groupby(codes).first(), float), user)
         rows = rows.iloc[codes].reset_index(drop=True)
         rows = rows.assign(value=values, issue=issues, source=stamped.source)
-        return rows.assign(in_time=are_in_time(rows, self._zoning.zones, user))
+        return rows.assign(in_time=are_in_time(rows, self._zone_choice.zones, user))
 
 
 def _time_advice(user: Dialogue) -> str:

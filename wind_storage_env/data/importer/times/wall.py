@@ -1,4 +1,4 @@
-"""Putting each row's time together from its columns, as a clock on the wall would show it."""
+"""Combining a row's date, hour, minute and period into one wall time, and what that time marks."""
 
 import datetime
 import re
@@ -14,14 +14,14 @@ from ..tables.table import Column, Table
 from .columns import (
     PERIODS_AN_HOUR,
     TimeColumns,
-    numbers_a_day,
+    counts_through_day,
     numeric_times,
     parts_named,
     side_named,
 )
 from .intervals import row_lengths
 from .seconds import DAY, HOUR, MINUTE, time_text
-from .stamps import Fields, holds_dates, match_clock, read_days
+from .stamps import TimeFields, holds_dates, match_clock, read_days
 from .zones import is_utc_name, parse_zone
 
 _ENDING_REMARK = re.compile(
@@ -32,25 +32,31 @@ _COUNTS_FROM_ONE = re.compile("delivery ?hour")
 
 
 class WallTimes:
-    """`day + clock` is each row's stamp in seconds since 1970; NaN where a row has none.
+    """Each row's wall time, as `day + clock`. It is NaN where a row has no readable time.
 
-    `zones` holds the zone that each row states. `repeated` is true for rows that the file flags as
-    the second of two hours with one name.
+    Attributes:
+        day: The midnight at which the row's date starts, in seconds since 1970.
+        clock: The seconds after that midnight. It may be 24 hours or more.
+        zones: The text with which the row states its zone or offset, or "".
+        repeated: Whether the file flags the row as in the second of autumn's two equal hours.
     """
 
     def __init__(self, table: Table, columns: TimeColumns, user: Dialogue) -> None:
         self._table, self._columns = table, columns
-        self._is_numbered = self._is_count_open = False
+        self._is_numbered = self._is_count_unclear = False
         dates = _date_cells(table, columns)
         is_numeric = columns.date and not holds_dates(table.samples[columns.date])
-        stamps = Fields(dates)
+        stamps = TimeFields(dates)
         if numeric := is_numeric and numeric_times(dates):
-            user.facts["Dates"] = f"{numeric[1]} time numbers"
-            self.day, self.clock = numeric[0] // DAY * DAY, numeric[0] % DAY
-            stamps.zones[:] = "UTC" if numeric[1] == "Unix" else ""
+            seconds, convention = numeric
+            user.facts["Dates"] = f"{convention} time numbers"
+            self.day, self.clock = seconds // DAY * DAY, seconds % DAY
+            stamps.zones[:] = "UTC" if convention == "Unix" else ""
         else:
             self.day, self.clock = read_days(stamps, dates, user), np.nan_to_num(stamps.clock)
-        self._clocks = Fields(table.cells(columns.clock), match_clock) if columns.clock else stamps
+        self._clocks = (
+            TimeFields(table.cells(columns.clock), match_clock) if columns.clock else stamps
+        )
         telling = columns.clock or columns.date
         self._named = side_named(telling.name if telling else "")
         self.zones, self.repeated = stamps.zones, self._clocks.repeated
@@ -74,7 +80,7 @@ class WallTimes:
         self.clock = _midnight_as_24(self.day, self.clock)
 
     def _time_of_day(self, given: str | None) -> Floats:
-        """Seconds after midnight; for numbered periods, those of their ends."""
+        """Each row's seconds after midnight. For a numbered period, that is the period's end."""
         table, columns = self._table, self._columns
         if columns.clock is None:
             assert columns.period is not None
@@ -86,14 +92,14 @@ class WallTimes:
             return clock
         minutes = _numbers(table, columns.minute) if columns.minute else np.zeros(1)
         self._is_numbered = bool(columns.period or (60 in minutes and 0 not in minutes))
-        # Beside plain minutes an hour is read off the clock. Otherwise it counts from 0 or from 1.
+        # With a column of minutes, hour 3 is 03:00. Otherwise hours may count from 0 or from 1.
         is_count = self._is_numbered or not columns.minute
-        # A row of totals, or a slip, must not decide this.
+        # Go by most cells, so that a row of totals or a typo does not decide this.
         sample = table.samples[columns.clock]
         is_bare = 2 * sum(bool(_BARE_HOUR.fullmatch(cell)) for cell in sample) > len(sample)
         is_inside = known.min() > 0 and known.max() < DAY
-        self._is_count_open = is_count and is_bare and is_inside and not self._named
-        if self._is_count_open and _COUNTS_FROM_ONE.search(words(columns.clock.name)):
+        self._is_count_unclear = is_count and is_bare and is_inside and not self._named
+        if self._is_count_unclear and _COUNTS_FROM_ONE.search(words(columns.clock.name)):
             self._named = "end"
         ending = ((given if is_count else None) or self._named) == "end"
         starts = clock - HOUR * (known.min() > 0 and (known.max() >= DAY or ending))
@@ -103,7 +109,7 @@ class WallTimes:
 
     def are_ends(self, stamps: Floats, user: Dialogue) -> bool:
         """Whether stamps mark the ends of intervals. Without a hint, starts are assumed."""
-        if self._is_count_open:
+        if self._is_count_unclear:
             return self._counts_from_one(user) or self._is_numbered
         shown = None
         if self._is_numbered:
@@ -130,7 +136,7 @@ class WallTimes:
         return side == "end"
 
     def _counts_from_one(self, user: Dialogue) -> bool:
-        """How hours count in a part of a day, which has neither hour 0 nor hour 24 to show it."""
+        """Whether hours count from 1, in a file that has neither hour 0 nor hour 24 to show it."""
         start, end = user.flag("stamps", "start"), user.flag("stamps", "end")
         if not (side := user.stamps or self._named):
             user.ask(
@@ -160,7 +166,7 @@ def _numbers(table: Table, column: Column) -> Floats:
     return np.where(np.abs(numbers) < 1e6, numbers, np.nan)
 
 
-def _clock_seconds(table: Table, column: Column, clocks: Fields) -> Floats:
+def _clock_seconds(table: Table, column: Column, clocks: TimeFields) -> Floats:
     sample = table.samples[column]
     if all(re.fullmatch(r"[01]|0?[.,]\d+|\D*", cell) for cell in sample) and len(set(sample)) > 4:
         minutes: Floats = np.round(_numbers(table, column) * 1440)
@@ -170,19 +176,23 @@ def _clock_seconds(table: Table, column: Column, clocks: Fields) -> Floats:
     if has_minutes and 2 * sum(cell.isdigit() for cell in sample) > len(sample):
         valid = (numbers % 100 < 60) & (numbers <= 2400)
         return np.where(valid, numbers // 100 * HOUR + numbers % 100 * MINUTE, np.nan)
-    # Whole hours written as 13.0 match no clock.
+    # Whole hours written as 13.0 do not match the pattern of a time, so read them as numbers.
     hours = np.where((numbers % 1 == 0) & (numbers >= 0) & (numbers <= 25), numbers, np.nan)
     return np.where(clocks.matched & ~(numbers >= 100), clocks.clock, hours * HOUR)
 
 
 def _period_ends(table: Table, column: Column, wholes: Floats, hours: int) -> Floats:
-    """The end of each numbered period, in seconds from the start of its day or hour in `wholes`."""
+    """The end of each numbered period, in seconds from the start of its day or hour.
+
+    `hours` is 24 if the numbers count through a day, and 1 if through an hour. `wholes` says which
+    day or hour each row is in.
+    """
     numbers = _numbers(table, column)
     lowest, highest = np.nanmin(numbers), np.nanmax(numbers)
     if (numbers == highest).sum() == 1 and highest - 1 not in numbers and highest > lowest:
-        numbers[numbers == highest] = np.nan  # a slip, which would make every period shorter
+        numbers[numbers == highest] = np.nan  # a typo, which would make every period shorter
     numbers = numbers + (lowest == 0)
-    # A day has 23 to 25 hours, and only one that is there to its end shows its count.
+    # A day has 23 to 25 hours, so its last period's number tells how many periods an hour has.
     fewest, most = hours - hours // 24, hours + hours // 24
 
     def per_hour(last: float) -> float:
@@ -194,7 +204,8 @@ def _period_ends(table: Table, column: Column, wholes: Floats, hours: int) -> Fl
             f"Column {column.name!r} runs from {lowest:g} to {highest:g}, which does not show how "
             "long a period is. Export at least one whole day."
         )
-    # Markets go from 24 periods a day to 96. One short day among longer ones only lacks rows.
+    # A market may switch from 24 periods a day to 96 within the file, so each day gets its own
+    # count. A single day with fewer periods than its neighbours has only lost rows.
     lasts = pd.Series(numbers).groupby(wholes).max()
     counts = lasts.map({last: per_hour(last) for last in lasts.dropna().unique()})
     is_first = counts.index == counts.index.min()
@@ -206,7 +217,7 @@ def _period_ends(table: Table, column: Column, wholes: Floats, hours: int) -> Fl
 
 
 def _midnight_as_24(day: Floats, clock: Floats) -> Floats:
-    """Spreadsheets turn 24:00 into 00:00 of the same date, which then follows 23:00."""
+    """Restore 24:00 where a spreadsheet has made it 00:00, after 23:00 of the same date."""
     for days, clocks in ((day, clock), (day[::-1], clock[::-1])):
         rows = np.flatnonzero((clocks == 0) & np.isfinite(days))
         rows = rows[clocks[rows - 1] != 0]
@@ -217,14 +228,15 @@ def _midnight_as_24(day: Floats, clock: Floats) -> Floats:
 
 
 def _hint_of_ends(table: Table, stamps: Floats) -> str | None:
+    """A reason to suspect that the stamps mark the ends of intervals, in words, or None."""
     for row in table.preamble:
         if _ENDING_REMARK.search(text := " ".join(row).strip()):
             return f"the file says {text[:100]!r}"
     head = table.only(np.arange(min(len(table), 1000)))
     for counter in filter(parts_named, table.columns):
-        if numbers_a_day(cells := head.cells(counter)) and not {"0", "00"} & set(cells):
+        if counts_through_day(cells := head.cells(counter)) and not {"0", "00"} & set(cells):
             firsts = head.only(np.isin(cells, ["1", "01"]))
-            clocks = [Fields(firsts.cells(column)).clock for column in table.columns]
+            clocks = [TimeFields(firsts.cells(column)).clock for column in table.columns]
             if any(((clock > 0) & (clock <= HOUR)).all() for clock in clocks):
                 return f"the rows with {counter.name!r} = 1 are stamped after midnight"
     first, last = stamps.min(), stamps.max()
@@ -232,7 +244,7 @@ def _hint_of_ends(table: Table, stamps: Floats) -> str | None:
     opens_month = time_text(first)[8:10] == "01"
     if first % DAY == step and (last % DAY == 0 or step < HOUR or opens_month):
         return f"they run from {time_text(first)}, one step after midnight, to {time_text(last)}"
-    # Whole days of a market that starts them at 04:00, or of another zone.
+    # The file may hold whole days that do not start at midnight, such as from 04:00.
     are_days = (last - first + step) % DAY in (0, HOUR, DAY - HOUR) and last - first > DAY / 2
     if first % HOUR == step and are_days:
         return f"they run from {time_text(first)}, one step after the hour, to {time_text(last)}"

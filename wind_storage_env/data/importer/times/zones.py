@@ -1,4 +1,4 @@
-"""Time zones: their spellings, and which one a table is in."""
+"""Recognising the names of time zones, and finding which zone a table's times are in."""
 
 import datetime
 import difflib
@@ -38,8 +38,11 @@ _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d)|[.,](\d+))?"
 _DOUBTFUL_IN_NAMES = ("z", "et", "ct", "pt", "west", "wet")
 
 
-class Zoning(NamedTuple):
-    """Rows that state no offset of their own are in one of `zones`, for the `reason` given."""
+class ZoneChoice(NamedTuple):
+    """The `zones` that rows without their own offset may be in, and the `reason`, for the summary.
+
+    There are two candidates if a name such as "CET" leaves open whether summer time applies.
+    """
 
     zones: list[Zone]
     reason: str
@@ -112,24 +115,29 @@ def clocks_change_near(wall: float) -> bool:
     return any(len(set(map(ZoneInfo(key).utcoffset, around))) > 1 for key, *_ in _REGIONS)
 
 
-def find_zoning(
+def find_zone(
     table: Table, label: str, context: str, stated: Cells, user: Dialogue
-) -> tuple[Floats, Zoning]:
-    """Each row's own offset, and the zone: from the cells, the name, the user or the rows above."""
+) -> tuple[Floats, ZoneChoice]:
+    """Each row's own offset from UTC in seconds (or NaN), and the zone of the rows without one.
+
+    Offsets in the cells come first, then a column named as UTC, then the user's `timezone`, and
+    then any zone that the file mentions. `stated` is each row's text for its zone, `label` the
+    names of the time columns, and `context` what the preamble says of them.
+    """
     given, in_name = _given_zone(user), zones_in_name(label)
     offsets, in_cells = _offsets_in_cells(stated)
     if np.isfinite(offsets).any() and not in_cells:
         named = [offsets_at(zone, _SEASONS) for zone in in_name]
         if named and not np.isin(named, offsets).any():
             user.warn(f"The offsets in the cells are used, although {label!r} names another zone.")
-        return offsets, Zoning(given or in_name, "stated in the cells")
+        return offsets, ZoneChoice(given or in_name, "stated in the cells")
     if in_name == [datetime.UTC] and not in_cells:
-        return np.zeros(len(stated)), Zoning(given or in_name, "UTC (from the column's name)")
+        return np.zeros(len(stated)), ZoneChoice(given or in_name, "UTC (from the column's name)")
     in_file = in_cells or in_name or zones_in_name(context) or _zones_above(table)
     if given:
         ours, its = ({tuple(offsets_at(zone, _SEASONS)) for zone in z} for z in (given, in_file))
         doubt = f", although the file says {in_file[0]}" if its and not ours & its else ""
-        return offsets, Zoning(given, f"as given{doubt}")
+        return offsets, ZoneChoice(given, f"as given{doubt}")
     if not in_file and user.timezone is None:
         unknown = sorted(set(stated) - {""})
         user.ask(
@@ -140,7 +148,7 @@ def find_zoning(
             "timezone",
         )
     place = "the cells" if in_cells else "the column's name" if in_name else "the rows above"
-    return offsets, Zoning(in_file, f"from {place}")
+    return offsets, ZoneChoice(in_file, f"from {place}")
 
 
 def _given_zone(user: Dialogue) -> list[Zone]:
@@ -174,6 +182,7 @@ def _offsets_in_cells(stated: Cells) -> tuple[Floats, list[Zone]]:
 
 
 def _zones_above(table: Table) -> list[Zone]:
+    """The zones that the rows above the header state for the times."""
     stated = table.stated(r"time ?_?zone|zeitzone|tidszone|utc.offset(?:.seconds)?")
     stated += table.stated(r"(?:times?|time ?stamps?|dates?|hours)(?: are)?(?: given)? in")
     stated += table.stated(r"dates\b.*\d in|all (?:times|hours)\S* are")

@@ -1,4 +1,7 @@
-"""A column's unit, and its values as MW or prices per MWh. Wind speeds take a power curve."""
+"""Finding a column's unit, and converting its values to MW or to prices per MWh.
+
+Wind speeds are converted to MW by a power curve.
+"""
 
 import numbers
 import re
@@ -80,6 +83,7 @@ def find_unit(
 def _stated_unit(
     table: Table, column: Column, in_cells: set[str], is_price: bool, user: Dialogue
 ) -> tuple[Unit | None, str]:
+    """The unit that the file states for a column, if any, and where it does, for the summary."""
     keyed = [one for one in table.columns if re.search(rf"\b(?:{_UNIT_KEYS})$", words(one.name))]
     in_column = {text for other in keyed for text in set(table.cells(other))}
     above = [
@@ -96,7 +100,7 @@ def _stated_unit(
         "the rows above": [parse_unit(text) for text in above if not is_scaled(text)],
         "the title": [unit for unit in titles if unit.quantity == "price" or not is_price],
     }
-    vague: tuple[Unit | None, str] = (None, "")
+    vague, vague_source = None, ""
     for place, found in places.items():
         units = {(unit.scale, unit.currency): unit for unit in found if unit}
         if len(units) > 1 and place not in ("the rows above", "the title"):
@@ -107,14 +111,14 @@ def _stated_unit(
             (unit,) = units.values()
             # "Price" or "€" shows the quantity, but another place may say what it is per.
             if not unit.per_energy:
-                vague = vague if vague[0] else (unit, f"from {place}")
-            elif vague[0] is None or unit.quantity == "price":
+                vague, vague_source = vague or unit, vague_source or f"from {place}"
+            elif vague is None or unit.quantity == "price":
                 return unit, f"from {place}"
-    return vague
+    return vague, vague_source
 
 
 def _may_describe(remark: str, column: Column, table: Table) -> bool:
-    """Whether a remark is neither about the plant's size nor about another column alone."""
+    """Whether a remark may be about this column, and not the plant's size or another column."""
     said = f" {words(remark)} "
     names = [words(other.name) for other in value_columns(table, [column])]
     names_other = any(f" {name} " in said for name in names if not re.fullmatch(_UNIT_KEYS, name))
@@ -141,7 +145,10 @@ def _title_units(table: Table, column: Column) -> list[Unit]:
 
 
 def checked_values(values: Floats, unit: Unit, name: str, user: Dialogue) -> Floats:
-    """The values without those that cannot be meant."""
+    """The values, with codes for missing data and impossible wind speeds replaced by NaN.
+
+    It also asks about prices that are so low that they may be per kWh.
+    """
     level = float(np.nanquantile(np.abs(values), 0.9)) * unit.factor
     if not unit.per_energy and 0 < level < _LOWEST_PRICE_LEVEL:
         per_kwh, per_mwh = (user.flag("unit", f"{unit.currency or 'EUR'}/{x}Wh") for x in "kM")
@@ -181,12 +188,15 @@ def _without_missing_codes(values: Floats, unit: Unit, user: Dialogue) -> Floats
             user.warn(f"Prices of {kept[0]:g} are kept, but may stand for missing ones.")
         far &= (values <= -9999) | (values >= 99999)
     codes = listed([f"{code:g}" for code in np.unique(values[far])])
-    user.tally(far, "value", f"of {codes}: taken as missing.")
+    user.note_count(far, "value", f"of {codes}: taken as missing.")
     return np.where(far, np.nan, values)
 
 
 def to_rates(values: Floats, lengths: Floats, unit: Unit, user: Dialogue) -> Floats:
-    """Row by row, since the mean of the cube of speeds is not the cube of their mean."""
+    """Convert each row's value to mean MW, or to a price per MWh. `lengths` are in seconds.
+
+    This must come before averaging, since the mean output is not the output at the mean wind speed.
+    """
     rates = values * unit.factor
     if unit.quantity == "speed":
         return _output(rates, user)
@@ -206,12 +216,13 @@ def to_rates(values: Floats, lengths: Floats, unit: Unit, user: Dialogue) -> Flo
 
 
 def _output(speeds: Floats, user: Dialogue) -> Floats:
+    """The MW at each wind speed: by the user's curve, by a generic one, or as the speed cubed."""
     rated = user.rated_power
     if rated is not None and not (isinstance(rated, numbers.Real) and 0 < rated <= MAX_MAGNITUDE):
         raise InputError(f"{user.flag('rated_power')} is {rated!r}; it must be MW above 0.")
     if user.power_curve is not None:
         whole = Dialogue(flag_prefix=user.flag_prefix, decimal=user.decimal, rated_power=rated)
-        with whole.about(f"Power curve {user.power_curve}") as curve:
+        with whole.for_source(f"Power curve {user.power_curve}") as curve:
             curve_speeds, powers = _read_curve(user.power_curve, curve)
         whole.refuse_if_open()
         powers = powers * (rated / powers.max() if rated else 1)

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal and thousands marks, signs, units and placeholders."""
+"""Parsing numbers as people write them: with any decimal and thousands marks, signs and units."""
 
 import re
 from collections import defaultdict
@@ -34,7 +34,11 @@ _INFINITY = re.compile(r"(?i)[+-]?(inf(inity)?|∞)")
 
 @dataclass(frozen=True)
 class NumberShape:
-    """Where the digits of a cell are, and which decimal marks they could be written with."""
+    """How to read the cells of one shape as numbers.
+
+    `digits` is where the number is in the cell, and `unit` is any text beside it. `marks` holds the
+    decimal marks that the shape allows: ".", "," or both.
+    """
 
     digits: slice
     negative: bool
@@ -109,7 +113,7 @@ def _decimal_mark(
     groups: list[tuple[NumberShape, Rows]],
     user: Dialogue,
 ) -> str:
-    """The mark by which to read cells such as 1.234, which allow both."""
+    """The decimal mark for cells such as 1.234, which allow both. Ask if no other cell shows it."""
     texts = [(cells[rows[0]][form.digits], rows[0]) for form, rows in groups if len(form.marks) > 1]
     doubtful = [(text, row) for text, row in texts if re.search("[.,]", text)]
     if not doubtful:
@@ -118,12 +122,13 @@ def _decimal_mark(
     shown = shown or _marks_shown(cell for sample in table.samples.values() for cell in sample)
     if len(shown) == 1:
         return shown.pop()
-    # 987 among cells like 1.234 suggests thousands, even where commas part the cells.
+    # 987 among cells like 1.234 suggests a thousands mark, even in a comma-separated file.
     whole_hundreds = any(len(text) == 3 and text.isdigit() for text, _ in texts)
     marks = set(re.findall("[.,]", "".join(text for text, _ in doubtful)))
     if not shown and table.separator == "," and marks == {"."} and not whole_hundreds:
         return "."
-    # Decimals would be padded to 987.000, or else trimmed to 1.23 in one cell of ten.
+    # If the mark were decimal, either 987 would be padded to 987.000, or one cell in ten would lose
+    # a final zero, as in 1.23. Many cells with neither prove a thousands mark.
     if not shown and whole_hundreds and len(marks) == 1:
         marked = {cell for cell in cells[:20_000] if marks & set(cell)}
         if len(marked) >= _PROOF_OF_THOUSANDS:
@@ -137,6 +142,6 @@ def _decimal_mark(
 
 
 def _marks_shown(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell proves."""
+    """The decimal marks of the cells that can be read in only one way."""
     shapes = {shape_of(re.sub(r"^-?0(?=[.,]\d{3}$)", "0000", cell)) for cell in set(cells)}
     return {form.marks for form in map(number_shape, shapes) if form and len(form.marks) == 1}

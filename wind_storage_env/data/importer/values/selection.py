@@ -1,4 +1,8 @@
-"""Picking one series out of a table: its rows and its column."""
+"""Picking one series out of a table: its rows and its column.
+
+A role is what a series is for in a history. "forecast" is the wind's, and "short" and "long" are
+the imbalance prices for a shortfall and a surplus.
+"""
 
 import re
 from collections import defaultdict
@@ -68,7 +72,7 @@ def filter_rows(table: Table, user: Dialogue) -> Table:
 
 
 def _as_label(text: str) -> str:
-    """So that 706 finds 706.0, and "dk 1" finds DK1."""
+    """A label in a loose spelling, so that 706 matches 706.0 and "dk 1" matches DK1."""
     return folded(re.sub(r"(?<=\d)[.,]0+$", "", text)) if not text.startswith("-") else text
 
 
@@ -130,7 +134,8 @@ def choose_column(
     column = min(likely, key=lambda column: unit_in_name(column.name) is None)
     answer = user.flag("column", column.name)
     is_forecast = FORECAST_WORDS.search(words(column.name))
-    # A file of forecasts need not say so, but a column of the series' own file must.
+    # In a file of its own, a forecast may have any name. In the wind's or the price's file, it must
+    # be named like one, or the actual values could be read as their own forecast.
     must_be_forecast = role in FORECAST_ROLES and "column" in user.other_prefixes
     if len(fitting) > 1:
         names = listed([column.name for column in fitting])
@@ -142,7 +147,7 @@ def choose_column(
 
 
 def unused_notes(names: Sequence[str], ways: Mapping[Role, str]) -> Iterator[str]:
-    """Name columns that no series was read from. `ways` tells how to have each absent one read."""
+    """Notes that name the unused columns. `ways` says how to supply each missing role."""
     by_advice = defaultdict(list)
     for name in dict.fromkeys(names):
         unit = unit_in_name(name)
@@ -159,6 +164,7 @@ def unused_notes(names: Sequence[str], ways: Mapping[Role, str]) -> Iterator[str
 
 
 def _turbines(table: Table, user: Dialogue) -> dict[str, Rows]:
+    """The rows of each turbine in the column `user.sum`, without totals and stray labels."""
     column = table.find(user.sum, user.flag("sum"))
     found = dict(by_value(table.cells(column)))
     if len(found) > max(len(table) / 2, 2) or len(found) > MAX_COLUMNS:
@@ -168,7 +174,7 @@ def _turbines(table: Table, user: Dialogue) -> dict[str, Rows]:
         )
     others = [label for label in found if not label or SUMMARY_WORDS.search(words(label))]
     if are_few(1, int(np.median(list(map(len, found.values()))))):
-        # A name that one row has is a slip. As a turbine, it would make all other hours gaps.
+        # A label on a single row is a typo. As a turbine, it would make all other hours gaps.
         others += [label for label, rows in found.items() if len(rows) == 1]
     if others and found.keys() - others:
         user.warn(f"Rows whose {column.name!r} is {listed(others)} are not added to the rest.")
@@ -177,16 +183,17 @@ def _turbines(table: Table, user: Dialogue) -> dict[str, Rows]:
 
 
 def repeats_often(times: Floats) -> bool:
-    """Whether rows share their times more often than clock changes and slips explain."""
+    """Whether more rows share a time than clock changes and typos could explain."""
     return bool(pd.Index(times).duplicated().mean() > _MOST_REPEATS)
 
 
 def choose_rows(
     table: Table, times: Floats, time_columns: Sequence[Column], user: Dialogue
 ) -> tuple[Rows, dict[str, Rows]]:
-    """The rows to read, and the places among them of each series that is to be added up.
+    """The rows to read, and each turbine's positions among them.
 
-    Where labels tell apart rows of one time, it asks which is meant and goes on with the first.
+    If a column such as an area tells apart rows with the same time, ask which of its values is
+    meant, and continue with the first.
     """
     everything = np.arange(len(table))
     turbines = _turbines(table, user) if user.sum else {"": everything}
@@ -218,7 +225,7 @@ def _may_add_up(table: Table, time_columns: Sequence[Column], user: Dialogue) ->
 def _labels(
     table: Table, times: Floats, time_columns: Sequence[Column]
 ) -> list[tuple[Column, list[str]]]:
-    """The columns that differ between rows of one time, with their texts; words come first."""
+    """The columns that tell apart rows of one time, with their values. Numeric ones come last."""
     first = pd.Series(np.arange(len(times))).groupby(times).transform("first").to_numpy()
     later = np.flatnonzero(first != np.arange(len(times)))
     values, repeats = value_columns(table, time_columns), np.bincount(first[later])

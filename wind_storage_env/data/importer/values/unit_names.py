@@ -54,9 +54,14 @@ _SPEED_PATTERNS = {
 
 @dataclass(frozen=True)
 class Unit:
-    """`factor` converts to MW, MWh, currency per MWh or m/s.
+    """A unit, and how to convert from it.
 
-    A price that does not say what it is per has `per_energy` false, and is taken per MWh.
+    Attributes:
+        quantity: What it measures.
+        factor: What to multiply by to get MW, MWh, currency per MWh or m/s.
+        label: Its name in messages.
+        currency: A price's currency, if that is stated.
+        per_energy: False for a price that does not say what it is per, which is taken as per MWh.
     """
 
     quantity: Quantity
@@ -67,12 +72,12 @@ class Unit:
 
     @property
     def is_output(self) -> bool:
-        """Whether it measures what a farm makes."""
+        """Whether it measures power or energy."""
         return self.quantity in ("power", "energy")
 
     @property
     def scale(self) -> tuple[Quantity, float]:
-        """What the spellings of one unit have in common."""
+        """The quantity and the factor, which are equal for all spellings of one unit."""
         return self.quantity, self.factor
 
 
