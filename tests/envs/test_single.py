@@ -56,7 +56,8 @@ def test_types_and_keys(any_env, scaled):
     assert observation.dtype == np.float32
     assert (type(reward), type(terminated), type(truncated)) == (float, bool, bool)
     keys = ["commitment", "wind", "price", "revenue", "shortfall", "spill"]
-    assert list(info) == keys + ["surplus"] * bool(env.unwrapped.layout.ahead)
+    more = {"Market": ["surplus"], "Farms": ["surplus", "farm"], "RealTime": ["export"]}
+    assert list(info) == keys + next((more[kind] for kind in more if kind in any_env[0]), [])
     assert list(first_info) == list(info)
     assert {type(value) for value in (*info.values(), *first_info.values())} == {float}
     assert scaled or reward == info["revenue"]
