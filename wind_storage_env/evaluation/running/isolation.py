@@ -120,8 +120,10 @@ class BorrowedLayers:
 def _copied(layer: Any, memo: dict[int, Any]) -> dict[str, Any]:
     """A deep copy of a wrapper's attributes."""
     # Stable-Baselines3's wrappers keep a table of their class's members, which needs no copy.
-    if members := vars(layer).get("class_attributes"):
-        memo[id(members)] = members
+    # Nor do a SyncVectorEnv's factories, which Gymnasium 1.1 keeps as an uncopyable generator.
+    for name in ("class_attributes", "env_fns"):
+        if shared := vars(layer).get(name):
+            memo[id(shared)] = shared
     try:
         return dict(copy.deepcopy(vars(layer), memo))
     except Exception as error:
