@@ -15,7 +15,8 @@ class AnalyticPolicy(Policy):
     Outside the theorem's range this is a heuristic, and one `TheoremRangeWarning` says so.
     """
 
-    for_each_farm = True
+    name = "analytic"
+    for_each_farm = commits_ahead = True
 
     def __init__(self, env: Any, printed: bool = False) -> None:
         super().__init__(env)

@@ -15,7 +15,7 @@ class NewsvendorPolicy(Policy):
     """
 
     name = "newsvendor"
-    for_each_farm = True
+    for_each_farm = commits_ahead = True
 
     def commit(self, states: Array) -> Array:
         model, coming = self.problem.model, expectations.decision_inputs_at(self.scenario, states)

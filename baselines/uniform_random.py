@@ -9,6 +9,7 @@ from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model import noise
+from wind_storage_env.model.dispatch import commitment_of_action
 from wind_storage_env.model.parameters import Array, Keys
 
 
@@ -40,5 +41,8 @@ class RandomPolicy(Policy):
         keys = noise.mix(seeds + np.array([self._stream]) * noise.GOLDEN)
         shares: Array = noise.uniform_pair(keys, np.array([self._calls], np.uint64))[0]
         self._calls += 1
+        if self.problem.dispatched:  # between full power in and full power out
+            winds = states[:, self.layout.wind]
+            return np.asarray(commitment_of_action(self.problem.model, winds, 2 * shares - 1))
         low, high = self._ranges[self._raw.farms_of(states)].T
         return np.asarray(low + (high - low) * shares)

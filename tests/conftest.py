@@ -4,7 +4,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from wind_storage_env.envs.registry import MARKET_REPLAY_ID, PRESET_BY_ID, REPLAY_ID
+from wind_storage_env.envs.registry import (
+    MARKET_REPLAY_ID,
+    PRESET_BY_ID,
+    REAL_TIME_REPLAY_ID,
+    REPLAY_ID,
+)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -110,5 +115,7 @@ def market_file(market_frame, tmp_path_factory):
 @pytest.fixture(params=PRESET_BY_ID)
 def any_env(request, history_file, market_file):
     """Each id, with the arguments that it needs."""
+    if request.param == REAL_TIME_REPLAY_ID:
+        return request.param, {"data": market_file, "outlook": {"timezone": "Europe/Berlin"}}
     data = {REPLAY_ID: history_file, MARKET_REPLAY_ID: market_file}.get(request.param)
     return request.param, {"data": data} if data else {}

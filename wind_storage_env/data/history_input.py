@@ -62,9 +62,16 @@ def load_history(data: HistoryLike, step_hours: float | None = 1.0) -> History:
     return read_history(data, step_hours)
 
 
+def load_real_time_history(data: HistoryLike, step_hours: float | None) -> History:
+    """`load_history` for a real-time market. None takes the history's own step."""
+    if isinstance(data, History) and step_hours in (None, data.step_hours):
+        return data
+    return load_history(data, step_hours)
+
+
 def _aggregated(history: History, step_hours: float) -> History:
     """The history in longer rows. As in the importer, a row needs values for half its length."""
-    if step_hours % history.step_hours:
+    if round(60 * step_hours) % round(60 * history.step_hours):
         raise InputError(
             f"The history's rows last {history.step_hours:g} hours, so they cannot be made into "
             f"rows of {step_hours:g}. Set step_hours to {history.step_hours:g}, or load finer data."

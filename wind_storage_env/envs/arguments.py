@@ -14,10 +14,22 @@ from wind_storage_env.data.history.imbalance_prices import has_imbalance_prices
 from wind_storage_env.data.history.record import History
 from wind_storage_env.envs.farms_problem import FarmsProblem, farm_fields
 from wind_storage_env.envs.problem import PRICE_KINDS, Problem
-from wind_storage_env.envs.registry import FARMS_ID, MARKET_REPLAY_ID, REPLAY_ID, REPLAY_PRESETS
+from wind_storage_env.envs.registry import (
+    FARMS_ID,
+    MARKET_REPLAY_ID,
+    PRESET_BY_ID,
+    REAL_TIME_REPLAY_ID,
+    REPLAY_ID,
+    REPLAY_PRESETS,
+)
 from wind_storage_env.envs.scenario_choice import chosen_scenario, overridden
 from wind_storage_env.envs.sources.history import replay
 from wind_storage_env.envs.sources.history.replay import DEFAULT_SPLIT_SIZES, Replay
+from wind_storage_env.envs.sources.real_time.real_time_arguments import (
+    fitted_real_time,
+    warn_of_record_wind,
+    zone_in,
+)
 from wind_storage_env.errors import (
     InputError,
     LookAheadWarning,
@@ -28,6 +40,7 @@ from wind_storage_env.errors import (
 from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario import Scenario, ScenarioKeys
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
+from wind_storage_env.scenario.real_time import real_time_step
 from wind_storage_env.typing import HistoryLike, ScenarioLike
 
 _SPACES = ("own", "shared")
@@ -89,6 +102,7 @@ def make_problem(
     replaying = (data, split, split_sizes, shortfall_price, prices)
     if preset in REPLAY_PRESETS:
         chosen, replayed = _replayed(preset, chosen, overrides, *replaying)
+        prices = None if chosen.real_time else prices
         return Problem(chosen, replay=replayed, prices=prices, chosen_set=split, **common)
     if any(value is not None for value in replaying):
         raise InputError(
@@ -129,18 +143,30 @@ def _replayed(
 ) -> tuple[Scenario, Replay]:
     """A split of a history, with the scenario given, or else a fit to the training split."""
     if data is None:
+        name = next(name for name, own in PRESET_BY_ID.items() if own == preset)
         raise InputError(
-            f"{REPLAY_ID if preset == 'replay' else MARKET_REPLAY_ID} needs a history: pass data= "
-            "(or --data) a CSV file or DataFrame with the columns time_utc, wind_mw and price."
+            f"{name} needs a history: pass data= (or --data) a CSV file or DataFrame with the "
+            "columns time_utc, wind_mw and price."
         )
     from wind_storage_env.data.fitting.paper_fit import MIN_HOURS, fit_scenario
-    from wind_storage_env.data.history_input import load_history
+    from wind_storage_env.data.history_input import load_history, load_real_time_history
     from wind_storage_env.data.look_ahead import look_ahead_warnings
 
     if prices is not None and prices not in PRICE_KINDS:
         raise InputError(f"prices is {prices!r}. {suggest(prices, PRICE_KINDS)}")
-    step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
-    history = load_history(data, step_hours=None if step == "own" else step)
+    is_dispatched = preset == "real-time-replay" or bool(scenario and scenario.real_time)
+    if is_dispatched:
+        _check_real_time(preset, shortfall, prices)
+        step = overrides.get(
+            "step_hours", scenario.step_hours if scenario and scenario.real_time else "own"
+        )
+        history = load_real_time_history(data, None if step == "own" else real_time_step(step))
+    else:
+        step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
+        history = load_history(data, step_hours=None if step == "own" else step)
+    # A scenario of another kind gives a real-time market only its store, connection and clock.
+    other_kind = scenario if is_dispatched and scenario and not scenario.real_time else None
+    scenario = None if other_kind else scenario
     if (
         scenario
         and scenario.origin
@@ -161,11 +187,12 @@ def _replayed(
             0, replay.split_rows(len(history), "train", sizes, history.step_hours).stop
         )
         try:
-            scenario = (
-                fit_scenario(training)
-                if preset == "replay"
-                else own_market(training, overrides, prices)
-            )
+            if is_dispatched:
+                scenario = fitted_real_time(training, other_kind, overrides)
+            elif preset == "replay":
+                scenario = fit_scenario(training)
+            else:
+                scenario = own_market(training, overrides, prices)
         except TooFewHours as error:
             # A market's fit counts the hours that follow another.
             needed = MIN_HOURS + (preset != "replay")
@@ -178,10 +205,13 @@ def _replayed(
     if prices == "published" and scenario.outlook is None:
         raise InputError(f"The paper's model shows no price ahead. Use {MARKET_REPLAY_ID}.")
     late = [note.removeprefix("Warning: ") for note in history.notes if "look-ahead" in note]
-    for sentence in (*late, *look_ahead_warnings(history, prices)) if scenario.outlook else ():
+    kind = "real-time" if is_dispatched else prices
+    for sentence in (*late, *look_ahead_warnings(history, kind)) if scenario.outlook else ():
         warnings.warn(sentence, LookAheadWarning, stacklevel=2)
     if shortfall is None:
-        settled = scenario.outlook is not None and has_imbalance_prices(history)
+        settled = (
+            scenario.outlook is not None and not is_dispatched and has_imbalance_prices(history)
+        )
         shortfall = "imbalance" if settled else "penalty"
         terms = overrides.get("penalty", {})
         if settled and not (isinstance(terms, Mapping) and terms.keys() <= {"adjustment_cost"}):
@@ -191,9 +221,20 @@ def _replayed(
                 "keep this.",
                 stacklevel=2,
             )
-    return scenario, replay.build_replay(
-        history, build_model(scenario), split or "train", sizes, shortfall
-    )
+    built = replay.build_replay(history, build_model(scenario), split or "train", sizes, shortfall)
+    if is_dispatched:
+        warn_of_record_wind(history, built.rows, scenario)
+    return scenario, built
+
+
+def _check_real_time(preset: str, shortfall: str | None, prices: str | None) -> None:
+    if preset == "market-replay":
+        raise InputError(f"The scenario has a [real_time] table: use {REAL_TIME_REPLAY_ID}.")
+    if shortfall is not None or prices == "published":
+        raise InputError(
+            "A real-time market has no shortfalls, and its price is never published ahead. Leave "
+            f"out shortfall_price and prices, or use {MARKET_REPLAY_ID}."
+        )
 
 
 def _hours_advice(needed: int, training_size: float) -> str:
@@ -206,6 +247,5 @@ def own_market(history: History, overrides: Mapping[str, Any], prices: str | Non
     """A replay's own fit to some hours, in the market's zone."""
     from wind_storage_env.data.fitting.market_fit import estimate_market
 
-    keys = overrides.get("outlook")
-    zone = keys.get("timezone") if isinstance(keys, Mapping) else getattr(keys, "timezone", None)
+    zone = zone_in(overrides)
     return estimate_market(history, timezone=zone or DEFAULT_ZONE, real_time=prices == "real-time")

@@ -19,7 +19,7 @@ class Credit:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._worth = problem, np.zeros(())
-        self._steps = round(problem.credit_hours / problem.scenario.step_hours)
+        self._steps = round(problem.credit_hours / problem.hours_between_prices)
         self._wears = problem.records_by_farm["wear_cost"]
         self._units = problem.records_by_farm["reward_unit"]
 

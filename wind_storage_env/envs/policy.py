@@ -33,6 +33,8 @@ class Policy(ABC):
         layout: Where an observation's entries lie.
         for_each_farm: Set it to True if the subclass reads `scenario`. Among many farms, it is then
             built again for each farm, from the same arguments.
+        commits_ahead: Set it to True if the subclass weighs the risk of a shortfall. It then
+            refuses a real-time market, which has none.
         notes: Remarks for its row in a report.
         training_seed: A trained policy's seed.
         configuration: A digest of a trained policy's other settings.
@@ -57,6 +59,7 @@ class Policy(ABC):
     configuration: str | None = None
     curves: Sequence[dict[str, Any]] = ()
     for_each_farm = False
+    commits_ahead = False
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         policy = super().__new__(cls)
@@ -67,6 +70,11 @@ class Policy(ABC):
     def __init__(self, env: Environment) -> None:
         self.problem = problem_of(env)
         check_spaces_kept(env)
+        if self.commits_ahead and self.problem.dispatched:
+            raise InputError(
+                f"{self.name} commits before the wind is known. In a real-time market the store "
+                "sees the wind and the price first, so it does not apply. Use optimal or mpc."
+            )
         self.layout = self.problem.layout
         built_with = vars(self).pop("_built_with", None)
         if isinstance(self.problem, FarmsProblem) and self.for_each_farm:

@@ -17,11 +17,12 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from wind_storage_env.envs.registry import MARKET_ID
+from wind_storage_env.envs.registry import MARKET_ID, REAL_TIME_REPLAY_ID
 from wind_storage_env.envs.sources.history.replay import Replay
 from wind_storage_env.envs.sources.history.replayed import Replayed
 from wind_storage_env.envs.sources.market.generated import Generated
 from wind_storage_env.envs.sources.modelled import Modelled
+from wind_storage_env.envs.sources.real_time.dispatched import Dispatched
 from wind_storage_env.envs.sources.source import Source
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices
@@ -54,12 +55,12 @@ class Problem(Units):
 
     def __post_init__(self) -> None:
         hours: Any = self.credit_hours
-        step = self.scenario.step_hours
+        step = self.hours_between_prices
         is_number = isinstance(hours, numbers.Real) and not isinstance(hours, bool)
         if not is_number or (hours and not (step <= hours <= HOURS_AHEAD and hours % step == 0)):
             raise InputError(
-                f"credit_hours is {hours!r}; it must be 0, or whole steps up to {HOURS_AHEAD} "
-                "hours."
+                f"credit_hours is {hours!r}; it must be 0, or a multiple of {step:g} up to "
+                f"{HOURS_AHEAD}."
             )
         if hours and self.scenario.outlook is None:
             raise InputError(
@@ -115,6 +116,16 @@ class Problem(Units):
         return self.prices == "real-time" and self.scenario.outlook is not None
 
     @property
+    def dispatched(self) -> bool:
+        """Whether this is a real-time market, in which the store acts on each step's own price."""
+        return self.scenario.real_time is not None
+
+    @property
+    def hours_between_prices(self) -> float:
+        """How far apart the prices are that an observation shows ahead."""
+        return 1.0 if self.dispatched else self.scenario.step_hours
+
+    @property
     def farms(self) -> Sequence[Problem]:
         """The problem of each farm on which its episodes are played: here, only itself."""
         return (self,)
@@ -137,6 +148,13 @@ class Problem(Units):
     def source(self) -> Source:
         """What supplies the wind, the prices and what is known ahead."""
         units = Units(self.scenario, self.scaled)
+        if self.dispatched:
+            if self.replay is None:
+                raise InputError(
+                    "A real-time market runs only on a history, and has no simulator. Give data= "
+                    f"(or --data), with {REAL_TIME_REPLAY_ID}."
+                )
+            return Dispatched(units, self.replay)
         if self.replay is not None:
             return Replayed(units, self.replay, self.real_time)
         return Modelled(units) if self.scenario.outlook is None else Generated(units)
@@ -144,6 +162,8 @@ class Problem(Units):
     @property
     def info_keys(self) -> tuple[str, ...]:
         """The amounts that every step reports. `surplus` is what was sold, and so not spilled."""
+        if self.dispatched:
+            return (*INFO_KEYS, "export")
         sells = self.scenario.penalty.pays_surplus or self.scenario.outlook is not None
         moves = ("position", "adjustment_cost") if self.model.adjustment_cost else ()
         return (*INFO_KEYS, "surplus", *moves) if sells else INFO_KEYS
@@ -180,11 +200,13 @@ class Problem(Units):
         ends[1, layout.state_size : layout.prices_ahead.start] = 24.0  # the hour
         ends[1, layout.forecasts_ahead.start :] = self.model.wind_ceiling
         ends[:, layout.prices_ahead] = [[floor], [cap]]
+        if layout.dispatched:
+            ends[:, layout.recent_error] = self.model.least_error, self.model.most_error
         bounds = self.observe(ends)
         if layout.ahead and self.scaled:
             # Later prices are measured from the coming one, which may lie at the other end.
             ends[:, layout.prices_ahead.start] = cap, floor
-            bounds[:, layout.later_prices] = self.observe(ends)[:, layout.later_prices]
+            bounds[:, layout.relative_prices] = self.observe(ends)[:, layout.relative_prices]
             # The outlook is scaled in single precision, which rounds differently.
             bounds[:, layout.state_size :] += 1e-4 * (
                 bounds[:, layout.state_size :] - bounds[::-1, layout.state_size :]

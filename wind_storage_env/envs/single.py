@@ -27,6 +27,7 @@ from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.source import Segment
 from wind_storage_env.errors import whole_number
 from wind_storage_env.model import noise
+from wind_storage_env.model.dispatch import commitment_of_action, cut_request, dispatch
 from wind_storage_env.model.dynamics import (
     adjustment_cost,
     cut_commitment,
@@ -36,7 +37,12 @@ from wind_storage_env.model.dynamics import (
 )
 from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import Array, Float32Array
-from wind_storage_env.model.scaling import action_centre, commitment_around, scaled_reward
+from wind_storage_env.model.scaling import (
+    action_centre,
+    commitment_around,
+    dispatch_reward,
+    scaled_reward,
+)
 
 Observation = Float32Array
 
@@ -63,6 +69,10 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     **Info.** `commitment`, `wind`, `price`, `revenue`, `shortfall` and `spill`, always in physical
     units. It also has `surplus` where that can be sold, the day-ahead `position` and the
     `adjustment_cost` where moving from the position costs, and `farm` on "WindStorageFarms-v0".
+
+    **Real-time markets.** On "WindStorageRealTimeReplay-v0" the observation shows the coming step's
+    own wind and price, and the store is asked for the commitment less that wind. `info` has the net
+    `export`, which is paid the price. Episodes have 672 steps.
 
     **Starting state.** An empty store, with wind and price in their long-run distribution. A replay
     starts at a seeded step of its split. See `reset` for other starts.
@@ -224,6 +234,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             next(self._steps, None) or self._next_segment()
         )
         model, before = self._model, self._level
+        if model.dispatched:
+            return self._dispatch(commitment, wind, price, observation, truncated)
         if self._scaled:
             action = -1.0 if commitment < -1.0 else commitment if commitment < 1.0 else 1.0
             commitment = commitment_around(model, centre, action)
@@ -277,6 +289,34 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             recent_steps,
             segment.observations[place],
         )
+
+    def _dispatch(
+        self, action: float, wind: float, price: float, observation: Observation, truncated: bool
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """The rest of `step` in a real-time market, whose agent has seen this wind and price."""
+        model = self._model
+        if self._scaled:
+            action = -1.0 if action < -1.0 else action if action < 1.0 else 1.0
+            commitment = commitment_of_action(model, wind, action)
+        else:
+            commitment = cut_request(model, action, wind)
+        self._level, revenue, export, spill = dispatch(model, self._level, commitment, wind, price)
+        info = {
+            "commitment": commitment,
+            "wind": wind,
+            "price": price,
+            "revenue": revenue,
+            "shortfall": 0.0,
+            "spill": spill,
+            "export": export,
+        }
+        if self._recent_steps is not None:
+            self._recent_steps.append((export, wind, price, self._level))
+        observation[LEVEL] = (self._level - self._level_centre) / self._level_unit
+        reward = dispatch_reward(model, revenue, wind, price) if self._scaled else revenue
+        if self._credit is not None:
+            reward += float(self._credit.earned(observation))
+        return observation, reward, False, truncated, info
 
     def _stand_at(self, observed: Array, seed: int, limit: int) -> None:
         """Become a simulator at a raw observation."""

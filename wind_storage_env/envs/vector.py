@@ -21,14 +21,12 @@ from wind_storage_env.envs.base import (
     EnvBase,
     bad_action,
 )
-from wind_storage_env.envs.problem import Problem
-from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.envs.problem import INFO_KEYS, Problem
 from wind_storage_env.envs.reset_options import read_options
 from wind_storage_env.envs.sources import step_loops
 from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.step_loops import (
     COMMITMENT,
-    CURSOR,
     KEY,
     PRICE,
     REVENUE,
@@ -40,7 +38,6 @@ from wind_storage_env.envs.sources.step_loops import (
 )
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model import noise
-from wind_storage_env.model.market.step_table import margins
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, Keys, Mask
 
 Observations = Float32Array
@@ -96,12 +93,12 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         **settings: Unpack[ProblemSettings],
     ) -> None:
         self.num_envs = count = whole_number("num_envs", num_envs, 1, MAX_ENVS)
-        limit = EPISODE_STEPS if max_episode_steps is None else max_episode_steps
-        self.max_episode_steps = -1 if limit == -1 else whole_number("max_episode_steps", limit, 1)
         self.autoreset_mode = _read_mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         super().__init__(count, problem, regret, render_mode, **settings)
         problem = self.problem
+        limit = problem.model.episode_steps if max_episode_steps is None else max_episode_steps
+        self.max_episode_steps = -1 if limit == -1 else whole_number("max_episode_steps", limit, 1)
         self.single_observation_space = problem.observation_space()
         self.single_action_space = problem.action_space()
         self.observation_space = batch_space(self.single_observation_space, count)
@@ -115,7 +112,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         self._action_shape = (count, 1)
         self._observation_shape = (count, problem.layout.size)
         self._outcome_shape = (len(problem.info_keys) + 1, count)
-        self._sells = "surplus" in self._info_keys
+        self._sells = len(problem.info_keys) > len(INFO_KEYS)  # a surplus, or an export
         self._flags = np.ones((2 + len(self._info_keys), count), np.bool_)
         self._flags[:2] = False
 
@@ -218,8 +215,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         }
         truncated = flags[_TRUNCATED]
         if self._sells:
-            info["surplus"], info["_surplus"] = outcomes[step_loops.SURPLUS], flags[8]
-            for row in range(step_loops.POSITION, len(outcomes)):
+            for row in range(step_loops.SURPLUS, len(outcomes)):
                 key = self._info_keys[row - 1]
                 info[key], info[f"_{key}"] = outcomes[row], flags[row + 1]
             if self._names_farm:
@@ -276,7 +272,7 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
     def _coming_rows(self) -> Any:
         if self._seeds is None:
             raise gym.error.ResetNeeded("Call reset() first.")
-        return self._stepper.clocks[CURSOR] - margins(self.problem.model)[0]
+        return self._stepper.history_rows()
 
     def _regret(self, states: Array, commitments: Array, idle: Mask | None) -> Array:
         assert self._yardstick is not None
@@ -362,9 +358,9 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         if restarted.any():
             for earlier in self._recent_steps:
                 earlier[:, restarted] = np.nan
-        commitment = np.where(restarted, np.nan, info["commitment"])
-        shown = [self.layout.wind, self.layout.price, self.layout.level]
-        latest = np.array([commitment, *self._stepper.states.T[shown]])
+        commitment = np.where(restarted, np.nan, info.get("export", info["commitment"]))
+        levels = self._stepper.states[:, self.layout.level]
+        latest = np.array([commitment, info["wind"], info["price"], levels])
         # A partial reset says nothing of the other environments.
         latest[:, ~info["_wind"]] = np.nan
         self._recent_steps.append(latest)

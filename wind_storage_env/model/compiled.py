@@ -21,7 +21,7 @@ import numba
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba.extending import intrinsic, overload, register_jitable
 
-from wind_storage_env.model import dynamics, noise, parameters, scaling, store
+from wind_storage_env.model import dispatch, dynamics, noise, parameters, scaling, store
 from wind_storage_env.model.market import generator, known_ahead, step_table
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -167,7 +167,7 @@ overload(known_ahead.prefetch, jit_options={"forceinline": True, "_nrt": False})
 
 # From here on, compiled code can call the model's plain functions.
 inlined(parameters.farm_number)
-for _module in (store, dynamics, noise, known_ahead, scaling, step_table, generator):
+for _module in (store, dynamics, dispatch, noise, known_ahead, scaling, step_table, generator):
     for _function in vars(_module).values():
         is_own = inspect.isfunction(_function) and _function.__module__ == _module.__name__
         if is_own and _function is not known_ahead.prefetch:

@@ -44,6 +44,8 @@ def forecast_at(scenario: Scenario, states: Array) -> Array:
     """The wind forecast f at each state."""
     model, weights = build_model(scenario), wind_weights(scenario)
     columns, layout = np.moveaxis(states, -1, 0), model.layout
+    if layout.dispatched:  # The coming wind is shown.
+        return np.asarray(columns[layout.wind])
     forecast = wind_forecast(model, weights, columns)
     if layout.ahead:
         coming, past = columns[layout.forecasts_ahead.start], columns[layout.past_forecasts]

@@ -19,6 +19,9 @@ class Layout:
         lags: How many past wind outputs the state holds.
         ahead: How many prices, and how many forecasts, are shown ahead. It is 0 outside a market.
         farm_names: The names of the farm's numbers, if it is one of many.
+        dispatched: Whether this is a real-time market. Its state holds the wind and the price of
+            the coming step. The hour is followed by `recent_error`, what lies ahead is given by
+            the hour, and there are no past forecasts.
         level: The index of the store's level.
         wind: The index of the latest wind output.
 
@@ -33,6 +36,7 @@ class Layout:
     lags: int
     ahead: int = 0
     farm_names: tuple[str, ...] = ()
+    dispatched: bool = False
 
     level = LEVEL
     wind = WIND
@@ -44,7 +48,7 @@ class Layout:
 
     @property
     def price(self) -> int:
-        """The price of the step that has just ended."""
+        """The price of the step that has just ended, or in a real-time market of the coming one."""
         return WIND + self.lags
 
     @property
@@ -60,9 +64,16 @@ class Layout:
         return self.state_size
 
     @property
+    def recent_error(self) -> int:
+        """In a real-time market, the recent mean of the price's error, before the coming step."""
+        if not self.dispatched:
+            raise AttributeError("Only a real-time market's observation holds the recent error.")
+        return self.hour + 1
+
+    @property
     def price_lead(self) -> int:
-        """1 if the coming step's price is shown before it, and else 0."""
-        return min(self.ahead, 1)
+        """1 if the coming step's price is shown apart from the state, and else 0."""
+        return int(self.ahead > 0 and not self.dispatched)
 
     @property
     def newest_price(self) -> int:
@@ -72,12 +83,17 @@ class Layout:
     @property
     def prices_ahead(self) -> slice:
         """The prices from the coming step on. Outside a market there are none."""
-        return self._after(self.state_size + self.price_lead, self.ahead)
+        return self._after(self.state_size + bool(self.ahead) + self.dispatched, self.ahead)
 
     @property
     def later_prices(self) -> slice:
         """`prices_ahead` without the coming step's."""
         return slice(self.prices_ahead.start + 1, self.prices_ahead.stop)
+
+    @property
+    def relative_prices(self) -> list[int]:
+        """The prices that a scaled observation measures from the first of `prices_ahead`."""
+        return [*[self.price] * self.dispatched, *range(self.size)[self.later_prices]]
 
     @property
     def forecasts_ahead(self) -> slice:
@@ -87,7 +103,7 @@ class Layout:
     @property
     def past_forecasts(self) -> slice:
         """What had been forecast for each of `winds`."""
-        return self._after(self.forecasts_ahead.stop, self.lags if self.ahead else 0)
+        return self._after(self.forecasts_ahead.stop, self.lags * self.price_lead)
 
     @property
     def farm(self) -> slice:
@@ -108,9 +124,10 @@ class Layout:
             steps = range(1, self.ahead + 1)
             names += [
                 "hour",
+                *["recent_error"] * self.dispatched,
                 *(f"{kind}_ahead_{n}" for kind in ("price", "forecast") for n in steps),
             ]
-            names += [f"forecast{lag}" for lag in lags]
+            names += [f"forecast{lag}" for lag in lags] * self.price_lead
         return (*names, *self.farm_names)
 
     @staticmethod

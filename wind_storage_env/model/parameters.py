@@ -5,6 +5,7 @@ The file also names the kinds of array that the package passes around.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass, fields
@@ -28,6 +29,10 @@ FarmOf = Indices | None  # the farm of each environment in a vector; None if the
 # The rows of `Units.constants`: the wind's weights, and the observation's scaling.
 WEIGHTS, CENTRE, UNIT = 0, 1, 2
 EPISODE_STEPS = 168
+REAL_TIME_EPISODE_STEPS = 672
+# A real-time market's action space holds an idle store at up to this many times the rated power,
+# since a history's later wind may pass the peak of its training split.
+WIND_HEADROOM = 2.0
 MAX_BURN_IN = 20_000
 # An observation space needs finite bounds, so a process without limits of its own is cut
 # this far from its mean, where it in practice never goes.
@@ -65,6 +70,10 @@ class Model:
         price_persistence: φ, the share of the price's distance from its mean that lasts a step.
         price_scale: The price's long-run standard deviation, but at least a tenth of its mean.
         price_burn_in: The steps that the price takes to forget where it started.
+        dispatched: Whether this is a real-time market. The fields after it are for that alone.
+        full_charge: What the store is asked to take at full power.
+        full_discharge: What it is asked to deliver at full power.
+        error_kept: The share of the price error's recent mean that lasts a step.
     """
 
     discount: float
@@ -107,6 +116,14 @@ class Model:
     min_commitment: float = 0.0
     export_limit: float = math.inf
     adjustment_cost: float = 0.0
+    dispatched: bool = False
+    import_limit: float = 0.0
+    full_charge: float = 0.0
+    full_discharge: float = 0.0
+    error_scale: float = 0.0
+    least_error: float = 0.0
+    most_error: float = 0.0
+    error_kept: float = 0.0
 
     def __setstate__(self, values: list[Any]) -> None:
         # An earlier release's pickle lacks the last fields.
@@ -115,7 +132,12 @@ class Model:
     @property
     def layout(self) -> Layout:
         """The places of an observation's entries."""
-        return Layout(self.lags, self.ahead)
+        return Layout(self.lags, self.ahead, dispatched=self.dispatched)
+
+    @property
+    def episode_steps(self) -> int:
+        """The length of an episode, unless the user sets another."""
+        return REAL_TIME_EPISODE_STEPS if self.dispatched else EPISODE_STEPS
 
     @property
     def commitment_range(self) -> tuple[float, float]:
@@ -140,7 +162,7 @@ def farm_number(farm_of: FarmOf, env: int) -> int:
 
 def wind_weights(scenario: Scenario) -> tuple[float, ...]:
     """One coefficient for each wind value in the state, which always holds at least Y_t."""
-    return scenario.wind.ar or (0.0,)
+    return scenario.wind.ar if scenario.wind.ar and scenario.real_time is None else (0.0,)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -157,7 +179,7 @@ def build_model(scenario: Scenario) -> Model:
     power = most_delivered if scenario.outlook else 0.0
     prices = _price_constants(scenario)
     export_limit = _given(scenario.grid.export_power, math.inf) * hours
-    return Model(
+    model = Model(
         discount=scenario.discount,
         capacity=storage.capacity,
         charge_efficiency=storage.charge_efficiency,
@@ -189,6 +211,35 @@ def build_model(scenario: Scenario) -> Model:
         surplus_slope=scenario.penalty.surplus_slope,
         surplus_intercept=scenario.penalty.surplus_intercept,
         **prices,
+    )
+    return model if scenario.real_time is None else _dispatched(model, scenario)
+
+
+def _dispatched(model: Model, scenario: Scenario) -> Model:
+    """Change a market's constants into those of a real-time market."""
+    error = scenario.real_time
+    assert error is not None
+    # Without a power limit, full power fills or empties the store in one step.
+    limits = model.charge_limit, model.discharge_limit
+    whole = model.capacity / model.charge_efficiency, model.capacity * model.discharge_efficiency
+    full_in, full_out = np.where(np.isfinite(limits), limits, whole).tolist()
+    return dataclasses.replace(
+        model,
+        dispatched=True,
+        lags=1,
+        ahead=HOURS_AHEAD,
+        import_limit=0.0 - model.min_commitment,
+        full_charge=full_in,
+        full_discharge=full_out,
+        min_commitment=0.0 - full_in,
+        max_commitment=WIND_HEADROOM * model.wind_ceiling + full_out,
+        # Spikes would swamp a standard deviation, and these scales suit any battery and currency.
+        price_scale=error.error_scale,
+        reward_unit=error.error_scale * (full_out or 1.0),
+        error_scale=error.error_scale,
+        least_error=error.least_error,
+        most_error=error.most_error,
+        error_kept=round(math.exp(-scenario.step_hours / error.memory_hours), 9),
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env.model.dispatch import revenue_without_store
 from wind_storage_env.model.parameters import Array, Model
 
 # Action 0 stays this many forecast errors inside the range, so that both halves are invertible.
@@ -17,6 +18,7 @@ def observation_scaling(model: Model) -> tuple[Array, Array]:
     """The centre and unit of each entry: a scaled observation is (entry − centre) / unit.
 
     A market's later prices are centred on the coming one instead, and then pass through `squash`.
+    So does a real-time market's own price, and there every price passes through asinh instead.
     """
     layout, half_store = model.layout, model.capacity / 2
     centre, unit = np.full(layout.size, model.wind_mean), np.full(layout.size, model.wind_scale)
@@ -27,6 +29,10 @@ def observation_scaling(model: Model) -> tuple[Array, Array]:
         centre[layout.hour], unit[layout.hour] = 12.0, 12.0
         centre[coming], unit[coming] = model.price_mean, model.price_scale
         centre[later], unit[later] = 0.0, model.price_scale / 2
+    if layout.dispatched:
+        centre[layout.price], unit[layout.price] = 0.0, model.price_scale / 2
+        spread = (model.most_error - model.least_error) / 4
+        centre[layout.recent_error], unit[layout.recent_error] = 0.0, spread or 1.0
     return centre, unit
 
 
@@ -80,3 +86,8 @@ def commitment_to_action(model: Model, forecast: Array, commitment: Array) -> Ar
 def scaled_reward(model: Model, revenue: float, wind: float, price: float) -> float:
     """Ĉ less the wind's spot value p' Y', which no decision affects, near unit scale."""
     return (revenue - price * wind) / model.reward_unit
+
+
+def dispatch_reward(model: Model, revenue: float, wind: float, price: float) -> float:
+    """In a real-time market, what the store adds to the farm's revenue, near unit scale."""
+    return (revenue - revenue_without_store(model, wind, price)) / model.reward_unit

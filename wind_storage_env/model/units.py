@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from wind_storage_env.model import scaling
+from wind_storage_env.model import dispatch, scaling
 from wind_storage_env.model.layout import Layout
 from wind_storage_env.model.parameters import (
     AnyArray,
     Array,
     Float32Array,
+    Indices,
     Model,
     build_model,
     wind_weights,
@@ -83,23 +84,37 @@ class Units:
 
     def _observe(self, states: Any, centre: Array, unit: Array) -> Float32Array:
         seen, layout = (states - centre) / unit, self.layout
-        if self.scaled:
-            coming = np.asarray(states)[..., layout.prices_ahead][..., :1]
-            later = layout.later_prices
-            seen[..., later] = scaling.squash(seen[..., later] - coming / unit[..., later])
+        if self.scaled and layout.ahead:
+            first, others = layout.prices_ahead.start, self._relative_prices
+            rises = seen[..., others] - np.asarray(states)[..., first, None] / unit[..., others]
+            seen[..., others] = np.arcsinh(rises) if layout.dispatched else scaling.squash(rises)
+            if layout.dispatched:
+                seen[..., first] = np.arcsinh(seen[..., first])
         return np.asarray(seen, np.float32)
 
     def _states_of(self, observations: Array, centre: Array, unit: Array) -> Array:
         states, layout = observations * unit + centre, self.layout
-        if self.scaled:
-            coming, later = states[..., layout.prices_ahead][..., :1], layout.later_prices
-            rises = scaling.unsquash(observations[..., later]) * unit[..., later]
-            states[..., later] = coming + rises
+        if self.scaled and layout.ahead:
+            first, others = layout.prices_ahead.start, self._relative_prices
+            stretch = np.sinh if layout.dispatched else scaling.unsquash
+            if layout.dispatched:
+                states[..., first] = np.sinh(observations[..., first]) * unit[first] + centre[first]
+            rises = stretch(observations[..., others]) * unit[..., others]
+            states[..., others] = states[..., first, None] + rises
         return states
+
+    @functools.cached_property
+    def _relative_prices(self) -> slice | Indices:
+        # A slice is much quicker than an array of indices.
+        layout = self.layout
+        return np.array(layout.relative_prices) if layout.dispatched else layout.later_prices
 
     def actions_for(self, states: Array, commitments: Array) -> Float32Array:
         """The actions, within the action space, that make these commitments."""
-        actions = np.clip(commitments, *self.model.commitment_range)
+        if self.scaled and self.model.dispatched:
+            winds = states[..., self.layout.wind]
+            return dispatch.action_of_commitment(self.model, winds, commitments).astype(np.float32)
+        actions = self._clipped(states, commitments)
         if self.scaled:
             actions = scaling.commitment_to_action(self.model, self._forecasts(states), actions)
             actions = actions.clip(-1, 1)
@@ -107,10 +122,19 @@ class Units:
 
     def commitments_of(self, states: Array, actions: Array) -> Array:
         """The commitments that these actions make."""
-        if self.scaled:
+        if self.scaled and self.model.dispatched:
+            winds = states[..., self.layout.wind]
+            actions = dispatch.commitment_of_action(self.model, winds, actions.clip(-1, 1))
+        elif self.scaled:
             forecasts = self._forecasts(states)
             actions = scaling.action_to_commitment(self.model, forecasts, actions.clip(-1, 1))
-        return np.clip(actions, *self.model.commitment_range)
+        return self._clipped(states, actions)
+
+    def _clipped(self, states: Array, commitments: Array) -> Array:
+        low, high = self.model.commitment_range
+        if self.model.dispatched:  # as `dispatch.cut_request` does
+            high = np.maximum(high, states[..., self.layout.wind] + self.model.full_discharge)
+        return np.minimum(np.maximum(commitments, low), high)
 
     def _forecasts(self, states: Array) -> Array:
         from wind_storage_env.model.expectations import forecast_at

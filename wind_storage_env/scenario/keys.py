@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from wind_storage_env.scenario.origin import Origin
 from wind_storage_env.scenario.outlook import Outlook
+from wind_storage_env.scenario.real_time import RealTime
 from wind_storage_env.scenario.sections import Grid, Penalty, Price, Storage, Wind
 
 _Numbers = Sequence[float] | NDArray[Any]
@@ -96,6 +97,15 @@ class OutlookKeys(TypedDict, total=False):
     price_error_hours: float
 
 
+class RealTimeKeys(TypedDict, total=False):
+    """Any of the keys of `RealTime`."""
+
+    error_scale: float
+    least_error: float
+    most_error: float
+    memory_hours: float
+
+
 class OriginKeys(TypedDict, total=False):
     """Any of the keys of `Origin`."""
 
@@ -124,3 +134,4 @@ class ScenarioKeys(TypedDict, total=False):
     outlook: Outlook | OutlookKeys | None
     origin: Origin | OriginKeys | None
     grid: Grid | GridKeys
+    real_time: RealTime | RealTimeKeys | None

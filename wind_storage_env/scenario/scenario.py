@@ -19,6 +19,7 @@ from wind_storage_env.scenario import sections, toml_text
 from wind_storage_env.scenario.keys import ScenarioKeys
 from wind_storage_env.scenario.origin import Origin, fitted_span
 from wind_storage_env.scenario.outlook import STEP_HOURS, Outlook
+from wind_storage_env.scenario.real_time import NO_PREMIUM, RealTime, real_time_step
 from wind_storage_env.scenario.sections import (
     BatteryPower,
     Grid,
@@ -40,6 +41,7 @@ _TABLES: dict[str, type[Section]] = {
     "outlook": Outlook,
     "origin": Origin,
     "grid": Grid,
+    "real_time": RealTime,
 }
 _S = TypeVar("_S", bound=Section)
 
@@ -63,6 +65,8 @@ class Scenario(Section):
         origin: Which values were fitted, and on what period. Fitting sets it. It changes no
             result, and is ignored when scenarios are compared. Default None.
         grid: A market's connection. By default it exports any power and imports none. See `Grid`.
+        real_time: With it, a market is a real-time market, whose steps may be as short as 5
+            minutes. Default None. See `RealTime`.
 
     Raises:
         InputError: A key is unknown, a value is out of range, or two values contradict each other.
@@ -91,6 +95,7 @@ class Scenario(Section):
     outlook: Outlook | None = field(default=None, metadata={"optional": True})
     origin: Origin | None = field(default=None, compare=False)
     grid: Grid = field(default=Grid(), metadata={"optional": True})
+    real_time: RealTime | None = field(default=None, metadata={"optional": True})
 
     if TYPE_CHECKING:
         # The constructor also takes a dict for a table, which the fields' own types do not say.
@@ -103,6 +108,8 @@ class Scenario(Section):
             value, table = getattr(self, item.name), _TABLES.get(item.name)
             if table and not (isinstance(value, table) or value is item.default):
                 object.__setattr__(self, item.name, _updated(table(), value))
+        if self.real_time is not None:
+            self._check_real_time()
         if isinstance(self.grid.import_power, BatteryPower):
             filling = self.storage.capacity / self.storage.charge_efficiency / self.step_hours
             power = filling if self.storage.charge_power is None else self.storage.charge_power
@@ -126,6 +133,18 @@ class Scenario(Section):
         lines = [f"  {name}: {_brief(values.pop(name))}" for name in _TABLES if name in values]
         return "\n".join([f"Scenario: {_brief(values)}", *lines])
 
+    def _check_real_time(self) -> None:
+        """Make the step exact, and refuse imbalance prices, which such a market does not have."""
+        object.__setattr__(self, "step_hours", real_time_step(self.step_hours))
+        if self.outlook is None:
+            raise InputError("A scenario with a [real_time] table needs an [outlook] too.")
+        if self.penalty not in (Penalty(), NO_PREMIUM):
+            raise InputError(
+                "A real-time market pays the price itself for all energy, with no imbalance "
+                "premium and no day-ahead position. Leave out [penalty] and --adjustment-cost."
+            )
+        object.__setattr__(self, "penalty", NO_PREMIUM)
+
     def _check_market(self) -> None:
         """Refuse a market's keys in the paper's model, and a market that lacks what it needs."""
         if self.outlook is None:
@@ -137,7 +156,7 @@ class Scenario(Section):
                     "everything. Use WindStorageMarket-v0 or WindStorageMarketReplay-v0."
                 )
             return
-        if self.step_hours not in STEP_HOURS:
+        if self.step_hours not in STEP_HOURS and self.real_time is None:
             raise InputError(
                 f"step_hours is {self.step_hours:g}; in a market it must be 0.25, 0.5 or 1."
             )

@@ -16,6 +16,8 @@ from wind_storage_env.errors import InputError, suggest
 MAX_AR_ORDER = 168
 # Far above any farm or currency, and low enough that no product of two overflows float32.
 MAX_MAGNITUDE = 1e9
+# The least `wind.rated_power`, in MW, which stands for a battery that has no farm.
+NO_WIND = 1 / MAX_MAGNITUDE
 NOISE_KINDS = ("uniform", "gaussian")
 
 

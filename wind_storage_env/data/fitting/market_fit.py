@@ -48,31 +48,23 @@ def estimate_market(
     """
     rows = history if isinstance(history, History) else load_history(history)
     step = rows.step_hours
-    if (hours := _paired_hours(rows.wind + rows.price, step)) < MIN_HOURS:
-        raise TooFewHours(
-            f"Too few hours to fit: {hours:g} have wind and a price and follow another that does, "
-            f"and {MIN_HOURS} are needed. Give a longer period."
-        )
+    check_enough_hours(rows)
     rated = float(np.nanmax(rows.wind)) / step
     if rated == 0:
         raise InputError("The wind is 0 in every hour. Check that the right column was chosen.")
-    given = rows.wind_forecast if rows.wind_forecast is not None else np.full(len(rows), np.nan)
-    has_forecast = _paired_hours(rows.wind + given, step) >= MIN_HOURS
     mean = min(float(np.nanmean(rows.wind)) / step, rated)
-    # With too few forecasts to learn their errors from, the slope is 0. The corrected forecast is
-    # then the mean output, even in later rows that do have a forecast.
-    slope, intercept = _fit_bias(rows.wind, given, step) if has_forecast else (0.0, mean)
+    slope, intercept = fit_forecast_bias(rows, mean)
     scenario = Scenario(
         discount=1.0,
         step_hours=step,
-        storage=_battery(rated / 4, 2.0),
+        storage=ordinary_battery(rated / 4, 2.0),
         wind=Wind(mean=mean, noise="gaussian", rated_power=rated),
         penalty=_fit_penalty(rows),
         outlook=Outlook(timezone=timezone, forecast_slope=slope, forecast_intercept=intercept),
     )
     forecast = as_published.corrected_forecast(rows, scenario) / step
-    if has_forecast:
-        forecast[np.isnan(given)] = np.nan
+    if _has_forecast(rows):
+        forecast[np.isnan(rows.columns["wind_forecast"])] = np.nan
     wind, error_shape = _fit_errors(rows.wind / step - forecast, forecast / rated, rated)
     scenario = scenario.replace(wind=wind, outlook={"error_shape": error_shape})
     scenario = scenario.replace(outlook=fit_weather(forecast, scenario))
@@ -87,7 +79,7 @@ def estimate_market(
     return scenario.as_made(periods.span(rows), list(itertools.compress(_PREMIUM_KEYS, known)))
 
 
-def _battery(power: float, hours: float) -> Storage:
+def ordinary_battery(power: float, hours: float) -> Storage:
     """An ordinary lithium-ion battery."""
     return Storage(
         capacity=power * hours,
@@ -104,8 +96,26 @@ def _paired_hours(values: Floats, step: float) -> float:
     return step * int(np.count_nonzero(np.isfinite(values[1:] + values[:-1])))
 
 
-def _fit_bias(wind: Floats, forecast: Floats, step: float) -> tuple[float, float]:
-    """Regress the wind on its forecast: the slope, and the intercept in MW."""
+def check_enough_hours(history: History) -> None:
+    """Refuse a history that is too short to fit a market to."""
+    if (hours := _paired_hours(history.wind + history.price, history.step_hours)) < MIN_HOURS:
+        raise TooFewHours(
+            f"Too few hours to fit: {hours:g} have wind and a price and follow another that does, "
+            f"and {MIN_HOURS} are needed. Give a longer period."
+        )
+
+
+def _has_forecast(history: History) -> bool:
+    given, step = history.wind_forecast, history.step_hours
+    return given is not None and _paired_hours(history.wind + given, step) >= MIN_HOURS
+
+
+def fit_forecast_bias(history: History, mean: float) -> tuple[float, float]:
+    """The slope and the intercept in MW of the straight line from the forecast to the wind."""
+    if not _has_forecast(history):
+        # With no forecasts to learn from, F stays at the mean output even if some come later.
+        return 0.0, mean
+    wind, forecast, step = history.wind, history.columns["wind_forecast"], history.step_hours
     known = np.isfinite(wind + forecast)
     wind, forecast = wind[known], forecast[known]
     slope = np.cov(wind, forecast)[0, 1] / forecast.var(ddof=1) if np.ptp(forecast) else 1.0

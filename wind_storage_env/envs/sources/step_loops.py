@@ -35,6 +35,7 @@ KEY, CURSOR, STEPS_LEFT = 0, 1, 2
 # The rows of `outcomes`. The last three are there only where `info` has them.
 COMMITMENT, WIND, PRICE, REVENUE, SHORTFALL, SPILL, REWARD, SURPLUS = range(8)
 POSITION, ADJUSTMENT_COST = 8, 9
+EXPORT = SURPLUS  # A real-time market reports its net export in that row.
 # The rows of `imbalance`: the price of a shortfall, and that of a surplus.
 SHORT, LONG = 0, 1
 # What a step returns, in place of the count of ended episodes, if an action is NaN or infinite.
@@ -63,8 +64,8 @@ def step_modelled(
     if not _forecast(records, constants, farm_of, states, actions, outcomes[COMMITMENT], forecasts):
         return NOT_FINITE
     for env in envs:
-        key, tick = np.uint64(clocks[KEY, env]), np.uint64(clocks[CURSOR, env])
-        winds[env], prices[env] = noise.shocks(records[farm_number(farm_of, env)], key, tick)
+        key, now = np.uint64(clocks[KEY, env]), np.uint64(clocks[CURSOR, env])
+        winds[env], prices[env] = noise.shocks(records[farm_number(farm_of, env)], key, now)
     for env in envs:
         model = records[farm_number(farm_of, env)]
         winds[env] = dynamics.cut_wind(model, forecasts[env] + winds[env])
@@ -75,7 +76,7 @@ def step_modelled(
         imbalance[LONG, env] = dynamics.surplus_price(model, prices[env])
     _settle(records, farm_of, scaled, states, forecasts, imbalance, outcomes)
     _observe(constants, farm_of, scaled, states, observations)
-    return _tick(clocks)
+    return tick(clocks)
 
 
 @compiled_without_allocation
@@ -112,7 +113,7 @@ def step_from_table(
             outcomes[POSITION, env] = position_at(model, published, clocks[CURSOR, env])
     _settle(records, farm_of, scaled, states, forecasts, imbalance, outcomes)
     _observe(constants, farm_of, scaled, states, observations)
-    finished = _tick(clocks)
+    finished = tick(clocks)
     if records[0].ahead:
         table = steps, published, fades
         fill_outlooks(records, constants, farm_of, scaled, *table, clocks[CURSOR], observations)
@@ -214,7 +215,7 @@ def _observe(
 
 
 @spliced
-def _tick(clocks: Indices) -> int:
+def tick(clocks: Indices) -> int:
     """Move the clocks on, and return how many episodes have just ended."""
     finished = 0
     for env in range(clocks.shape[1]):

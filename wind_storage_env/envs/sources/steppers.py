@@ -71,6 +71,10 @@ class Stepper(RenamedAttributes, ABC):
         centre, unit = constants[..., CENTRE, :], constants[..., UNIT, :]
         return observe_states(self.states[envs], centre, unit)
 
+    def history_rows(self) -> Indices:
+        """On a history, the row of each environment's coming step."""
+        raise NotImplementedError
+
     @abstractmethod
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
         """Step every environment, writing into `observations` and `outcomes`.

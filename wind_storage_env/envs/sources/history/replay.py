@@ -14,7 +14,7 @@ from wind_storage_env.data.history.imbalance_prices import has_imbalance_prices,
 from wind_storage_env.data.history.record import History
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model.dynamics import shortfall_price
-from wind_storage_env.model.parameters import EPISODE_STEPS, AnyArray, Array, Indices, Keys, Model
+from wind_storage_env.model.parameters import AnyArray, Array, Indices, Keys, Model
 
 SPLITS = ("train", "validation", "test")
 DEFAULT_SPLIT_SIZES = (0.6, 0.2)
@@ -120,18 +120,20 @@ def build_replay(
     imbalance = shortfall == "imbalance"
     penalty = settling_prices(history, model, imbalance)[0]
     rows = split_rows(len(history), split, sizes, history.step_hours)
+    # The first state needs the rows before it, unless it shows the coming step's own.
+    lead = 0 if model.dispatched else model.lags
     steps_left = np.zeros(len(history), np.int64)
     for stretch in _stretches(np.isfinite(history.wind + history.price + penalty)):
-        first, stop = max(stretch.start + model.lags, rows.start), min(stretch.stop, rows.stop)
+        first, stop = max(stretch.start + lead, rows.start), min(stretch.stop, rows.stop)
         steps_left[first:stop] = np.arange(stop - first, 0, -1)
     if not steps_left.any():
         raise InputError(
             f"The {split} split ({len(rows):,} of {len(history):,} steps) has no "
-            f"{model.lags + 1} complete steps in a row. Give more data, or other split_sizes."
+            f"{lead + 1} complete steps in a row. Give more data, or other split_sizes."
         )
     shortest = min(_SHORTEST_STRETCH, int(steps_left.max()))
     starts = [
-        np.arange(stretch.start, max(stretch.start, stretch.stop - EPISODE_STEPS) + 1)
+        np.arange(stretch.start, max(stretch.start, stretch.stop - model.episode_steps) + 1)
         for stretch in _stretches(steps_left > 0)
         if len(stretch) >= shortest
     ]

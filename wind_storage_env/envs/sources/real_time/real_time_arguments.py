@@ -1,0 +1,83 @@
+"""From the arguments of `WindStorageRealTimeReplay-v0` to its scenario."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wind_storage_env.data.history.record import History
+from wind_storage_env.errors import InputError
+from wind_storage_env.model.parameters import WIND_HEADROOM
+from wind_storage_env.scenario import Scenario
+from wind_storage_env.scenario.outlook import DEFAULT_ZONE
+from wind_storage_env.scenario.sections import NO_WIND
+
+_OUTLOOK_KEYS = ("timezone", "price_hour", "forecast_hour")
+
+
+def fitted_real_time(
+    training: History, given: Scenario | None, overrides: Mapping[str, Any]
+) -> Scenario:
+    """A real-time market fitted to a training split. `given` is a scenario of another kind."""
+    from wind_storage_env.data.fitting.real_time_fit import estimate_real_time
+
+    kept: dict[str, Any] = {}
+    if given is not None:
+        keys = [key for key in _OUTLOOK_KEYS if given.outlook and _was_set(given, key)]
+        kept = {"storage": given.storage, "discount": given.discount}
+        kept["outlook"] = {key: getattr(given.outlook, key) for key in keys}
+        kept |= {"grid": given.grid} if given.grid != Scenario().grid else {}
+        warnings.warn(
+            "The scenario has no [real_time] table. Its store, connection, discount and clock are "
+            "used, and the rest is fitted to the training split.",
+            stacklevel=2,
+        )
+    zone = zone_in(overrides) or zone_in(kept)
+    if zone is None:
+        raise InputError(
+            "A real-time market needs its time zone, since a wrong one would show tomorrow's "
+            "prices hours early. Give outlook={'timezone': 'America/Chicago'}, or --timezone."
+        )
+    scenario = estimate_real_time(training, zone)
+    if not (has_wind(scenario) or kept):
+        _check_battery(overrides.get("storage"))
+    return scenario.replace(**kept)
+
+
+def zone_in(overrides: Mapping[str, Any]) -> str | None:
+    """The time zone among some scenario keys, if they name one."""
+    keys = overrides.get("outlook")
+    return keys.get("timezone") if isinstance(keys, Mapping) else getattr(keys, "timezone", None)
+
+
+def has_wind(scenario: Scenario) -> bool:
+    """Whether a real-time market has a farm, and is not a battery alone."""
+    return (scenario.wind.rated_power or 0.0) > NO_WIND
+
+
+def warn_of_record_wind(history: History, rows: range, scenario: Scenario) -> None:
+    """Warn if some rows have so much wind that an idle store lies outside the action space."""
+    peak = np.nanmax(history.wind[rows.start : rows.stop], initial=0.0) / history.step_hours
+    if peak > WIND_HEADROOM * (scenario.wind.rated_power or 0.0):
+        warnings.warn(
+            f"The wind reaches {peak:,.4g} MW, far above wind.rated_power, which comes from the "
+            "training split and sets the action space. Give wind={'rated_power': …} for the farm.",
+            stacklevel=2,
+        )
+
+
+def _was_set(scenario: Scenario, key: str) -> bool:
+    return scenario.status(f"outlook.{key}") == "given" or (
+        key == "timezone" and getattr(scenario.outlook, key) != DEFAULT_ZONE
+    )
+
+
+def _check_battery(storage: object) -> None:
+    """Without wind there is no peak output by which to size the battery."""
+    needed = {"capacity", "charge_power", "discharge_power"}
+    if storage is None or (isinstance(storage, Mapping) and not needed <= storage.keys()):
+        raise InputError(
+            "The history has no wind, so this is a battery alone, and needs its size. Give "
+            "storage={'capacity': 1, 'charge_power': 0.5, 'discharge_power': 0.5}, in MWh and MW."
+        )
