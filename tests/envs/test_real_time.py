@@ -85,7 +85,7 @@ def test_a_step_by_hand(level, wind, price, commitment, after, export, spill, re
     _, reward, _, _, info = scaled.step([(commitment - wind) / (3 if commitment > wind else 2)])
     alone = max(price, 0) * min(wind, 5)
     assert info["revenue"] == pytest.approx(revenue)
-    assert reward == pytest.approx((revenue - alone) / (3 * env.scenario.real_time.error_scale))
+    assert reward == pytest.approx((revenue - alone) / (1.5 * env.scenario.real_time.error_scale))
 
 
 def test_the_observation_shows_the_step_that_is_then_settled():

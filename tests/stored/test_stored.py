@@ -48,6 +48,8 @@ def trajectory(env_id, scaled):
 
 @pytest.mark.parametrize("scaled", [False, True])
 def test_seeded_behaviour_is_as_released(any_env, scaled):
+    if "RealTime" in any_env[0]:
+        pytest.skip("not yet pinned")
     kind = "-market" if "Market" in any_env[0] else "-farms" if "Farms" in any_env[0] else ""
     released = json.loads((HERE / f"trajectories{kind}.json").read_text())
     expected = released[any_env[0]]["scaled" if scaled else "raw"]

@@ -358,7 +358,9 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         if restarted.any():
             for earlier in self._recent_steps:
                 earlier[:, restarted] = np.nan
-        commitment = np.where(restarted, np.nan, info.get("export", info["commitment"]))
+        commitment = np.where(
+            restarted, np.nan, info["export" if "export" in info else "commitment"]
+        )
         levels = self._stepper.states[:, self.layout.level]
         latest = np.array([commitment, info["wind"], info["price"], levels])
         # A partial reset says nothing of the other environments.

@@ -235,7 +235,7 @@ def _dispatched(model: Model, scenario: Scenario) -> Model:
         max_commitment=WIND_HEADROOM * model.wind_ceiling + full_out,
         # Spikes would swamp a standard deviation, and these scales suit any battery and currency.
         price_scale=error.error_scale,
-        reward_unit=error.error_scale * (full_out or 1.0),
+        reward_unit=error.error_scale * (full_out / 2 or 1.0),
         error_scale=error.error_scale,
         least_error=error.least_error,
         most_error=error.most_error,

@@ -30,7 +30,8 @@ def observation_scaling(model: Model) -> tuple[Array, Array]:
         centre[coming], unit[coming] = model.price_mean, model.price_scale
         centre[later], unit[later] = 0.0, model.price_scale / 2
     if layout.dispatched:
-        centre[layout.price], unit[layout.price] = 0.0, model.price_scale / 2
+        centre[layout.price] = 0.0
+        unit[layout.price] = unit[layout.prices_ahead.start] = model.price_scale / 2
         spread = (model.most_error - model.least_error) / 4
         centre[layout.recent_error], unit[layout.recent_error] = 0.0, spread or 1.0
     return centre, unit

@@ -133,8 +133,9 @@ class Units:
     def _clipped(self, states: Array, commitments: Array) -> Array:
         low, high = self.model.commitment_range
         if self.model.dispatched:  # as `dispatch.cut_request` does
-            high = np.maximum(high, states[..., self.layout.wind] + self.model.full_discharge)
-        return np.minimum(np.maximum(commitments, low), high)
+            full_power = states[..., self.layout.wind] + self.model.full_discharge
+            return np.clip(commitments, low, np.maximum(high, full_power))
+        return np.clip(commitments, low, high)
 
     def _forecasts(self, states: Array) -> Array:
         from wind_storage_env.model.expectations import forecast_at
