@@ -1,4 +1,8 @@
-"""Policies that do not learn. Each is built from an environment and has SB3's `predict`."""
+"""Policies that do not learn, to compare others with.
+
+Each is built from an environment, and has Stable-Baselines3's `predict`, which takes one
+observation or a batch. Subclass `Policy` to write your own.
+"""
 
 from wind_storage_env.envs.policy import Policy
 

@@ -1,24 +1,44 @@
-"""The paper's policy."""
+"""`analytic`: the paper's policy."""
 
 import warnings
-from typing import Any
 
 from wind_storage_env import theory
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.errors import TheoremRangeWarning
 from wind_storage_env.model.parameters import Array
+from wind_storage_env.typing import Environment
 
 
 class AnalyticPolicy(Policy):
-    """Theorem 1: x = ρ_E R + θ + Z β. `printed=True` uses the paper's K1 and K2, which are wrong.
+    """Commit by the formula of the paper's Theorem 1: x = ρ_E R + θ + Z β.
 
-    Outside the theorem's range this is a heuristic, and one `TheoremRangeWarning` says so.
+    That is what the store can deliver, plus the least wind that can come, plus a share Z of the
+    wind's range that depends on the price. It is optimal where the theorem's conditions hold.
+    Elsewhere it is a heuristic, and one `TheoremRangeWarning` says so.
+
+    Args:
+        env: The environment to act in: raw or scaled, single or vector, and in any wrappers that
+            keep its units.
+        printed: Whether to use the constants K1 and K2 as the paper prints them, which are wrong.
+            By default the corrected ones are used.
+
+    Raises:
+        InputError: If `env` is not one of this package's, or a wrapper changes its units.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from wind_storage_env.baselines import AnalyticPolicy
+        >>> env = gym.make("WindStorage-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> action, _ = AnalyticPolicy(env).predict(observation)
+        >>> env.action_space.contains(action)
+        True
     """
 
     name = "analytic"
     for_each_farm = commits_ahead = True
 
-    def __init__(self, env: Any, printed: bool = False) -> None:
+    def __init__(self, env: Environment, printed: bool = False) -> None:
         super().__init__(env)
         self.printed = printed
         self.name = "analytic-printed" if printed else "analytic"
@@ -26,6 +46,7 @@ class AnalyticPolicy(Policy):
         self._warned = False
 
     def commit(self, states: Array) -> Array:
+        """Return the formula's commitment in MWh, for each row of raw observations."""
         if not self._warned and (reason := self._why_outside_range(states)):
             self._warned = True
             warnings.warn(reason, TheoremRangeWarning, stacklevel=3)

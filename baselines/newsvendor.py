@@ -1,4 +1,4 @@
-"""The best commitment for the next step alone."""
+"""`newsvendor`: the best commitment for the next step alone."""
 
 import numpy as np
 
@@ -8,25 +8,43 @@ from wind_storage_env.model.parameters import Array
 
 
 class NewsvendorPolicy(Policy):
-    """Maximise the expected reward (4), under the scenario's own noise.
+    """Commit what earns most in the coming step, and ignore what stored energy is worth later.
 
-    That is all that the store can deliver, plus the wind's quantile at p̂ / (m p̂ + b). With
-    wear, paid surplus or a market's changing errors there is no such formula, and it searches.
+    It maximises the paper's expected reward (4) under the scenario's own noise. The answer is all
+    that the store can deliver, plus the wind's quantile at the expected price over the expected
+    shortfall price. With wear, a paid surplus or a market there is no such formula, so it searches.
+
+    Args:
+        env: The environment to act in: raw or scaled, single or vector, and in any wrappers that
+            keep its units.
+
+    Raises:
+        InputError: If `env` is not one of this package's, or a wrapper changes its units.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from wind_storage_env.baselines import NewsvendorPolicy
+        >>> env = gym.make("WindStorage-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> action, _ = NewsvendorPolicy(env).predict(observation)
+        >>> env.action_space.contains(action)
+        True
     """
 
     name = "newsvendor"
     for_each_farm = commits_ahead = True
 
     def commit(self, states: Array) -> Array:
+        """Return the best commitment for one step in MWh, for each row of raw observations."""
         model, coming = self.problem.model, expectations.decision_inputs_at(self.scenario, states)
         if model.ahead or model.wear_cost or self.scenario.penalty.pays_surplus:
             from wind_storage_env.solver.market.induction import best_for_one_step
 
-            return best_for_one_step(model, np.column_stack(coming))
+            return best_for_one_step(model, coming)
         price = coming.price
-        penalty = dynamics.shortfall_price(model, price)
-        usual = (price > 0) & (penalty > price)
-        chance = np.where(usual, price, 0.0) / np.where(usual, penalty, 1.0)
+        shortfall_price = dynamics.shortfall_price(model, price)
+        usual = (price > 0) & (shortfall_price > price)
+        chance = np.where(usual, price, 0.0) / np.where(usual, shortfall_price, 1.0)
         wind = expectations.wind_quantile(model, coming.forecast, chance)
         commitments = store.deliverable_at(model, states[:, self.layout.level]) + wind
         if not usual.all():

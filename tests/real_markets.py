@@ -10,7 +10,7 @@ import pandas as pd
 from wind_storage_env import load_history
 from wind_storage_env.envs.arguments import make_problem
 from wind_storage_env.evaluation.running.paths import Paths
-from wind_storage_env.solver.market.planner import Planner
+from wind_storage_env.solver.market.quick_run import run_quickly
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 MARKETS = {"dk1": "markets/dk1_onshore.csv", "gb": "markets/gb_hornsea1.csv"}
@@ -45,5 +45,5 @@ def revenue_and_gain(market, settings):
     problem = make_problem("market-replay", data=history, split="test", storage=battery, **settings)
     (segment,) = next(Paths(problem, 1, 168, 0).batches()).segments(problem)
     scenarios = problem.scenario.replace(storage={"capacity": 0}), problem.scenario
-    without, total = (np.mean(Planner(one).follow(*segment)[1]) for one in scenarios)
+    without, total = (np.mean(run_quickly(one, *segment).revenue) for one in scenarios)
     return without, total - without

@@ -7,11 +7,12 @@ import pytest
 from scipy import stats
 
 from wind_storage_env import Scenario, benchmark, solve
+from wind_storage_env.model.dynamics import DecisionInputs
 from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
 from wind_storage_env.solver.action_value import expected_outcome, read_value
 from wind_storage_env.solver.stationary import bound, cache
-from wind_storage_env.solver.stationary.relaxation import advantages, precise_action_value
+from wind_storage_env.solver.stationary.relaxation import Step, advantages, precise_action_value
 from wind_storage_env.solver.stationary.solution import Accuracy
 
 SMALL = Scenario(
@@ -110,7 +111,7 @@ def test_the_prices_expectation_is_that_of_the_environment():
 def test_the_winds_integral_is_precise(forecast):
     model, solution = build_model(spiky_scenario()), solve(spiky_scenario())
     value_table, winds = solution._ahead[50, 3], solution._axes[2]
-    inputs, commitment = (15.0, forecast, 9.0, 45.0, 10.0, 0.0), forecast + 3
+    inputs, commitment = DecisionInputs(15.0, forecast, 9.0, 45.0, 10.0, 0.0), forecast + 3
     edges = np.linspace(forecast - 60, forecast + 60, 6001)
     expected = 0.0
     for wind, chance in zip(
@@ -125,7 +126,7 @@ def test_the_winds_integral_is_precise(forecast):
 def test_the_relaxed_search_finds_a_peak_narrower_than_its_scan():
     model, solution = build_model(spiky_scenario()), solve(spiky_scenario())
     value_table, grid = solution._ahead[50, 3], np.linspace(0, model.max_commitment, 3000)
-    step = (value_table, 40.0, value_table, 42.0, (45.0, 0.0), 40.0)
+    step = Step(value_table, 40.0, value_table, 42.0, 45.0, 0.0, 40.0)
     gains = np.array([[0, 33.0, 33.1, 33.2, 60], [0, 0, 500, 0, 0]])
     worth = functools.partial(advantages, model.as_record(), solution._axes[2], step)
     tried = worth(np.full(3000, 30.0), grid, gains)

@@ -85,6 +85,29 @@ def test_the_money_adds_up(long_runs):
     assert mpc["wear"] == pytest.approx(10 * mpc["conversion_loss"] * 0.8649 / 0.1351, rel=0.01)
 
 
+PERIODIC = {
+    "price": {"volatility": 0, "spike_up_rate": 0, "spike_down_rate": 0},
+    "outlook": {
+        "forecast_shape": [1, 1],
+        "seasonal_shape": [0] * 24,
+        "level_std": 0,
+        "swing_spread": 0,
+    },
+}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"market": "gb", "storage": {"capacity": 200}},
+        {"grid": {"export_power": 40}, "penalty": {"adjustment_cost": 10}},
+    ],
+)
+def test_optimal_matches_the_yardstick_when_nothing_is_left_to_publish(settings):
+    results = benchmark(MARKET, [], episodes=2, steps=336, **settings, **PERIODIC)
+    assert results["optimal"]["score"] >= 99.7
+
+
 def test_a_loose_yardstick_is_pointed_out():
     results = benchmark(MARKET, [], episodes=2, outlook={"price_hour": 23, "forecast_hour": 23})
     assert results["optimal"]["score"] < 99.5
@@ -195,9 +218,9 @@ def test_the_yardstick_looks_two_days_past_the_end_even_for_a_quick_store():
 
 
 def test_what_a_plan_leaves_in_the_store_has_a_value():
-    env = gym.make(MARKET, scenario=becalmed({"capacity": 30, "discharge_power": 1}))
+    env = gym.make(MARKET, scenario=becalmed({"capacity": 80, "discharge_power": 1}))
     layout, observation = env.unwrapped.layout, np.zeros(77)
-    observation[[layout.level, layout.hour]] = 30, 13
+    observation[[layout.level, layout.hour]] = 80, 13
     observation[layout.prices_ahead] = 30, *[100] * 35
-    # The plan's 18 hours cannot empty the store. Only if the rest is worth nothing would it sell.
+    # The plan's 66 hours cannot empty the store. Only if the rest is worth nothing would it sell.
     assert OptimalPolicy(env)(observation) == pytest.approx(0, abs=0.01)

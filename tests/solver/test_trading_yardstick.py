@@ -9,6 +9,7 @@ from real_markets import PLAIN, REAL_TIME, keys, revenue_and_gain
 from wind_storage_env import benchmark
 from wind_storage_env.envs.arguments import make_problem
 from wind_storage_env.envs.sources.episode_start import EpisodeStart
+from wind_storage_env.model.dynamics import DecisionInputs
 from wind_storage_env.solver.action_value import best_action
 from wind_storage_env.solver.market.induction import market_grid
 
@@ -83,7 +84,7 @@ def test_climbing_finds_the_values_of_a_search_from_nothing(settings):
         expected = forecasts[step] + grid.persistence * (
             winds[step - 1, node] - forecasts[step - 1]
         )
-        cases = ((level, expected, *all_inputs[step, 2:]) for level in levels)
+        cases = (DecisionInputs(level, expected, *all_inputs[step, 2:]) for level in levels)
         found = [
             best_action(problem.records[0], value_tables[step], winds[step], one)[1]
             for one in cases

@@ -7,7 +7,7 @@ from real_markets import history_at_100_mw
 from studies.peaky import LOSSLESS, REPLAY, peaky
 
 from wind_storage_env import InputError, size_storage
-from wind_storage_env.model.dynamics import settle_on_schedule
+from wind_storage_env.model.dynamics import SettlementInputs, settle_on_schedule, store_flows
 from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.markets import DEFAULT_MARKET, market_scenario
 
@@ -151,8 +151,14 @@ def test_a_step_on_schedule(commitment, wind, after, revenue):
     store = LOSSLESS | {"capacity": 20, "wear_cost": 10}
     grid = {"export_power": 10, "import_power": 5}
     model = build_model(market_scenario(DEFAULT_MARKET).replace(storage=store, grid=grid))
-    step = np.array([wind, 50.0, 70.0, 70.0, 0.0])
-    assert settle_on_schedule(model, 4.0, commitment, 6.0, step)[:2] == (after, revenue)
+    step = SettlementInputs(wind, 50.0, 70.0, 70.0, 0.0)
+    level, earned, shortfall, excess = settle_on_schedule(model, 4.0, commitment, 6.0, step)
+    assert (level, earned) == (after, revenue)
+    # The wear and the cycles that `size` shows rest on these, though the wind is not as planned.
+    assert store_flows(wind - commitment, shortfall, excess) == (
+        max(after - 4, 0),
+        max(4 - after, 0),
+    )
 
 
 def test_at_one_price_a_surplus_is_spilled_by_the_price_and_paid_the_imbalance_price():

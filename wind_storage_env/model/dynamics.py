@@ -11,13 +11,15 @@ coming step, as in Y' and p'.
 """
 
 import math
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from wind_storage_env.model.layout import LEVEL, WIND
 from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.model.store import Values, charge, discharge
+
+_Field = TypeVar("_Field")
 
 
 class SettlementInputs(NamedTuple, Generic[Values]):
@@ -42,8 +44,36 @@ def settlement_inputs_at(steps: Array, step: int) -> SettlementInputs[float]:
     )
 
 
+class DecisionInputs(NamedTuple, Generic[_Field]):
+    """What is known or expected when a commitment is chosen, at one state or at each of many.
+
+    Compiled code takes many as an array with these six columns. Read a row of it with
+    `decision_inputs_in(array, row)`, and name a column as in `DECISION_COLUMN.level`.
+    """
+
+    level: _Field  # MWh in the store
+    forecast: _Field  # of the coming wind, in MWh
+    wind_std: _Field  # of that forecast's error
+    price: _Field  # expected, per MWh committed
+    surplus_price: _Field  # expected, per MWh of surplus
+    position: _Field  # MWh sold day-ahead
+
+
+DECISION_COLUMN = DecisionInputs(*range(len(DecisionInputs._fields)))
+
+
+def decision_inputs_in(rows: Array, row: int) -> DecisionInputs[float]:
+    """One row of an array of decision inputs, with names."""
+    return DecisionInputs(
+        rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4], rows[row, 5]
+    )
+
+
 def wind_forecast(model: Model, weights: Any, state: Any) -> Any:
-    """f = μ_Y Δτ + Σ α_i (Y_{t-i} − μ_Y Δτ), from (1). A batch of states goes in transposed."""
+    """The wind that is expected next: f = μ_Y Δτ + Σ α_i (Y_{t-i} − μ_Y Δτ), from (1).
+
+    `weights` are the α_i. For many states at once, pass an array with one state in each column.
+    """
     forecast = model.wind_intercept
     place = WIND
     for weight in weights:
@@ -53,7 +83,11 @@ def wind_forecast(model: Model, weights: Any, state: Any) -> Any:
 
 
 def weather_shift(model: Model, weights: Any, coming: Any, past: Any) -> Any:
-    """What weather forecasts F add to `wind_forecast`, making it F' + Σ α_i (Y_{t-i} − F_{t-i})."""
+    """What a market adds to `wind_forecast`, which turns it into F' + Σ α_i (Y_{t-i} − F_{t-i}).
+
+    F is the weather forecast: `coming` is that for the next step, and `past` those for the winds
+    in the state.
+    """
     shift = coming - model.wind_intercept
     for lag in range(len(weights)):
         shift = shift - weights[lag] * past[lag]
@@ -86,12 +120,12 @@ def next_price(model: Model, price: float, shock: float) -> float:
 
 
 def shortfall_price(model: Model, price: Values) -> Values:
-    """m p + b."""
+    """What each MWh of shortfall costs at this price: m p + b."""
     return model.penalty_slope * price + model.penalty_intercept
 
 
 def surplus_price(model: Model, price: Values) -> Values:
-    """m_s p + b_s where that is above zero. Elsewhere a surplus is spilled, and earns nothing."""
+    """What each MWh of surplus earns: m_s p + b_s, or 0 if that is negative and it is spilled."""
     offered = model.surplus_slope * price + model.surplus_intercept
     return offered * (offered > 0.0)
 
@@ -109,7 +143,7 @@ def sellable(model: Model, commitment: float, excess: float) -> float:
 
 
 def day_ahead_position(model: Model, forecast: Any, price: Any) -> Any:
-    """The forecast F', cut to the export limit, and nothing unless the price is above zero."""
+    """What was sold day-ahead: the forecast up to the export limit, if the price is above zero."""
     return np.minimum(forecast, model.export_limit) * (price > 0.0)
 
 
@@ -159,26 +193,48 @@ def settle(
 
 
 def settle_on_schedule(
-    model: Model, level: float, commitment: float, expected: float, step: Array
+    model: Model, level: float, commitment: float, expected: float, inputs: SettlementInputs[float]
 ) -> tuple[float, float, float, float]:
-    """`settle`, for a store that acts as if the wind were as `expected`. `step` has the rest.
+    """Like `settle`, for a store that keeps to a schedule and ignores the forecast's error.
 
-    The store never charges more than there is, and it leaves every error to the imbalance prices.
+    The store acts as if the wind were `expected`, but never charges more than there is. The
+    difference from the true wind is settled at the prices of a shortfall and a surplus.
     """
-    wind, price, penalty, surplus_price, position = step[0], step[1], step[2], step[3], step[4]
-    planned = min(cut_wind(model, expected), wind + max(commitment, 0.0))
+    planned = min(cut_wind(model, expected), inputs.wind + max(commitment, 0.0))
     level, revenue, lacking, left = settle(
-        model, level, commitment, planned, price, 0.0, 0.0, position
+        model, level, commitment, planned, inputs.price, 0.0, 0.0, inputs.position
     )
-    difference = wind - planned + left - lacking
+    difference = inputs.wind - planned + left - lacking
     shortfall, excess = max(-difference, 0.0), max(difference, 0.0)
-    revenue += surplus_price * sellable(model, commitment, excess) - penalty * shortfall
+    sold = sellable(model, commitment, excess)
+    revenue += inputs.surplus_price * sold - inputs.shortfall_price * shortfall
     return level, revenue, shortfall, excess
 
 
 def store_flows(surplus: Values, shortfall: Values, excess: Values) -> tuple[Values, Values]:
-    """What the store took and what it delivered, from a step's Y' − x and `settle`'s answer."""
-    return surplus * (surplus > 0.0) - excess, -surplus * (surplus < 0.0) - shortfall
+    """What the store took and what it delivered, from a step's Y' − x and how it was settled."""
+    inflow = surplus - excess + shortfall
+    return inflow * (inflow > 0.0), -inflow * (inflow < 0.0)
+
+
+def split_revenue(
+    revenue: Array, price: Array, commitment: Array, sold: Array, wear: Array, adjustment: Array
+) -> dict[str, Array]:
+    """The parts of settled steps' revenue: sales and surplus sales, less all the others.
+
+    `sold` is the MWh of surplus that were sold. `wear` and `adjustment` are those two costs.
+    """
+    traded = price * commitment - adjustment
+    # What remains is the imbalance, which is a surplus or a shortfall but never both.
+    surplus_sales = np.where(sold > 0, revenue - traded + wear, 0.0)
+    return {
+        "sales": price * np.maximum(commitment, 0.0),
+        "surplus_sales": surplus_sales,
+        "purchases": price * np.maximum(-commitment, 0.0),
+        "adjustment_cost": adjustment,
+        "penalties": traded + surplus_sales - wear - revenue,
+        "wear": wear,
+    }
 
 
 def advance_state(state: Any, level: float, wind: float, price: float) -> None:

@@ -1,7 +1,10 @@
-"""Exact one-step expectations under a scenario's own noise, cuts and spikes."""
+"""What is expected of the next step's wind, price and reward, in closed form.
+
+The formulas follow the scenario's own noise, price spikes, floor and cap. They work on arrays of
+raw observations, for the baselines and the solvers. They use SciPy, so they are never compiled.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +12,7 @@ from scipy import special
 
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.dynamics import (
+    DecisionInputs,
     adjustment_cost,
     day_ahead_position,
     price_forecast,
@@ -54,7 +58,7 @@ def forecast_at(scenario: Scenario, states: Array) -> Array:
 
 
 def price_forecast_at(model: Model, states: Array) -> Array:
-    """p̂ at each state, or in a market the coming step's published price."""
+    """The price forecast p̂ at each state, or in a market the coming step's published price."""
     layout = model.layout
     if layout.ahead:
         return states[..., layout.prices_ahead.start]
@@ -93,14 +97,17 @@ def _price_excess(model: Model, mean: Array) -> Array:
 
 
 def expected_price(model: Model, price: Array) -> Array:
-    """E p' given p. It is p̂ unless there are spikes, or a floor or cap is near."""
+    """The mean of the next price, given the latest one.
+
+    It is the forecast p̂ unless there are spikes, or a floor or cap is near.
+    """
     forecast = price_forecast(model, price)
     above_floor = _price_excess(model, forecast - model.price_floor)
     return model.price_floor + above_floor - _price_excess(model, forecast - model.price_cap)
 
 
 def expected_surplus_price(model: Model, price: Array) -> Array:
-    """E max(0, m_s p' + b_s) given p."""
+    """The mean of the next surplus price, max(0, m_s p' + b_s), given the latest price."""
     if model.surplus_slope == 0:
         return np.full_like(price, max(model.surplus_intercept, 0.0))
     forecast, even = price_forecast(model, price), -model.surplus_intercept / model.surplus_slope
@@ -109,18 +116,7 @@ def expected_surplus_price(model: Model, price: Array) -> Array:
     return model.surplus_slope * (above - beyond_cap + max(model.price_floor - even, 0.0))
 
 
-class ManyDecisionInputs(NamedTuple):
-    """What the next step's reward depends on, at each of many states."""
-
-    level: Array
-    forecast: Array
-    wind_std: Array
-    price: Array
-    surplus_price: Array
-    position: Array
-
-
-def decision_inputs_at(scenario: Scenario, states: Array) -> ManyDecisionInputs:
+def decision_inputs_at(scenario: Scenario, states: Array) -> DecisionInputs[Array]:
     """The level, and what is expected of the next wind and prices."""
     model = build_model(scenario)
     level, layout = states[..., LEVEL].clip(0.0, model.capacity), model.layout
@@ -136,11 +132,11 @@ def decision_inputs_at(scenario: Scenario, states: Array) -> ManyDecisionInputs:
             surplus_price(model, price),
             day_ahead_position(model, weather, price),
         )
-    return ManyDecisionInputs(level, forecast_at(scenario, states), std, price, surplus, position)
+    return DecisionInputs(level, forecast_at(scenario, states), std, price, surplus, position)
 
 
-def _wind_gap(model: Model, coming: ManyDecisionInputs, bound: Array | float) -> Array:
-    """E max(0, bound − Y') before any cut."""
+def _wind_gap(model: Model, coming: DecisionInputs[Array], bound: Array | float) -> Array:
+    """E max(0, bound − Y'), as if the wind were not cut at zero and at the rated output."""
     if model.gaussian:
         return _normal_excess(bound - coming.forecast, coming.wind_std)
     spread = math.sqrt(12) * coming.wind_std
@@ -149,7 +145,7 @@ def _wind_gap(model: Model, coming: ManyDecisionInputs, bound: Array | float) ->
     return gap
 
 
-def _expected_deficit(model: Model, coming: ManyDecisionInputs, needed: Array | float) -> Array:
+def _expected_deficit(model: Model, coming: DecisionInputs[Array], needed: Array | float) -> Array:
     """E max(0, needed − Y'), which is the integral of the wind's distribution function in (4)."""
     within = np.clip(needed, 0.0, model.wind_ceiling)
     beyond = np.maximum(needed - model.wind_ceiling, 0.0)

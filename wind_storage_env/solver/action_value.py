@@ -1,44 +1,67 @@
-"""Q(S, x) and its maximum over x, at one state, given the value of the next state.
+"""The action value Q(S, x) of a commitment x at one state S, and the best commitment.
 
-The next value arrives as a `value_table`, by next wind (rows) and next level (columns), with the
-expectation over the price already taken. That leaves the wind to integrate over. The outcome has
-kinks where the store empties, idles and fills, and where the connection is full. So the integral
-is split there, and each piece gets the two-point Gauss rule of the wind's own density on it.
+Both solvers, the stationary one and the market's, are built on this file. They give it the value
+of the next state as a *value table*: a row for each of some next winds, and a column for each of
+some evenly spaced next levels. The first and last columns are *ghost levels*, one cell outside the
+store's range, which cubic interpolation needs. The table is already averaged over the price.
+
+That leaves the wind to integrate over. The outcome has kinks where the store empties, idles and
+fills, and where the connection is full. So the integral is split there, and each piece gets the
+two-point Gauss rule of the wind's own density on it.
 """
 
 import math
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wind_storage_env.model import dynamics, store
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
+from wind_storage_env.model.dynamics import DecisionInputs
 from wind_storage_env.model.parameters import Array, Model
 
-# What a decision depends on: the level, the wind's forecast and the standard deviation of its
-# error, the expected price, the expected price of a surplus, and the day-ahead position.
-DecisionInputs = tuple[float, float, float, float, float, float]
-# The model, a sheet and the winds of its rows, a prospect and a commitment.
-Decision = tuple[Model, Array, Array, DecisionInputs, float]
-Case = tuple[Model, Array, Array, DecisionInputs]
+
+class Case(NamedTuple):
+    """All that Q depends on besides the commitment."""
+
+    model: Model
+    value_table: Array
+    winds: Array  # of the table's rows
+    inputs: DecisionInputs[float]
+
+
+class Decision(NamedTuple):
+    """A `Case` with a commitment."""
+
+    model: Model
+    value_table: Array
+    winds: Array
+    inputs: DecisionInputs[float]
+    commitment: float
+
+
 _Case = TypeVar("_Case")
 
 _GAUSSIAN_REACH = 6.4  # the environments' noise goes no further
 _UNIFORM_REACH = math.sqrt(3)
-# A kink this far out gets no piece of its own. A battery's power limits often put two there.
+# In a market, a kink this many standard deviations from the forecast gets no piece of the integral
+# to itself. That saves time, since a battery's power limits often put two kinks out there.
 _FAR_IN_A_MARKET = 4.0
 _SCAN_POINTS = 6
 _TOLERANCE_IN_STDS = 3e-4
 _GOLDEN_SECTION = (3 - math.sqrt(5)) / 2
-_at = np.uint64  # An unsigned place needs no check for counting from the end.
+_at = np.uint64  # Numba reads an unsigned index faster, as it cannot count from the end.
 _NODES_IN_A_STD = 64
 _NODES = np.arange(-7, 7, 1 / _NODES_IN_A_STD)
 
 
 def _taylor_series(z: float) -> list[float]:
-    """The normal distribution function around z. Calling `erfc` would be a fifth of a solve."""
+    """The Taylor coefficients of the normal distribution function around z.
+
+    They are tabulated because calling `erfc` would take a fifth of a solve's time.
+    """
     factors = 1, -z / 2, (z * z - 1) / 6, z * (3 - z * z) / 24
     return [NormalDist().cdf(z), *(NormalDist().pdf(z) * factor for factor in factors)]
 
@@ -73,7 +96,7 @@ def level_weights(
 
 @inlined
 def read_value(model: Model, value_table: Array, winds: Array, wind: float, level: float) -> float:
-    """Interpolate: linear in wind, and cubic in level, with a ghost column on either side."""
+    """A value table at any wind and level: linear in the wind, and cubic in the level."""
     if model.capacity == 0.0:
         return 0.0
     below, above, weight = locate(winds, wind)
@@ -109,7 +132,10 @@ def _distribution(model: Model, z: float) -> tuple[float, float]:
 def _gauss_rule(
     model: Model, low: float, high: float, mass: float, low_density: float, high_density: float
 ) -> tuple[float, float, float]:
-    """Two nodes on [low, high], and the first one's share, that match three moments."""
+    """Two points that stand for the noise between `low` and `high`, and the first one's weight.
+
+    Together they have the same first three moments as the noise on that interval.
+    """
     # On a sliver the density is as good as flat, and the moments below would be rounding error.
     if not model.gaussian or high - low < 0.02 or mass < 1e-7:
         middle, offset = (low + high) / 2, (high - low) * math.sqrt(1 / 12)
@@ -126,21 +152,21 @@ def _gauss_rule(
 
 @inlined
 def expected_outcome(
-    model: Model, inputs: DecisionInputs, commitment: float, wind: float
+    model: Model, inputs: DecisionInputs[float], commitment: float, wind: float
 ) -> tuple[float, float]:
     """The next level and the expected reward, once the wind is known."""
     # The reward is linear in the price, which is independent of the wind: its mean is enough.
     level, _, _, price, surplus_price, position = inputs
-    penalty = dynamics.shortfall_price(model, price)
+    shortfall_price = dynamics.shortfall_price(model, price)
     after, revenue, _, _ = dynamics.settle(
-        model, level, commitment, wind, price, penalty, surplus_price, position
+        model, level, commitment, wind, price, shortfall_price, surplus_price, position
     )
     return after, revenue
 
 
 @inlined
 def weigh_outcome(decision: Decision, wind: float, chance: float) -> float:
-    """One wind's part of Q."""
+    """One wind's term in Q: its chance times the reward and the discounted value that follow."""
     model, value_table, winds, inputs, commitment = decision
     after, revenue = expected_outcome(model, inputs, commitment, wind)
     return chance * (revenue + model.discount * read_value(model, value_table, winds, wind, after))
@@ -148,7 +174,7 @@ def weigh_outcome(decision: Decision, wind: float, chance: float) -> float:
 
 @inlined
 def split_at_forecast(decision: Decision, low: float) -> float:
-    """The least splitting that keeps the pieces of a bell curve simple."""
+    """Split the integral at the forecast, so that the density only rises or falls on a piece."""
     return 0.0 if low < 0.0 else math.inf
 
 
@@ -192,13 +218,13 @@ def integrate(
 
 @compiled_without_allocation
 def action_value(
-    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs, commitment: float
+    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs[float], commitment: float
 ) -> float:
     """The expected reward of a commitment, plus the discounted value of where it leads."""
     if commitment < 0.0:
-        commitment = dynamics.cut_purchase(model, inputs[0], commitment)
+        commitment = dynamics.cut_purchase(model, inputs.level, commitment)
     return integrate(
-        (model, value_table, winds, inputs, commitment), weigh_outcome, split_at_forecast
+        Decision(model, value_table, winds, inputs, commitment), weigh_outcome, split_at_forecast
     )
 
 
@@ -246,8 +272,12 @@ def polish(
 
 
 @inlined
-def curved_range(model: Model, inputs: DecisionInputs) -> tuple[float, float]:
-    """The commitments outside which only the action space's ends and the position can win."""
+def curved_range(model: Model, inputs: DecisionInputs[float]) -> tuple[float, float]:
+    """The range of commitments in which the wind can change what the store does.
+
+    Outside it Q is a straight line but for a kink at the position, so the best commitment there is
+    the position or an end of the action space.
+    """
     level, forecast, std, _, _, _ = inputs
     reach = noise_reach(model) * std
     first = dynamics.cut_wind(model, forecast - reach) - store.absorbable(model, level)
@@ -257,7 +287,8 @@ def curved_range(model: Model, inputs: DecisionInputs) -> tuple[float, float]:
 
 @inlined
 def worth_of(case: Case, commitment: float) -> float:
-    return action_value(case[0], case[1], case[2], case[3], commitment)
+    """`action_value`, in the form that a search takes."""
+    return action_value(case.model, case.value_table, case.winds, case.inputs, commitment)
 
 
 @inlined
@@ -278,7 +309,7 @@ def or_an_end(case: Case, best: float, best_value: float) -> tuple[float, float]
 
 @compiled_without_allocation
 def best_action(
-    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs
+    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs[float]
 ) -> tuple[float, float]:
     """The best commitment and its value.
 
@@ -300,6 +331,6 @@ def best_action(
         first + winner * gap,
         first + min(winner + 1, _SCAN_POINTS - 1) * gap,
     )
-    case, tolerance = (model, value_table, winds, inputs), _TOLERANCE_IN_STDS * inputs[2]
+    case, tolerance = Case(model, value_table, winds, inputs), _TOLERANCE_IN_STDS * inputs.wind_std
     best, best_value = polish(worth_of, case, points, (left, peak, right), tolerance)
     return or_an_end(case, best, best_value)

@@ -14,7 +14,7 @@ from wind_storage_env.envs.sources.farms.fleet import rows_by_farm
 from wind_storage_env.envs.sources.source import Yardstick
 from wind_storage_env.evaluation.running.actor import Actor, run_batch
 from wind_storage_env.evaluation.running.paths import Batch, Paths, Trace
-from wind_storage_env.model.dynamics import store_flows
+from wind_storage_env.model.dynamics import split_revenue, store_flows
 from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
@@ -70,15 +70,15 @@ def _quantities(
     paths: Paths, batch: Batch, trace: Trace, yardstick: Yardstick | None
 ) -> dict[str, Array]:
     """What is averaged per step."""
-    traded = trace.price * trace.commitment - trace.adjustment_cost
     excess = trace.spill + trace.surplus
     taken, delivered = store_flows(trace.wind - trace.commitment, trace.shortfall, excess)
     stored = np.diff(trace.states[:, :, LEVEL], axis=0)
     loss = taken - delivered - stored
     wear_costs = np.array([farm.model.wear_cost for farm in paths.problem.farms])
     wear = wear_costs[paths.farms_in(batch)] * delivered
-    # A step that sells a surplus has no other cost or income.
-    surplus_sales = np.where(trace.surplus > 0, trace.revenue - traded, 0.0)
+    parts = split_revenue(
+        trace.revenue, trace.price, trace.commitment, trace.surplus, wear, trace.adjustment_cost
+    )
     discounts = paths.discounts(batch)
     quantities = {
         "revenue": trace.revenue,
@@ -86,13 +86,8 @@ def _quantities(
         "shortfall": trace.shortfall,
         "spill": trace.spill,
         "conversion_loss": loss,
-        "sales": trace.price * np.maximum(trace.commitment, 0.0),
-        "purchases": trace.price * np.maximum(-trace.commitment, 0.0),
-        "adjustment_cost": trace.adjustment_cost,
-        "penalties": traded + surplus_sales - wear - trace.revenue,
+        **parts,
         "surplus": trace.surplus,
-        "surplus_sales": surplus_sales,
-        "wear": wear,
         "spill_value": trace.price * trace.spill,
         "conversion_loss_value": trace.price * loss,
     }

@@ -1,4 +1,7 @@
-"""`mpc`: the first step of a plan on what is published, or else on what is expected."""
+"""`mpc`: plan as if the coming wind and prices were certain, and take the plan's first step.
+
+In a market the plan uses what is published. Elsewhere it uses the model's forecasts.
+"""
 
 import numpy as np
 
@@ -7,7 +10,12 @@ from wind_storage_env.model.compiled import compiled
 from wind_storage_env.model.layout import LEVEL, Layout
 from wind_storage_env.model.parameters import AnyArray, Array, Model
 from wind_storage_env.solver.known_path import level_values
-from wind_storage_env.solver.known_path.level_values import ROOM_PER_CURVE
+from wind_storage_env.solver.known_path.level_values import (
+    COMMITMENT,
+    LEVELS,
+    ROOM_PER_CURVE,
+    VALUES,
+)
 
 
 def first_steps(records: AnyArray, weights: Array, observations: Array, horizon: int) -> Array:
@@ -32,37 +40,45 @@ def _first_steps(
     model = records[0]
     up, down = model.spike_up_chance, model.spike_down_chance
     mean_spike = up * model.spike_up_size - down * model.spike_down_size
-    commitments, hours = np.empty(len(states)), np.zeros((horizon, 5))
+    commitments, steps = np.empty(len(states)), np.empty((horizon, 5))
     for row in range(len(states)):
         state, level = states[row], states[row, LEVEL]
         for step in range(horizon):
-            wind = dynamics.wind_forecast(model, weights, state)
+            wind, position = dynamics.wind_forecast(model, weights, state), 0.0
             if step < prices.shape[1]:
                 price, weather = prices[row, step], forecasts[row, model.ahead - 1 - step :]
                 wind += dynamics.weather_shift(model, weights, weather[0], weather[1:])
-                hours[step, 4] = dynamics.day_ahead_position(model, weather[0], price)
+                position = dynamics.day_ahead_position(model, weather[0], price)
             else:
                 price = dynamics.next_price(model, state[-1], mean_spike)
-            hours[step, 0], hours[step, 1] = dynamics.cut_wind(model, wind), price
-            hours[step, 2] = dynamics.shortfall_price(model, price)
-            hours[step, 3] = dynamics.surplus_price(model, price)
-            dynamics.advance_state(state, 0.0, hours[step, 0], price)
-        commitments[row] = first_step(model, hours, level)
+            inputs = dynamics.SettlementInputs(
+                dynamics.cut_wind(model, wind),
+                price,
+                dynamics.shortfall_price(model, price),
+                dynamics.surplus_price(model, price),
+                position,
+            )
+            for column in range(len(inputs)):
+                steps[step, column] = inputs[column]
+            dynamics.advance_state(state, 0.0, inputs.wind, price)
+        commitments[row] = first_step(model, steps, level)
     return commitments
 
 
 @compiled
-def first_step(model: Model, hours: Array, level: float) -> float:
-    """The first commitment of the best discounted plan for these hours."""
-    steps, room = len(hours), ROOM_PER_CURVE * (len(hours) + 1)
-    starts = np.empty(steps + 2, np.int64)
+def first_step(model: Model, steps: Array, level: float) -> float:
+    """The first commitment of the best discounted plan for these settlement inputs."""
+    count, room = len(steps), ROOM_PER_CURVE * (len(steps) + 1)
+    starts = np.empty(count + 2, np.int64)
     starts[0], starts[1] = 0, 2
     while True:
-        store = np.empty((3, room))
-        store[0, 0], store[0, 1], store[1, 0], store[1, 1] = 0.0, model.capacity, 0.0, 0.0
-        if level_values.fill_curves(model, hours, model.discount, store, starts) == steps:
+        curves = np.empty((3, room))
+        # What is left in the store after the last step is worth nothing.
+        curves[LEVELS, 0], curves[LEVELS, 1] = 0.0, model.capacity
+        curves[VALUES, 0] = curves[VALUES, 1] = 0.0
+        if level_values.fill_curves(model, steps, model.discount, curves, starts) == count:
             break
         room *= 2
     plan, level = np.empty((1, 2)), min(max(level, 0.0), model.capacity)
-    level_values.follow_curves(model, hours[:1], store, starts[steps - 1 :], level, plan)
-    return float(plan[0, 0])
+    level_values.follow_curves(model, steps[:1], curves, starts[count - 1 :], level, plan)
+    return float(plan[0, COMMITMENT])

@@ -1,11 +1,20 @@
-"""The hindsight bound: the best commitments along a whole path."""
+"""The hindsight bound: the most that could be earned if a whole path were known in advance.
+
+`level_values.py` solves any path. `merit_order.py` is quicker for a large store, where it applies.
+"""
 
 import numpy as np
 
 from wind_storage_env.model.dynamics import surplus_price
 from wind_storage_env.model.parameters import AnyArray, Array, Model
+from wind_storage_env.model.step_table import PRICE, WIND
 from wind_storage_env.solver.known_path import level_values, merit_order
-from wind_storage_env.solver.known_path.level_values import ROOM_PER_CURVE
+from wind_storage_env.solver.known_path.level_values import (
+    COMMITMENT,
+    REVENUE,
+    ROOM_PER_CURVE,
+    TARGETS,
+)
 
 # A curve has about two corners for each step that it takes to fill the store. Beyond this many
 # steps, the merit order is quicker.
@@ -17,50 +26,52 @@ _MOST_ROOM = 1 << 19
 def hindsight_plans(records: AnyArray, paths: Array) -> tuple[Array, Array]:
     """The commitments that earn most on each path from an empty store, and what each step earns.
 
-    `paths` has the shape (paths, steps, 5), with a `level_values.Hour` for each step. Without the
-    last columns, there is no position, and a surplus earns the model's own price.
+    `paths` has the shape (paths, steps, 5), with the `SettlementInputs` of each step. If the last
+    column is left out there is no position, and if the last two are, a surplus earns the model's
+    own price.
     """
     record = records[0]
     model = Model(*record.tolist())
     if paths.shape[-1] == 3:
-        paths = np.dstack([paths, surplus_price(model, paths[..., 1])])
+        paths = np.dstack([paths, surplus_price(model, paths[..., PRICE])])
     if paths.shape[-1] == 4:
         paths = np.dstack([paths, np.zeros(paths.shape[:2])])
     paths, plans = np.ascontiguousarray(paths, np.float64), np.empty((*paths.shape[:2], 2))
-    usual_charge = min(model.charge_limit, paths[..., 0].sum() / max(paths[..., 0].size, 1))
+    usual_charge = min(model.charge_limit, paths[..., WIND].sum() / max(paths[..., WIND].size, 1))
     is_large = model.capacity > _STEPS_TO_FILL_A_LARGE_STORE * usual_charge
-    for hours, plan in zip(paths, plans, strict=True):
-        if is_large and merit_order.is_linear(model, hours):
-            plan[:] = merit_order.plan_by_merit(model, hours)
+    for steps, plan in zip(paths, plans, strict=True):
+        if is_large and merit_order.is_linear(model, steps):
+            plan[:] = merit_order.plan_by_merit(model, steps)
         else:
-            _plan_by_curves(record, hours, plan)
-    return plans[..., 0].copy(), plans[..., 1].copy()
+            _plan_by_curves(record, steps, plan)
+    return plans[..., COMMITMENT].copy(), plans[..., REVENUE].copy()
 
 
-def _plan_by_curves(model: Model, hours: Array, plan: Array) -> None:
-    """Go back through the hours in stretches whose curves fit in one store, and then forward.
+def _plan_by_curves(model: Model, steps: Array, plan: Array) -> None:
+    """Work backwards through the steps to find their curves, and then forwards to fill `plan`.
 
-    Only the last curve of each stretch is kept, and the others are made again on the way forward.
+    A long path's curves do not all fit in memory. So it is cut into stretches that fit, and only
+    the last curve of each is kept. The others are computed again on the way forward.
     """
-    store = np.empty((3, min(ROOM_PER_CURVE * (len(hours) + 1), _MOST_ROOM)))
-    starts = np.zeros(len(hours) + 2, np.int64)
+    curves = np.empty((3, min(ROOM_PER_CURVE * (len(steps) + 1), _MOST_ROOM)))
+    starts = np.zeros(len(steps) + 2, np.int64)
 
     def fill(first: int, end: int, last_curve: Array) -> int:
         starts[1] = last_curve.shape[1]
-        store[:2, : starts[1]] = last_curve
-        return level_values.fill_curves(model, hours[first:end], 1.0, store, starts)
+        curves[:TARGETS, : starts[1]] = last_curve
+        return level_values.fill_curves(model, steps[first:end], 1.0, curves, starts)
 
-    # Leftovers are worth nothing.
-    end, curve, later = len(hours), np.array([[0.0, model.capacity], [0.0, 0.0]]), []
+    # What is left in the store after the last step is worth nothing.
+    end, curve, later = len(steps), np.array([[0.0, model.capacity], [0.0, 0.0]]), []
     while (count := fill(0, end, curve)) < end:
         if count == 1:
-            store = np.empty((3, 2 * store.shape[1]))
+            curves = np.empty((3, 2 * curves.shape[1]))
             continue
         later.append((end - count + 1, end, curve))
-        end, curve = end - count + 1, store[:2, starts[count - 1] : starts[count]].copy()
-    level = level_values.follow_curves(model, hours[:end], store, starts, 0.0, plan[:end])
+        end, curve = end - count + 1, curves[:TARGETS, starts[count - 1] : starts[count]].copy()
+    level = level_values.follow_curves(model, steps[:end], curves, starts, 0.0, plan[:end])
     for first, end, curve in reversed(later):
         fill(first, end, curve)
         level = level_values.follow_curves(
-            model, hours[first:end], store, starts, level, plan[first:end]
+            model, steps[first:end], curves, starts, level, plan[first:end]
         )

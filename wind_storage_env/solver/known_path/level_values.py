@@ -1,68 +1,88 @@
-"""The value of the level when wind and prices are known, as a list of corners.
+"""Exact dynamic programming over the store's level, when wind and prices are known.
 
-That value is piecewise linear, so dynamic programming can carry it exactly. Unlike a linear
-program this needs no concavity, which fails when a price is negative or a shortfall pays. Every
-candidate is priced by the environment's own `settle`.
+The value of the level is then piecewise linear, so each step's can be kept exactly as a *curve*: a
+list of corners, each with a level and a value. Unlike a linear program this needs no concavity,
+which fails when a price is negative or a shortfall pays. Every candidate commitment is priced by
+the environment's own `settle`.
 
-Curves lie one after another in a `curves`, which has three rows: the corners' levels, their values,
-and room for a curve's targets. Curve i fills the columns from `starts[i]` to `starts[i + 1]`.
+`steps` always means an array of settlement inputs. The curves lie one after another in the array
+`curves`, where curve i fills the columns from `starts[i]` to `starts[i + 1]`. Curve 0 is the one
+after the last step.
 """
 
 import math
+from typing import NamedTuple
 
 from wind_storage_env.model import dynamics, store
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.parameters import Array, Indices, Model
 from wind_storage_env.solver.action_value import locate
 
-Starts = Indices
-# An hour, the levels and values of the curve after it, and the levels that it may pay to aim for.
-Stage = tuple[dynamics.SettlementInputs[float], Array, Array, Array]
+# The rows of `curves`. A target is a corner's level that it may pay to aim for.
+LEVELS, VALUES, TARGETS = range(3)
+# The columns of a plan, which has a row for each step.
+COMMITMENT, REVENUE = range(2)
+
+
+class Stage(NamedTuple):
+    """One step, and the curve that follows it."""
+
+    inputs: dynamics.SettlementInputs[float]
+    levels: Array
+    values: Array
+    targets: Array
+
 
 # The best commitment lies at an end of its range, at a kink of `settle`, or leads to a target.
-# These choices are numbered: commit least, fill, idle, drain, commit all, keep the position, then
-# each target.
+# These *choices* are numbered: commit the least, fill the store, leave it idle, drain it, commit
+# the most, keep the position, and then reach each target.
 _FIRST_TARGET = 6
 ROOM_PER_CURVE = 64
 _RELATIVE_TOLERANCE = 1e-10
 
 
 @inlined
-def _stage_at(model: Model, hours: Array, step: int, curves: Array, start: int, end: int) -> Stage:
-    """A step and the curve after it. A target is a peak of the value less the level's cost.
+def _stage_at(model: Model, steps: Array, step: int, curves: Array, start: int, end: int) -> Stage:
+    """Gather a step and the curve after it, and find that curve's targets.
+
+    A corner is a target if, at this step's price, stored energy is worth having below the corner
+    and not above it.
 
     The slices are not reference-counted, so only code that allocates nothing may call this.
     """
-    hour = dynamics.settlement_inputs_at(hours, step)
+    inputs = dynamics.settlement_inputs_at(steps, step)
     found = start
     for at in range(start + 1, end - 1):
-        below = (curves[1, at] - curves[1, at - 1]) / (curves[0, at] - curves[0, at - 1])
-        above = (curves[1, at + 1] - curves[1, at]) / (curves[0, at + 1] - curves[0, at])
+        below = (curves[VALUES, at] - curves[VALUES, at - 1]) / (
+            curves[LEVELS, at] - curves[LEVELS, at - 1]
+        )
+        above = (curves[VALUES, at + 1] - curves[VALUES, at]) / (
+            curves[LEVELS, at + 1] - curves[LEVELS, at]
+        )
         # At the margin, a move towards the position saves its cost, and a move away pays it.
-        for price in (hour.price - model.adjustment_cost, hour.price + model.adjustment_cost):
+        for price in (inputs.price - model.adjustment_cost, inputs.price + model.adjustment_cost):
             charging = store.charging_cost(model, price) / model.retention
             discharging = store.discharging_income(model, price) / model.retention
             if below >= charging > above or below >= discharging > above:
-                curves[2, found] = curves[0, at]
+                curves[TARGETS, found] = curves[LEVELS, at]
                 found += 1
                 break
-    return hour, curves[0, start:end], curves[1, start:end], curves[2, start:found]
+    levels, values = curves[LEVELS, start:end], curves[VALUES, start:end]
+    return Stage(inputs, levels, values, curves[TARGETS, start:found])
 
 
 @inlined
 def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[float, float]:
-    """The commitment that a choice means at a level, and its worth."""
-    (wind, price, penalty, surplus_price, position), levels, values, targets = stage
+    """The commitment that a choice means at a level, and its worth: revenue plus later value."""
+    inputs, levels, values, targets = stage
     room, stock = store.absorbable(model, level), store.deliverable(model, level)
     if choice < _FIRST_TARGET:
-        surplus = (math.inf, room, 0.0, -stock, -math.inf, wind - position)[choice]
+        surplus = (math.inf, room, 0.0, -stock, -math.inf, inputs.wind - inputs.position)[choice]
     else:
         wanted = store.surplus_to_reach(model, level, targets[choice - _FIRST_TARGET])
         surplus = min(max(wanted, -stock), room)
-    commitment = dynamics.cut_commitment(model, wind - surplus)
-    after, revenue, _, _ = dynamics.settle(
-        model, level, commitment, wind, price, penalty, surplus_price, position
-    )
+    commitment = dynamics.cut_commitment(model, inputs.wind - surplus)
+    after, revenue, _, _ = dynamics.settle(model, level, commitment, *inputs[:])
     low, high, weight = locate(levels, after)
     return commitment, float(revenue + values[low] + weight * (values[high] - values[low]))
 
@@ -71,7 +91,7 @@ def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[
 def _best_choice(model: Model, stage: Stage, level: float) -> tuple[int, float, float]:
     """The best choice at a level, its commitment and its worth."""
     best, best_commitment, best_worth = 0, 0.0, -math.inf
-    for choice in range(_FIRST_TARGET + len(stage[3])):
+    for choice in range(_FIRST_TARGET + len(stage.targets)):
         if choice == _FIRST_TARGET - 1 and not model.adjustment_cost:
             continue
         commitment, worth = _try_choice(model, stage, level, choice)
@@ -84,7 +104,10 @@ def _best_choice(model: Model, stage: Stage, level: float) -> tuple[int, float, 
 def _next_origin(
     model: Model, levels: Array, corner: int, surplus: float, past: float
 ) -> tuple[int, float]:
-    """The first corner to which a surplus leads from a level above `past`, and that level."""
+    """The lowest level above `past` from which this surplus ends exactly on a corner.
+
+    The search starts at `corner`. Return the corner that is found, and that level.
+    """
     change = store.level_change(
         model, min(max(surplus, -model.discharge_limit), model.charge_limit)
     )
@@ -100,12 +123,14 @@ def _next_origin(
 def _step_back(model: Model, stage: Stage, curves: Array, start: int) -> int:
     """Write the curve before a stage from the column `start`. Return its end, or 0 if out of room.
 
-    Between the levels from which the largest, the smallest, no charge or the position leads to a
-    corner, and those at which the store's room meets a limit of the connection, every
-    choice's worth is a straight line. The curve has further corners where the best lines cross.
+    The new curve can have a corner at each level from which idling, charging most, draining most
+    or keeping the position ends on a corner of the later curve. It can also have one where the
+    store's room meets a limit of the connection. Between those levels every choice's worth is a
+    straight line, so the only further corners are where the best lines cross. The loop visits all
+    of these levels from empty to full.
     """
-    (wind, price, penalty, _, position), levels, values, _ = stage
-    money = (abs(price) + abs(penalty)) * (model.max_commitment + model.capacity)
+    (wind, price, shortfall_price, _, position), levels, values, _ = stage
+    money = (abs(price) + abs(shortfall_price)) * (model.max_commitment + model.capacity)
     tolerance = _RELATIVE_TOLERANCE * (money + abs(values[-1]))
     end, left, left_value, left_choice, right = start, 0.0, 0.0, 0, 0.0
     idle = charged = drained = kept = 0
@@ -120,11 +145,11 @@ def _step_back(model: Model, stage: Stage, curves: Array, start: int) -> int:
                 right = crossing
                 continue
         if end - start > 1:
-            before, before_value = curves[0, end - 2], curves[1, end - 2]
+            before, before_value = curves[LEVELS, end - 2], curves[VALUES, end - 2]
             chord = before_value + (left - before) / (right - before) * (value - before_value)
             if abs(chord - left_value) <= tolerance:
                 end -= 1
-        curves[0, end], curves[1, end] = right, value
+        curves[LEVELS, end], curves[VALUES, end] = right, value
         end, left, left_value, left_choice = end + 1, right, value, choice
         if left >= model.capacity:
             return end
@@ -147,31 +172,33 @@ def _step_back(model: Model, stage: Stage, curves: Array, start: int) -> int:
 
 
 @compiled_without_allocation
-def fill_curves(model: Model, hours: Array, discount: float, curves: Array, starts: Starts) -> int:
-    """From curve 0, after the last hour, add that after each earlier hour while there is room.
+def fill_curves(model: Model, steps: Array, discount: float, curves: Array, starts: Indices) -> int:
+    """Given curve 0, add the curve after each earlier step in turn, while there is room.
 
     Return the number of curves. Their values are discounted, and relative to the empty store's.
     """
-    for count in range(1, len(hours)):
+    for count in range(1, len(steps)):
         start = starts[count]
-        stage = _stage_at(model, hours, len(hours) - count, curves, starts[count - 1], start)
+        stage = _stage_at(model, steps, len(steps) - count, curves, starts[count - 1], start)
         end = _step_back(model, stage, curves, start)
         if end == 0:
             return count
         for column in range(end - 1, start - 1, -1):
-            curves[1, column] = discount * (curves[1, column] - curves[1, start])
+            curves[VALUES, column] = discount * (curves[VALUES, column] - curves[VALUES, start])
         starts[count + 1] = end
-    return len(hours)
+    return len(steps)
 
 
 @compiled_without_allocation
 def follow_curves(
-    model: Model, hours: Array, curves: Array, starts: Starts, level: float, plan: Array
+    model: Model, steps: Array, curves: Array, starts: Indices, level: float, plan: Array
 ) -> float:
-    """Fill `plan` with each hour's best commitment and its revenue, and return the last level."""
-    for step in range(len(hours)):
-        curve = len(hours) - 1 - step
-        stage = _stage_at(model, hours, step, curves, starts[curve], starts[curve + 1])
-        plan[step, 0] = commitment = _best_choice(model, stage, level)[1]
-        level, plan[step, 1], _, _ = dynamics.settle(model, level, commitment, *stage[0][:])
+    """Fill `plan` with each step's best commitment and its revenue, and return the last level."""
+    for step in range(len(steps)):
+        curve = len(steps) - 1 - step
+        stage = _stage_at(model, steps, step, curves, starts[curve], starts[curve + 1])
+        plan[step, COMMITMENT] = commitment = _best_choice(model, stage, level)[1]
+        level, plan[step, REVENUE], _, _ = dynamics.settle(
+            model, level, commitment, *stage.inputs[:]
+        )
     return level

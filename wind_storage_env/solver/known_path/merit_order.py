@@ -1,9 +1,10 @@
-"""The best plan for known hours in which no imbalance pays, in time n log n for any store.
+"""The best plan for a known path on which no imbalance pays, in time n log n for any store.
 
-The plan is then a linear program, and a merit order solves it. Every hour offers energy for the
-store in two ways: by charging, and by not discharging. Each hour discharges all that it can, and
-takes that energy from the cheapest offers so far, which may be its own. The dearest offers lapse
-when the store could not hold them.
+The plan is then a linear program, and a merit order solves it. Pretend that every step discharges
+all that it can. The energy for that must come from somewhere, and each step offers some in two
+ways: by charging, and by not discharging after all. Each offer costs the revenue that it gives up.
+A step takes its energy from the cheapest offers so far, which may be its own. The dearest offers
+lapse when the store could not hold them.
 """
 
 import heapq
@@ -16,24 +17,33 @@ from wind_storage_env.model.dynamics import SettlementInputs, settle
 from wind_storage_env.model.parameters import Array, Model
 
 
-def is_linear(model: Model, hours: Array) -> bool:
-    """Whether the grid is plain, no imbalance pays, and no excess is forced to lose money."""
-    wind, price, penalty, surplus_price = hours.T[:4]
+def is_linear(model: Model, steps: Array) -> bool:
+    """Whether the merit order is exact for these settlement inputs.
+
+    It needs no buying, position or export limit, no imbalance that pays better than the price,
+    and no step in which a surplus must be sold at a loss.
+    """
+    wind, price, shortfall_price, surplus_price, _ = SettlementInputs(*steps.T)
     if model.min_commitment or model.adjustment_cost or model.export_limit < math.inf:
         return False
     worth = np.maximum(price, 0.0)
-    fair = (penalty >= worth) & (worth >= surplus_price) & (np.maximum(price, surplus_price) >= 0.0)
+    fair = (
+        (shortfall_price >= worth)
+        & (worth >= surplus_price)
+        & (np.maximum(price, surplus_price) >= 0.0)
+    )
     return bool((fair & (wind >= 0.0) & (wind <= model.max_commitment)).all())
 
 
 class _Offers:
-    """Amounts of stored energy, each in the MWh of its own hour. They shrink as the store leaks."""
+    """Offers of stored energy. Each is kept in MWh as of its own step, before any later leaks."""
 
     def __init__(self, retention: float, steps: int) -> None:
         self.accepted = [0.0] * steps
         self.total = 0.0
         self._retention = retention
         self._left: list[float] = []
+        # Two heaps of (rank, offer's number, step). The second negates the first two.
         self._cheapest: list[tuple[float, int, int]] = []
         self._dearest: list[tuple[float, int, int]] = []
 
@@ -49,7 +59,8 @@ class _Offers:
         """Accept an amount from the cheapest offers, or let it lapse from the dearest."""
         heap = self._cheapest if accept else self._dearest
         while amount > 0.0 and heap:
-            offer, step = abs(heap[0][1]), heap[0][2]
+            _, signed_offer, step = heap[0]
+            offer = abs(signed_offer)
             part, kept = self._left[offer], self._retention ** (now - step)
             if part * kept <= amount:
                 heapq.heappop(heap)

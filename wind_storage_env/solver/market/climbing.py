@@ -1,9 +1,13 @@
-"""The best commitment from a good guess, in about a quarter of the work of a search from nothing.
+"""The best commitment, found by walking uphill from a good guess.
 
-Along x, the slope of Q is positive while the store is full and negative once it is empty, and it
-falls in between. Averaging over the wind adds no further change of sign. So Q has one peak. That
-fails where an imbalance costs less than leaving the position, or pays, and there the whole range is
-searched. With no position and no purchases, the only further peaks are the ends of the range.
+Backward induction has such a guess from the neighbouring level, and this takes about a quarter of
+the work of `best_action`, which searches the whole range.
+
+Walking uphill is enough where Q has one peak. As the commitment grows, the slope of Q is positive
+while the store ends up full, negative once it ends up empty, and falling in between. Averaging
+over the wind adds no further change of sign. The argument fails where an imbalance pays, or costs
+less than leaving the position. There the whole range is searched, unless there is no position and
+no buying, in which case the only further peaks are the ends of the range.
 """
 
 from wind_storage_env.model.compiled import spliced
@@ -22,10 +26,11 @@ def climb(case: Case, guess: float) -> tuple[float, float]:
         min(price - surplus_price, shortfall_price(model, price) - price) > model.adjustment_cost
     )
     if not has_one_peak and (model.adjustment_cost or model.min_commitment):
-        return best_action(*case)
+        return best_action(model, case.value_table, case.winds, case.inputs)
     least, most = cut_purchase(model, level, model.min_commitment), model.max_commitment
     best, value, above = min(max(guess, least), most), -1e300, guess > position
-    # The position is a kink, so each side of it is climbed alone, and the second only from there.
+    # Q has a kink at the position. Climb on the guess's side of it, and go on to the other side
+    # only if that climb ends at the position.
     for _ in range(2):
         low, high = least, most
         if model.adjustment_cost:
@@ -62,7 +67,7 @@ def _climb_between(
         return polish(worth_of, case, points, values, probe / 3)
     if not behind < best < beyond:
         return best, value
-    # So near, Q is a parabola.
+    # The three points are so close that the parabola through them gives the peak.
     rise, fall = (value - behind_value) / (best - behind), (beyond_value - value) / (beyond - best)
     bend = (rise - fall) / (beyond - behind)
     slope = rise - bend * (best - behind)

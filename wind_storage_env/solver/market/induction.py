@@ -1,7 +1,11 @@
 """Backward induction over (step, level, wind), given a market's outlook.
 
-Each step has a value table: the value of what it leads to, by its wind and the next level. Values
-leave out that of an empty store, which no decision affects.
+The *outlook* is the price and the weather forecast of every step. The yardstick solves an
+episode's whole outlook, and `planner.py` the part that an observation shows.
+
+Each step gets a value table (see `action_value.py`): the value of the state after that step, by
+its wind and the level that it ends at. The value of an empty store is subtracted, since no
+decision depends on it.
 """
 
 import math
@@ -10,16 +14,21 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
-from wind_storage_env.model.dynamics import day_ahead_position, surplus_price
+from wind_storage_env.model.dynamics import (
+    DecisionInputs,
+    day_ahead_position,
+    decision_inputs_in,
+    surplus_price,
+)
 from wind_storage_env.model.market.known_ahead import error_factor
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model, build_model
 from wind_storage_env.model.store import discharging_income
 from wind_storage_env.scenario import Scenario
-from wind_storage_env.solver.action_value import DecisionInputs, action_value, best_action
+from wind_storage_env.solver.action_value import Case, action_value, best_action
 from wind_storage_env.solver.market.climbing import climb
 
 _WIND_NODES, _WIND_NODES_AT_A_LIMIT = 5, 7
-_DEAR_POSITION = 0.1  # of the price's standard deviation
+_DEAR_POSITION = 0.1  # an adjustment cost above this share of the price's standard deviation
 _ERROR_REACH_IN_STDS = 2.5
 _LEVEL_CELLS = (8, 36)
 _CELLS_PER_FULL_STEP = 6
@@ -28,23 +37,27 @@ _LAST_SHARE_OF_DAY = 0.5
 
 
 class MarketGrid(NamedTuple):
-    """A market's constants for compiled code, with the size of its sheets."""
+    """A market's constants for compiled code, with the size of its value tables."""
 
-    records: AnyArray
-    error_shape: Array
-    persistence: float  # α
+    records: AnyArray  # the model, from `Model.as_record`
+    error_shape: Array  # how the forecast's error grows with the forecast
+    persistence: float  # α, the share of that error that carries over to the next step
     wind_nodes: int
     level_cells: int
-    usual_nodes: int  # of the wind's, in a step that cannot reach the export limit
+    usual_nodes: int  # the wind nodes that are used in a step that cannot reach the export limit
 
     def blank(self, *shape: int) -> tuple[Array, Array]:
-        """Room for sheets, which have a ghost level at each end, and for their wind nodes."""
+        """Zeroed arrays of this shape of value tables, and of the winds of their rows."""
         winds = np.zeros((*shape, self.wind_nodes))
         return np.zeros((*winds.shape, self.level_cells + 3)), winds
 
 
 def market_grid(scenario: Scenario, resolution: float = 1.0) -> MarketGrid:
-    """The value bends on the scale of a forecast error, and of a step at full power."""
+    """Choose the numbers of levels and winds. `resolution` multiplies both.
+
+    The value bends on the scale of a forecast error and of a step at full power, so the cells
+    follow those.
+    """
     assert scenario.outlook is not None
     model, weight = build_model(scenario), (*scenario.wind.ar, 0.0)[0]
     full_step = min(model.charge_limit, model.discharge_limit, model.capacity)
@@ -59,19 +72,27 @@ def market_grid(scenario: Scenario, resolution: float = 1.0) -> MarketGrid:
     return MarketGrid(model.as_record(), shape, weight, most, round(cells * resolution), nodes)
 
 
+def hours_to_fill(scenario: Scenario) -> float:
+    """About how long the store takes to fill, at its full power or else from the mean wind."""
+    model = build_model(scenario)
+    usual_charge = min(model.charge_limit, model.wind_mean) or math.inf
+    return model.capacity / usual_charge * scenario.step_hours
+
+
 @inlined
 def error_std(grid: MarketGrid, forecast: float) -> float:
-    """σ(F)."""
+    """σ(F), the standard deviation of the wind's noise at this weather forecast."""
     model = grid.records[0]
     return float(model.wind_std * error_factor(model, grid.error_shape, forecast))
 
 
 @inlined
 def place_winds(grid: MarketGrid, forecast: float, winds: Array) -> None:
-    """Nodes over a step's likely winds. They crowd towards calm, which limits charging.
+    """Fill `winds` with the nodes for a step, which span its likely winds.
 
-    Where the connection may be full, the value turns sharply in the wind, and every node is used
-    and evenly spaced. Elsewhere the spare ones repeat the last, and cost nothing to solve.
+    Usually they crowd towards calm, where the wind limits charging, and any spare ones repeat the
+    last and cost nothing to solve. Where the connection may be full, the value turns sharply with
+    the wind, so all the nodes are used and evenly spaced.
     """
     model = grid.records[0]
     reach = _ERROR_REACH_IN_STDS * error_std(grid, forecast) / math.sqrt(1 - grid.persistence**2)
@@ -96,7 +117,30 @@ def fill_last_table(model: Model, prices: Array, value_table: Array) -> None:
 
 
 @inlined
+def prepare_tables(
+    grid: MarketGrid,
+    prices: Array,
+    forecasts: Array,
+    value_tables: Array,
+    winds: Array,
+    changed: int,
+    detailed: int,
+) -> int:
+    """Place the wind nodes and fill the last table. Return the step to work back from."""
+    model, last = grid.records[0], len(prices) - 1
+    for step in range(last + 1):
+        if step < detailed:
+            place_winds(grid, forecasts[step], winds[step])
+        else:
+            winds[step, :] = forecasts[step]
+    fill_last_table(model, prices, value_tables[last])
+    # The last table depends on the prices of the last half day, and all the others depend on it.
+    return changed if changed + model.steps_in_a_day * _LAST_SHARE_OF_DAY <= last else last
+
+
+@inlined
 def copy_row(value_table: Array, source: int, target: int) -> None:
+    """Copy one row of a table to another, without the temporary array that slices would need."""
     for column in range(value_table.shape[1]):
         value_table[target, column] = value_table[source, column]
 
@@ -118,29 +162,34 @@ def solve_outlook(
     forecasts: Array,
     value_tables: Array,
     winds: Array,
+    changed: int,
+    detailed: int,
     best: Array,
 ) -> None:
-    """Fill in the sheet and the wind nodes of every step of an outlook.
+    """Fill in the value table and the wind nodes of each step of an outlook.
 
-    `best` has room for a sheet's commitments. Each is guessed from its neighbours.
+    Args:
+        grid: The market's constants.
+        prices: The price of each step.
+        forecasts: The weather forecast of each step.
+        value_tables: From `grid.blank`, or from an earlier solution.
+        winds: Likewise.
+        changed: How many steps at the start differ from that earlier solution's outlook. The
+            tables of the later steps are kept. With no earlier solution, give all the steps.
+        detailed: How many steps at the start get all the wind nodes. The later ones matter less,
+            and get one node at the forecast, which is several times quicker.
+        best: Scratch space in the shape of one value table, for the best commitments.
     """
-    model, last = grid.records[0], len(prices) - 1
-    for step in range(last + 1):
-        place_winds(grid, forecasts[step], winds[step])
-    # The last day lies a day or more after any step that is judged, so one wind will do there.
-    for step in range(max(last + 1 - model.steps_in_a_day, 0), last + 1):
-        for node in range(grid.wind_nodes):
-            winds[step, node] = forecasts[step]
-    fill_last_table(model, prices, value_tables[last])
-    for step in range(last, 0, -1):
+    model = grid.records[0]
+    start = prepare_tables(grid, prices, forecasts, value_tables, winds, changed, detailed)
+    for step in range(start, 0, -1):
         price, std = prices[step], error_std(grid, forecasts[step])
-        paid = surplus_price(model, price), day_ahead_position(model, forecasts[step], price)
+        for_surplus = surplus_price(model, price)
+        position = day_ahead_position(model, forecasts[step], price)
         for node in range(grid.wind_nodes - 1, -1, -1):
             error = winds[step - 1, node] - forecasts[step - 1]
-            forecast, values = (
-                forecasts[step] + grid.persistence * error,
-                value_tables[step - 1, node],
-            )
+            forecast = forecasts[step] + grid.persistence * error
+            values = value_tables[step - 1, node]
             above = min(node + 1, grid.wind_nodes - 1)
             calmer_by = winds[step - 1, node] - winds[step - 1, above]
             if above > node and calmer_by == 0.0:
@@ -149,7 +198,8 @@ def solve_outlook(
                 continue
             for place in range(grid.level_cells + 1):
                 level = model.capacity * place / grid.level_cells
-                case = model, value_tables[step], winds[step], (level, forecast, std, price, *paid)
+                inputs = DecisionInputs(level, forecast, std, price, for_surplus, position)
+                case = Case(model, value_tables[step], winds[step], inputs)
                 guess = _guess(best, node, place, forecast, grid.persistence * calmer_by)
                 best[node, place], values[place + 1] = climb(case, guess)
             finish_row(values)
@@ -157,7 +207,7 @@ def solve_outlook(
 
 @inlined
 def _guess(best: Array, node: int, place: int, forecast: float, calmer_by: float) -> float:
-    """Carry on from the lower levels at this wind, or else from the windier node."""
+    """Guess the best commitment from those found at the next windier node and at lower levels."""
     if node + 1 < len(best):
         shift = best[node, place - 1] - best[node + 1, place - 1] if place else calmer_by
         return float(best[node + 1, place] + shift)
@@ -166,44 +216,42 @@ def _guess(best: Array, node: int, place: int, forecast: float, calmer_by: float
     return float(2 * best[node, place - 1] - best[node, max(place - 2, 0)])
 
 
-@inlined
-def inputs_at(all_inputs: Array, row: int) -> DecisionInputs:
-    """A row as the tuple that `best_action` takes."""
-    given = all_inputs[row]
-    return given[0], given[1], given[2], given[3], given[4], given[5]
-
-
 @compiled_without_allocation
 def decide_on_tables(
     records: AnyArray,
     value_tables: Array,
     winds: Array,
     steps: Indices,
-    all_inputs: Array,
+    decision_inputs: Array,
     taken: Array,
-    answers: Array,
+    commitments: Array,
+    regrets: Array,
 ) -> None:
-    """For each prospect, on its step's sheet: the best commitment, and the regret of `taken`."""
+    """For each row of `decision_inputs`, write the best commitment and the regret of `taken`.
+
+    `steps` says which value table each row is decided on.
+    """
     model = records[0]
     for row in range(len(steps)):
-        value_table, nodes, inputs = (
-            value_tables[steps[row]],
-            winds[steps[row]],
-            inputs_at(all_inputs, row),
-        )
-        answers[0, row], best = best_action(model, value_table, nodes, inputs)
-        answers[1, row] = max(
-            best - action_value(model, value_table, nodes, inputs, taken[row]), 0.0
-        )
+        table, nodes = value_tables[steps[row]], winds[steps[row]]
+        inputs = decision_inputs_in(decision_inputs, row)
+        commitments[row], best = best_action(model, table, nodes, inputs)
+        regrets[row] = max(best - action_value(model, table, nodes, inputs, taken[row]), 0.0)
 
 
-def best_for_one_step(model: Model, all_inputs: Array) -> Array:
+def best_commitments(
+    records: AnyArray, tables: Array, winds: Array, steps: Indices, inputs: DecisionInputs[Array]
+) -> Array:
+    """The commitments of `decide_on_tables`, where no regret is wanted."""
+    taken, best, regrets = np.zeros((3, len(steps)))
+    decide_on_tables(records, tables, winds, steps, np.column_stack(inputs), taken, best, regrets)
+    return np.asarray(best)
+
+
+def best_for_one_step(model: Model, inputs: DecisionInputs[Array]) -> Array:
     """The commitments that earn most in the coming step, as if nothing followed it."""
-    count = len(all_inputs)
-    nothing = np.zeros((1, 1, 4)), np.zeros((1, 1)), np.zeros(count, np.int64)
-    answers = np.empty((2, count))
-    decide_on_tables(model.as_record(), *nothing, all_inputs, np.zeros(count), answers)
-    return np.asarray(answers[0])
+    worthless, steps = np.zeros((1, 1, 4)), np.zeros(len(inputs.level), np.int64)
+    return best_commitments(model.as_record(), worthless, np.zeros((1, 1)), steps, inputs)
 
 
 Mesh = MarketGrid  # as released pickles name it

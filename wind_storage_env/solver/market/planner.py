@@ -1,130 +1,157 @@
-"""The best policy that sees only a market's observation.
+"""`optimal` in a market: the best plan that can be made from the observation alone.
 
-It plans as far as the observation reached when something was last published, so that a plan holds
-until the next publication. The commitment is then chosen exactly, on the plan's first sheet.
+The planner takes the prices and forecasts that the observation shows, extends them by repeating
+their last day, and solves that outlook with the yardstick's own backward induction.
+
+A plan ends a fixed time after the latest publication. So it stays valid until something new is
+published, and a day usually needs only two plans.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wind_storage_env._moved import RenamedAttributes
+from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.errors import InputError
-from wind_storage_env.model import dynamics, expectations
-from wind_storage_env.model.compiled import compiled
-from wind_storage_env.model.market import known_ahead
-from wind_storage_env.model.parameters import AnyArray, Array, Indices, build_model
+from wind_storage_env.model import expectations, known_ahead
+from wind_storage_env.model.compiled import compiled_without_allocation, inlined
+from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model, build_model
 from wind_storage_env.scenario import Scenario
-from wind_storage_env.solver.action_value import best_action
 from wind_storage_env.solver.market import induction
 from wind_storage_env.solver.market.induction import MarketGrid
-from wind_storage_env.solver.market.lattice import Lattice, lattice_for, plan_on_lattice
 from wind_storage_env.solver.stationary.cache import why_unsolvable
 
-_RESOLUTION = 0.7  # of the yardstick's, since a plan's errors hardly change its first step
+# A plan runs on past what is shown for this many times the hours that the store takes to fill.
+_TAIL_IN_FILLINGS = 4
+_MOST_TAIL_HOURS = 48
 _MOST_PLANS = 2048
-# Scaled observations give the same published value with different rounding at each step.
+# Scaled observations give the same published value with different rounding at each step. So a
+# value counts as unchanged if it moves by less than this share of its usual spread.
 _SAME_VALUE = 1e-4
+PRICES, FORECASTS = range(2)
 
 
-class _Plans(NamedTuple):
-    """Each slot's latest plan. Steps are stored so that its last one comes last."""
+class Plans(NamedTuple):
+    """The latest plan for each row of a batch of observations. The first axis is that row.
 
-    lengths: Indices
-    outlooks: Array  # by slot: the prices and the forecasts
+    Step 0 of a plan is the first one after the latest publication.
+    """
+
+    lengths: Indices  # how many steps at the end of the plan have been solved
+    outlooks: Array  # the PRICES and FORECASTS, by step, that the plan was made for
     value_tables: Array
     winds: Array
 
+    @classmethod
+    def blank(cls, grid: MarketGrid, count: int, steps: int) -> "Plans":
+        """Room for `count` plans of this many steps."""
+        outlooks = np.zeros((count, 2, steps))
+        return cls(np.zeros(count, np.int64), outlooks, *grid.blank(count, steps))
 
-class Planner(RenamedAttributes):
+
+class Shown(NamedTuple):
+    """What a plan is made from. Each array has a row for each observation."""
+
+    hours: Array  # of the day
+    outlooks: Array  # the PRICES and FORECASTS, from the coming step on
+    price_hour: float  # when prices are published
+    forecast_hour: float
+
+    @classmethod
+    def by(cls, scenario: Scenario, observations: Array) -> "Shown":
+        """Read it from rows of raw observations."""
+        assert scenario.outlook is not None
+        layout, outlook = build_model(scenario).layout, scenario.outlook
+        series = observations[:, layout.prices_ahead], observations[:, layout.forecasts_ahead]
+        # A scaled hour comes back a hair off, which must not move it across a publication.
+        hours = observations[:, layout.hour].round(3)
+        return cls(hours, np.stack(series, axis=1), outlook.price_hour, outlook.forecast_hour)
+
+
+def plan_length(scenario: Scenario) -> int:
+    """The steps in a plan. The slower the store, the further ahead its level matters."""
+    hours = min(_TAIL_IN_FILLINGS * induction.hours_to_fill(scenario), _MOST_TAIL_HOURS)
+    return build_model(scenario).ahead + math.ceil(hours / scenario.step_hours)
+
+
+class Planner:
     """Its answers depend on the observation alone. It keeps plans only to save time."""
 
     def __init__(self, scenario: Scenario) -> None:
-        assert scenario.outlook is not None
         if reason := why_unsolvable(scenario):
             raise InputError(reason)
-        self._scenario, self._model = scenario, build_model(scenario)
-        self._grid = induction.market_grid(scenario, _RESOLUTION)
-        self._publications = (scenario.outlook.price_hour, scenario.outlook.forecast_hour)
-        self._lattice = lattice_for(self._model, self._grid)
-        self._plans = self._blank_plans(1)
+        self._scenario, self._grid = scenario, induction.market_grid(scenario)
+        self._plans = Plans.blank(self._grid, 1, plan_length(scenario))
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        # A pickle may hold the plans of an earlier release, so start again from its scenario.
+        Planner.__init__(self, attributes["_scenario"])
 
     def commitment(self, state: Array) -> Array:
         """The commitment in MWh for each row of raw observations."""
-        if len(self._plans.lengths) < min(len(state), _MOST_PLANS):
-            self._plans = self._blank_plans(min(len(state), _MOST_PLANS))
-        return np.asarray(self._decide(self._plans, state, np.empty((0, 5)))[0])
+        if len(state) > _MOST_PLANS:
+            return np.hstack([self.commitment(half) for half in np.array_split(state, 2)])
+        scenario, grid, length = self._scenario, self._grid, self._plans.winds.shape[1]
+        if len(self._plans.lengths) < len(state):
+            self._plans = Plans.blank(grid, len(state), length)
+        plans, (now, changed) = self._plans, np.empty((2, len(state)), np.int64)
+        _update_outlooks(grid.records, plans, Shown.by(scenario, state), now, changed)
 
-    def follow(self, observations: AnyArray, hours: Array, on_schedule: bool = False) -> Array:
-        """Rows of commitments, revenues, shortfalls and excesses, for steps in a row.
-
-        `hours` has what settles each step. This equals calling `commitment` step by step. A store
-        that is `on_schedule` does not follow the wind's errors.
-        """
-        raw = observations.astype(np.float64)
-        return self._decide(self._blank_plans(1), raw, np.ascontiguousarray(hours), on_schedule)
-
-    def _decide(
-        self, plans: _Plans, observations: Array, hours: Array, on_schedule: bool = False
-    ) -> Array:
-        layout, outcomes = self._model.layout, np.empty((4, len(observations)))
-        all_inputs = np.column_stack(expectations.decision_inputs_at(self._scenario, observations))
-        shown = observations[:, layout.hour : layout.forecasts_ahead.stop].copy()
-        # A scaled hour comes back a hair off, which must not move it across a publication.
-        shown[:, 0] = shown[:, 0].round(3)
-        tools = (self._grid, self._lattice, self._publications)
-        _commit(*tools, plans, shown, all_inputs, hours, on_schedule, outcomes)
-        return outcomes
-
-    def _blank_plans(self, slots: int) -> _Plans:
-        ahead = self._model.ahead
-        outlooks = np.zeros((slots, 2, ahead))
-        return _Plans(np.zeros(slots, np.int64), outlooks, *self._grid.blank(slots, ahead))
-
-
-@compiled
-def _commit(
-    grid: MarketGrid,
-    lattice: Lattice,
-    publications: tuple[float, float],
-    plans: _Plans,
-    shown: Array,
-    all_inputs: Array,
-    hours: Array,
-    on_schedule: bool,
-    outcomes: Array,
-) -> None:
-    """A row of `shown` is an hour, prices and forecasts. With `hours`, the level carries on."""
-    model = grid.records[0]
-    for row in range(len(shown)):
-        slot, hour = row % len(plans.lengths), shown[row, 0]
-        first = min(
-            known_ahead.steps_since_publication(model, hour, publications[0]),
-            known_ahead.steps_since_publication(model, hour, publications[1]),
-        )
-        length, outlook = model.ahead - first, plans.outlooks[slot]
-        # The steps after the last one that changed keep their sheets.
-        changed = 0 if plans.lengths[slot] >= length else length
-        for series, scale in ((0, model.price_scale), (1, model.wind_scale)):
-            seen = shown[row, 1 + series * model.ahead :]
-            for step in range(length):
-                if abs(seen[step] - outlook[series, first + step]) > _SAME_VALUE * scale:
-                    changed = max(changed, step + 1)
-                outlook[series, first + step] = seen[step]
-        value_tables, winds = plans.value_tables[slot, first:], plans.winds[slot, first:]
-        if model.capacity and changed:
-            prices, forecasts = outlook[0, first:], outlook[1, first:]
-            plan_on_lattice(grid, lattice, prices, forecasts, value_tables, winds, changed)
-            plans.lengths[slot] = length
-        inputs = induction.inputs_at(all_inputs, row)
-        outcomes[0, row] = commitment = best_action(model, value_tables[0], winds[0], inputs)[0]
-        if len(hours):
-            step = hours[row]
-            level, outcomes[1, row], outcomes[2, row], outcomes[3, row] = (
-                dynamics.settle_on_schedule(model, inputs[0], commitment, inputs[1], step)
-                if on_schedule
-                else dynamics.settle(
-                    model, inputs[0], commitment, step[0], step[1], step[2], step[3], step[4]
-                )
+        def replan(row: int) -> None:
+            prices, forecasts = plans.outlooks[row, :, now[row] :]
+            tables, winds = plans.value_tables[row, now[row] :], plans.winds[row, now[row] :]
+            detailed = grid.records[0].ahead - now[row]
+            induction.solve_outlook(
+                grid, prices, forecasts, tables, winds, changed[row], detailed, tables[0].copy()
             )
-            all_inputs[min(row + 1, len(hours) - 1), 0] = level
+            plans.lengths[row] = len(prices)
+
+        if changed.any():
+            list(map_on_all_cores(replan, np.flatnonzero(changed).tolist()))
+        return induction.best_commitments(
+            grid.records,
+            plans.value_tables.reshape(-1, *plans.value_tables.shape[2:]),
+            plans.winds.reshape(-1, grid.wind_nodes),
+            length * np.arange(len(state)) + now,
+            expectations.decision_inputs_at(scenario, state),
+        )
+
+
+@compiled_without_allocation
+def _update_outlooks(
+    records: AnyArray, plans: Plans, shown: Shown, now: Indices, changed: Indices
+) -> None:
+    for row in range(len(now)):
+        now[row], changed[row] = update_outlook(records[0], plans, row, shown, row)
+
+
+@inlined
+def update_outlook(
+    model: Model, plans: Plans, plan: int, shown: Shown, row: int
+) -> tuple[int, int]:
+    """Copy what one observation shows into a plan's outlook, repeating its last day to the end.
+
+    Returns:
+        The plan's step that comes now, and how many steps from there must be solved again. The
+        plan counts as unsolved until the caller has done that and set its length.
+    """
+    now = min(
+        known_ahead.steps_since_publication(model, shown.hours[row], shown.price_hour),
+        known_ahead.steps_since_publication(model, shown.hours[row], shown.forecast_hour),
+    )
+    ahead, day, length = model.ahead, model.steps_in_a_day, plans.outlooks.shape[2] - now
+    changed = 0 if plans.lengths[plan] >= length else length
+    for series, scale in ((PRICES, model.price_scale), (FORECASTS, model.wind_scale)):
+        seen, kept = shown.outlooks[row, series], plans.outlooks[plan, series, now:]
+        for step in range(length):
+            value = seen[step] if step < ahead else kept[step - day]
+            if abs(value - kept[step]) > _SAME_VALUE * scale:
+                changed = max(changed, step + 1)
+            kept[step] = value
+    if changed:
+        plans.lengths[plan] = 0
+    return now, changed if model.capacity else 0
+
+
+_Plans = Plans  # as released pickles name it

@@ -21,10 +21,12 @@ from scipy import special
 
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.model import dynamics, expectations, noise
+from wind_storage_env.model.layout import LEVEL, WIND
 from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
 from wind_storage_env.model.starts import first_states
+from wind_storage_env.solver.stationary.decisions import NEWER_WINDS, OLDER_WINDS, PRICES
 from wind_storage_env.solver.stationary.grid import spline_matrix, subdivide
-from wind_storage_env.solver.stationary.relaxation import Step, advantages
+from wind_storage_env.solver.stationary.relaxation import VALUES, Step, advantages
 from wind_storage_env.solver.stationary.solution import (
     BOUND_CONFIDENCE,
     DENSE_PRICES_PER_CELL,
@@ -36,14 +38,18 @@ _BLOCK_STEPS = 96
 # By this block, the level is taken to have forgotten that it started empty.
 _LAST_BLOCK = 20
 _KNOTS_PER_PRICE_CELL = 8
-# A cell of levels is halved while it may lie this many score points above its chord.
+# A cell of levels is halved while the curve in it may lie this many score points above its chord.
 _LEVEL_TOLERANCE_IN_POINTS = 0.015
 # Stopping early loosens the bound, and saves minutes where it is loose anyway.
 _MOST_ROUNDS, _MOST_LEVELS = 16, 500
+_SOLVER, _RULE = range(2)
 
 
 class _Blocks(NamedTuple):
-    """By block and step. Levels and commitments are the solver's, then the forecast rule's."""
+    """Sampled stretches of paths, by block and step.
+
+    The last axis of `levels` and `commitments` is the policy: `_SOLVER`, or the forecast `_RULE`.
+    """
 
     is_first: list[bool]
     states: Array
@@ -64,9 +70,9 @@ def score_bound(
         return math.inf
     sample = _sample_blocks(function, blocks)
     states = sample.states[:, :-1].copy()
-    states[..., 0] = sample.levels[..., 1]  # as the forecast rule meets them
-    one_point = function.regret(states, sample.commitments[..., 1]).mean() / 100
-    nodes = function._axes[0][::DENSE_PRICES_PER_CELL]
+    states[..., LEVEL] = sample.levels[..., _RULE]  # as the forecast rule meets them
+    one_point = function.regret(states, sample.commitments[..., _RULE]).mean() / 100
+    nodes = function._axes[PRICES][::DENSE_PRICES_PER_CELL]
     price_weights = _price_weights(model, nodes, states[..., -1])
     work = functools.partial(
         _block_sums, function, sample, price_weights, _LEVEL_TOLERANCE_IN_POINTS * one_point
@@ -104,9 +110,9 @@ def _sample_blocks(function: ValueFunction, count: int) -> _Blocks:
         for wind_shock, price_shock in zip(*noise.shocks(model, key, ticks), strict=True):
             forecast = dynamics.wind_forecast(model, weights, state)
             best, rule = function._decide_one(state)[0], dynamics.cut_commitment(model, forecast)
-            rows.append([*state, state[0], rule_level, best, rule])
+            rows.append([*state, state[LEVEL], rule_level, best, rule])
             wind = dynamics.cut_wind(model, forecast + wind_shock)
-            level = dynamics.settle(model, state[0], best, wind, 0.0, 0.0)[0]
+            level = dynamics.settle(model, state[LEVEL], best, wind, 0.0, 0.0)[0]
             rule_level = dynamics.settle(model, rule_level, rule, wind, 0.0, 0.0)[0]
             dynamics.advance_state(
                 state, level, wind, dynamics.next_price(model, state[-1], price_shock)
@@ -141,9 +147,9 @@ def _block_sums(
     tolerance: float,
     block: int,
 ) -> tuple[float, float, float]:
-    """Σ γ^t (Q − V) over a block: at most for any course, for the solver's, and for the rule's."""
+    """Σ γ^t (Q − V) over a block: the most possible, the solver's, and the forecast rule's."""
     model = build_model(function.scenario)
-    advantage = functools.partial(advantages, model.as_record(), function._axes[2])
+    advantage = functools.partial(advantages, model.as_record(), function._axes[NEWER_WINDS])
     steps = _steps(function, sample.states[block], *(part[block] for part in price_weights))
     nothing = np.array([[0.0, model.capacity], [0.0, 0.0]])
     cells = function._values.shape[-1] - 3
@@ -158,23 +164,22 @@ def _block_sums(
 
         gains = _cover(best, first_levels, tolerance)
     # A policy may reach a later block at any level, so the relaxed one may choose its own.
-    relaxed = gains[1, 0] if sample.is_first[block] else gains[1].max()
-    return relaxed, policies[0], policies[1]
+    relaxed = gains[VALUES, 0] if sample.is_first[block] else gains[VALUES].max()
+    return relaxed, policies[_SOLVER], policies[_RULE]
 
 
 def _steps(function: ValueFunction, states: Array, now: Array, ahead: Array) -> list[Step]:
     """What each step of a block needs, given the price nodes' weights in V and in its mean."""
-    older_winds = function._axes[1]
+    older_winds = function._axes[OLDER_WINDS]
 
     def value_tables(by_price: Array, winds: Array) -> Array:
         by_wind = _hat_weights(older_winds, np.maximum(winds[:, None], older_winds))
         return np.tensordot(by_price[:, :, None] * by_wind[:, None, :], function._values, axes=2)
 
-    latest, coming = states[:-1, 1], states[1:, 1]
+    latest, coming = states[:-1, WIND], states[1:, WIND]
     expected = expectations.decision_inputs_at(function.scenario, states[:-1])
-    paid = zip(expected.price, expected.surplus_price, strict=True)
-    parts = value_tables(now, states[:-1, 2]), latest, value_tables(ahead, latest), coming
-    return list(zip(*parts, paid, expected.forecast, strict=True))
+    parts = value_tables(now, states[:-1, WIND + 1]), latest, value_tables(ahead, latest), coming
+    return list(map(Step, *parts, expected.price, expected.surplus_price, expected.forecast))
 
 
 def _cover(curve: Callable[[Array], Array], levels: Array, tolerance: float) -> Array:

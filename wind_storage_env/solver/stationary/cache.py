@@ -1,4 +1,8 @@
-"""Solutions, kept in memory and on disk. A cache that fails costs only time."""
+"""`solve`, the way in to the stationary solver, and its cache in memory and on disk.
+
+`refinement.py` computes a solution, and `bound.py` its bound. If the cache cannot be read or
+written, the scenario is simply solved again.
+"""
 
 import contextlib
 import dataclasses
@@ -47,11 +51,34 @@ def solve(
     bound: bool = False,
     progress: Callable[[str, float], None] = lambda activity, share: None,
 ) -> Solution:
-    """The optimum of a scenario. `resolution=2` halves every grid cell, for 16 times the work.
+    """Find the optimal policy of a scenario, by policy iteration on a grid of states.
 
-    `bound=True` also finds how far above 100 any policy could score, as `accuracy.bound`.
-    `progress` hears what is being done, and the share of it that is finished. A result from the
-    cache does not call it.
+    The solution is cached in your user cache folder, or in `$WIND_STORAGE_CACHE`, so only the first
+    call takes seconds.
+
+    Args:
+        scenario: What to solve, such as `env.unwrapped.scenario`. It must not be a market, and its
+            wind may depend on at most two past values.
+        resolution: How fine the grid is, from 0.5 to 3. The default is 1, and 2 halves every cell
+            for 16 times the work.
+        bound: Whether also to find how far above 100 any policy could score, as `accuracy.bound`.
+            That can take minutes, so it is off by default.
+        progress: Called with what is being done, and the share of it that is finished. A result
+            from the cache does not call it.
+
+    Returns:
+        The solution, which gives the best commitment and the regret at any state.
+
+    Raises:
+        InputError: If the scenario cannot be solved, or the resolution is out of range.
+
+    Example:
+        >>> from wind_storage_env import Scenario, solve
+        >>> solution = solve(Scenario())
+        >>> solution.accuracy.converged
+        True
+        >>> solution.commitment([[0, 50, 50, 49.9], [2, 50, 50, 49.9]]).shape
+        (2,)
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"{scenario!r} is not a Scenario; pass env.unwrapped.scenario.")

@@ -1,6 +1,7 @@
-"""Compiled decisions at given states.
+"""The compiled loops behind `Solution`: the best commitment and its value at given states.
 
 A `table` holds values by price, older wind, newer wind and level, with ghost levels at both ends.
+Interpolating it at one price and older wind gives a value table, as `action_value.py` takes it.
 """
 
 import math
@@ -8,12 +9,16 @@ import math
 import numpy as np
 
 from wind_storage_env.model.compiled import compiled, inlined
-from wind_storage_env.model.dynamics import cut_commitment, wind_forecast
+from wind_storage_env.model.dynamics import DecisionInputs, cut_commitment, wind_forecast
 from wind_storage_env.model.parameters import AnyArray, Array
 from wind_storage_env.solver.action_value import action_value, best_action, locate, read_value
 
-# The price, older wind and newer wind at a table's nodes.
+# The nodes along a table's first three axes. Python passes a plain tuple to compiled code faster
+# than a named one, so constants name its fields.
 Axes = tuple[Array, Array, Array]
+PRICES, OLDER_WINDS, NEWER_WINDS = range(3)
+# The rows of `expected_prices`: a latest price, and the price and surplus price expected after it.
+_LATEST, _NEXT, _NEXT_SURPLUS = range(3)
 
 
 @inlined
@@ -21,8 +26,8 @@ def fill_value_table(
     value_table: Array, table: Array, axes: Axes, price: float, older_wind: float
 ) -> None:
     """Interpolate a table in price and older wind."""
-    cheap, dear, by_price = locate(axes[0], price)
-    calm, windy, by_wind = locate(axes[1], older_wind)
+    cheap, dear, by_price = locate(axes[PRICES], price)
+    calm, windy, by_wind = locate(axes[OLDER_WINDS], older_wind)
     for row in range(value_table.shape[0]):
         for column in range(value_table.shape[1]):
             low, high = table[cheap, calm, row, column], table[dear, calm, row, column]
@@ -46,20 +51,20 @@ def decide(
 ) -> tuple[float, float, float]:
     """The best commitment, its value, and the value of the commitment `taken`, unless that is NaN.
 
-    `expected_prices` has three rows: prices, and what a commitment and a surplus earn after each.
+    `ahead` is the table of the values that are expected one step after each price.
     """
-    model, winds = records[0], axes[2]
+    model, winds = records[0], axes[NEWER_WINDS]
     value_table = np.empty(ahead.shape[2:])
-    fill_value_table(
-        value_table, ahead, axes, price, newer_wind
-    )  # which is the older one, one step on
-    low, high, weight = locate(expected_prices[0], price)
-    inputs = (
+    # One step on, the newer wind will be the older one.
+    fill_value_table(value_table, ahead, axes, price, newer_wind)
+    low, high, weight = locate(expected_prices[_LATEST], price)
+    prices, surplus_prices = expected_prices[_NEXT], expected_prices[_NEXT_SURPLUS]
+    inputs = DecisionInputs(
         min(max(level, 0.0), model.capacity),
         wind_forecast(model, weights, (level, newer_wind, older_wind)),
         model.wind_std,
-        expected_prices[1, low] + weight * (expected_prices[1, high] - expected_prices[1, low]),
-        expected_prices[2, low] + weight * (expected_prices[2, high] - expected_prices[2, low]),
+        prices[low] + weight * (prices[high] - prices[low]),
+        surplus_prices[low] + weight * (surplus_prices[high] - surplus_prices[low]),
         0.0,
     )
     best, best_value = best_action(model, value_table, winds, inputs)
@@ -77,15 +82,19 @@ def decide_many(
     weights: tuple[float, float],
     expected_prices: Array,
     cases: Array,
-) -> Array:
+) -> tuple[Array, Array, Array]:
     """`decide` for each row of `cases`, which holds its last five arguments."""
-    answers = np.empty((3, len(cases)))
+    best, best_values, taken_values = (
+        np.empty(len(cases)),
+        np.empty(len(cases)),
+        np.empty(len(cases)),
+    )
     for row in range(len(cases)):
-        case = (cases[row, 0], cases[row, 1], cases[row, 2], cases[row, 3], cases[row, 4])
-        answers[0, row], answers[1, row], answers[2, row] = decide(
-            records, ahead, axes, weights, expected_prices, *case
+        level, newer, older, price, taken = cases[row]
+        best[row], best_values[row], taken_values[row] = decide(
+            records, ahead, axes, weights, expected_prices, level, newer, older, price, taken
         )
-    return answers
+    return best, best_values, taken_values
 
 
 @compiled
@@ -94,6 +103,7 @@ def interpolate(records: AnyArray, table: Array, axes: Axes, states: Array) -> A
     values = np.empty(len(states))
     value_table = np.empty(table.shape[2:])
     for row in range(len(states)):
-        fill_value_table(value_table, table, axes, states[row, 3], states[row, 2])
-        values[row] = read_value(records[0], value_table, axes[2], states[row, 1], states[row, 0])
+        level, newer, older, price = states[row]
+        fill_value_table(value_table, table, axes, price, older)
+        values[row] = read_value(records[0], value_table, axes[NEWER_WINDS], newer, level)
     return values

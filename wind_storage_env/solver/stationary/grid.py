@@ -1,4 +1,7 @@
-"""Where the value is computed, and the matrices that carry it from there."""
+"""The stationary solver's grid of states, and the matrices that interpolate between its nodes.
+
+Interpolation is linear in the values at the nodes, so each kind is built once, as a matrix.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +14,7 @@ from wind_storage_env.model.parameters import Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 
 _WIND_REACH_IN_STDS = 4.0
-# Time and memory follow the number of nodes. Beyond this many, levels and prices give way.
+# Time and memory follow the number of nodes. Beyond this many, levels and prices get fewer.
 _MOST_NODES = 110_000
 
 
@@ -98,7 +101,10 @@ def _reaches_ceiling(model: Model) -> bool:
 
 
 def _forecast_nodes(model: Model, corners: Array, cells: int) -> Array:
-    """Nodes from the lowest forecast to the highest, the closer the nearer they are to a cut."""
+    """Nodes from the lowest forecast to the highest, closest together near a cut.
+
+    The cuts are zero and the rated output, which the wind cannot pass.
+    """
     # Far beyond a cut, the next wind is the cut itself whatever the forecast.
     beyond = _WIND_REACH_IN_STDS * model.wind_std
     low, high = max(corners.min(), -beyond), min(corners.max(), model.wind_ceiling + beyond)

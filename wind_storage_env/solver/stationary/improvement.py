@@ -1,14 +1,17 @@
-"""One improvement of the policy at the grid's nodes, and the transitions of the new policy."""
+"""One improvement of the policy at the grid's nodes, and the transitions of the new policy.
+
+This is the compiled inner loop of `iteration.py`, which calls it once for each price node.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
-from wind_storage_env.model.dynamics import cut_commitment
+from wind_storage_env.model.dynamics import DecisionInputs, cut_commitment
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Model
 from wind_storage_env.solver.action_value import (
+    Case,
     Decision,
-    DecisionInputs,
     action_value,
     best_action,
     expected_outcome,
@@ -22,7 +25,8 @@ from wind_storage_env.solver.action_value import (
 # The weights, the columns and the starts of the rows of a sparse matrix, as SciPy takes them.
 Rows = tuple[Float32Array, NDArray[np.int32], NDArray[np.int32]]
 
-# Five pieces of two winds each and the two cuts, each of which reads eight entries of a sheet.
+# The integral has at most five pieces of two winds each, and one more wind at each of the two cuts.
+# Each of those twelve winds reads eight entries of a value table.
 MOST_WEIGHTS_IN_ROW = 96
 _NEGLIGIBLE_WEIGHT = 1e-6
 _NEARBY_IN_STDS = 0.1
@@ -30,7 +34,7 @@ _NEARBY_IN_STDS = 0.1
 
 @inlined
 def _add_weights(decision: Decision, wind: float, chance: float) -> float:
-    """Add to the decision's sheet the weight with which `read_value` would read each entry."""
+    """Add to the decision's table the weight with which `read_value` would read each entry."""
     model, value_table, winds, inputs, commitment = decision
     after, _ = expected_outcome(model, inputs, commitment, wind)
     below, above, weight = locate(winds, wind)
@@ -61,7 +65,7 @@ def _search(
     model: Model,
     value_table: Array,
     winds: Array,
-    inputs: DecisionInputs,
+    inputs: DecisionInputs[float],
     held: float,
     afresh: bool,
 ) -> tuple[float, float]:
@@ -83,7 +87,7 @@ def _search(
                 at_vertex = action_value(model, value_table, winds, inputs, vertex)
                 if at_vertex > value:
                     held, value = vertex, at_vertex
-            return or_an_end((model, value_table, winds, inputs), held, value)
+            return or_an_end(Case(model, value_table, winds, inputs), held, value)
     best, best_value = best_action(model, value_table, winds, inputs)
     return (best, best_value) if best_value >= value else (held, value)
 
@@ -94,7 +98,8 @@ def improve(
     value_tables: Array,
     winds: Array,
     forecasts: Array,
-    paid: tuple[float, float],
+    price: float,
+    surplus_price: float,
     afresh: bool,
     commitments: Array,
     values: Array,
@@ -103,10 +108,11 @@ def improve(
 ) -> None:
     """Improve `commitments` and fill in their `values`, by latest wind, forecast and level.
 
-    All are at one price, after which a commitment and a surplus are expected to earn `paid`.
-    Unless `afresh`, a commitment that is close to a peak only moves to that peak.
+    All are at one price node, after which `price` and `surplus_price` are expected.
+    With `afresh` the whole range is searched. Without it, a commitment that is close to a peak of
+    Q only moves to that peak, which is quicker.
     `rows` gets, for each node, the weights with which its value reads the flattened `value_tables`.
-    `scratch` is a sheet of zeros.
+    `scratch` is a value table of zeros.
     """
     model, row = records[0], 0
     latest_winds, _, levels = commitments.shape
@@ -115,11 +121,13 @@ def improve(
         for forecast in range(len(forecasts)):
             for place in range(levels):
                 node, level = (latest, forecast, place), model.capacity * place / (levels - 1)
-                inputs = (level, forecasts[forecast], model.wind_std, paid[0], paid[1], 0.0)
+                inputs = DecisionInputs(
+                    level, forecasts[forecast], model.wind_std, price, surplus_price, 0.0
+                )
                 best, value = _search(model, value_table, winds, inputs, commitments[node], afresh)
                 commitments[node], values[node] = best, value
                 if model.capacity > 0.0:
-                    decision = (model, scratch, winds, inputs, best)
+                    decision = Decision(model, scratch, winds, inputs, best)
                     integrate(decision, _add_weights, split_at_forecast)
                 _append_row(rows, row, scratch, latest * scratch.size)
                 row += 1

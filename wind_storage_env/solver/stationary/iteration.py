@@ -1,8 +1,10 @@
 """Policy iteration on one grid.
 
-Values are relative to the empty store's, which converges at the slow rate γ and affects no
-decision. Each round searches for the best commitments, which is dear, and then solves the linear
-equations for the value of keeping to them, which is cheap.
+Each round searches for the best commitments, which is slow, and then solves the linear equations
+for the value of keeping to them, which is quick.
+
+The value of the empty store is subtracted from all values. It affects no decision, and it would
+converge only at the slow rate of the discount.
 """
 
 import math
@@ -24,19 +26,20 @@ from wind_storage_env.solver.stationary.grid import (
     wind_matrix,
 )
 
-# Changes in value are measured in the `money` at a node's price.
+# Changes in value are measured in `money`: about what a full store is worth at a node's price.
 _TOLERANCE = 1e-4
-# A change of policy may travel through the levels at one step's charge a round.
+# A change of policy may spread through the levels by only one step's charge in each round.
 _MAX_IMPROVEMENTS = 80
-# Until a price's values have moved this far, each of its commitments stays on its peak of Q.
+# Until a price's values have moved this far, its commitments are only searched for nearby.
 _DRIFT_BEFORE_FULL_SEARCH = 1e-2
 _DIVERGED = 1e3
 _STEPS_IN_PLAY = 32
 _LINEAR_TOLERANCE = 3e-3
 _MAX_LINEAR_STEPS = 150
-# Cubics have negative weights, so a full step towards a policy's value can overshoot and cycle.
-# A correction looks only some steps ahead: more as the residual falls, fewer after each setback.
-# That slows the approach, and does not move the goal.
+# Cubic interpolation has negative weights, so a full step to a policy's value can overshoot and
+# cycle. The step is therefore damped by a lower discount, which looks only `foresight` steps
+# ahead. That number is the boldness over the residual, and the boldness is halved whenever the
+# residual grows. Damping slows the approach, but does not change the solution.
 _BOLDNESS = 20.0
 _LEAST_FORESIGHT, _MOST_FORESIGHT = 10, 2000
 
@@ -95,8 +98,8 @@ class _BellmanEquation:
             wind_matrix(scenario, grid, grid.latest_winds),
             ghost_matrix(model, len(grid.levels)),
         )
-        paid = expected_price(model, grid.prices), expected_surplus_price(model, grid.prices)
-        self._paid = list(zip(*paid, strict=True))
+        expected = expected_price(model, grid.prices), expected_surplus_price(model, grid.prices)
+        self._expected_prices = list(zip(*expected, strict=True))
         self._commitments = np.zeros(grid.shape)
         self._searched_with = np.full(grid.shape, np.inf)
         self._transitions: list[Any] = [None] * len(grid.prices)
@@ -125,7 +128,7 @@ class _BellmanEquation:
                 value_tables[price],
                 grid.newer_winds,
                 grid.forecasts,
-                self._paid[price],
+                *self._expected_prices[price],
                 bool(afresh[price]),
                 self._commitments[price],
                 earlier[price],

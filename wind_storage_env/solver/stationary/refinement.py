@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import Array, build_model, wind_weights
 from wind_storage_env.model.starts import first_states
 from wind_storage_env.scenario import Scenario
@@ -70,7 +71,7 @@ def _random_states(scenario: Scenario) -> Array:
     model, generator = build_model(scenario), np.random.default_rng(0)
     keys = generator.integers(1 << 63, size=_CHECKED_STATES, dtype=np.uint64)
     states = first_states(model.as_record(), np.array(wind_weights(scenario)), keys)
-    states[:, 0] = generator.uniform(0, model.capacity, len(states))
+    states[:, LEVEL] = generator.uniform(0, model.capacity, len(states))
     if model.price_burn_in == 0:
         states[:, -1] += generator.normal(0, model.price_scale, len(states))
         states[:, -1] = states[:, -1].clip(model.price_floor, model.price_cap)
@@ -78,14 +79,17 @@ def _random_states(scenario: Scenario) -> Array:
 
 
 def _bellman_residuals(function: ValueFunction, prices: Array, states: Array) -> Array:
+    """The change from one more Bellman step at each state, as a share of a full store's value."""
     model = build_model(function.scenario)
     empty, full = states.copy(), states.copy()
-    empty[:, 0], full[:, 0] = 0.0, model.capacity
+    empty[:, LEVEL], full[:, LEVEL] = 0.0, model.capacity
     base = function.value(empty)
-    table = np.tensordot(spline_matrix(prices, function._axes[0]), function._values, axes=1)
+    table = np.tensordot(
+        spline_matrix(prices, function._axes[decisions.PRICES]), function._values, axes=1
+    )
     points = np.ascontiguousarray(states[:, [0, 1, 2, -1]])
     interpolated = decisions.interpolate(model.as_record(), table, function._axes, points)
-    # Where prices are mostly negative a store is worth next to nothing, which is no unit.
+    # Where prices are mostly negative a store is worth next to nothing, so the unit has a floor.
     least = 0.1 * model.capacity * model.price_scale or 1.0
     store_value = max(float(np.abs(function.value(full) - base).mean()), least)
     return np.abs(function.value(states) - base - interpolated) / store_value

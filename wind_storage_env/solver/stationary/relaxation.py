@@ -1,19 +1,20 @@
-"""The compiled part of the bound: one step of the problem in which the path is known.
+"""The compiled part of `bound.py`: one step of the relaxed problem, in which the path is known.
 
 The bound must hold where the solver is wrong, so it trusts neither the solver's quadrature nor its
 search. It splits the integral wherever the integrand changes formula, and climbs every peak.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
+from wind_storage_env.model.dynamics import DecisionInputs
 from wind_storage_env.model.parameters import AnyArray, Array, Model
 from wind_storage_env.model.store import absorbable, deliverable, surplus_to_reach
 from wind_storage_env.solver.action_value import (
     Decision,
-    DecisionInputs,
     action_value,
     curved_range,
     expected_outcome,
@@ -24,12 +25,33 @@ from wind_storage_env.solver.action_value import (
     weigh_outcome,
 )
 
-# The sheet of values at this step and the latest wind; the sheet that is expected one step on and
-# the wind that will come; and the expected prices of a commitment and a surplus, and the forecast.
-Step = tuple[Array, float, Array, float, tuple[float, float], float]
-# The model, the expected sheet, its winds, a prospect, the wind that will come, and the gains from
-# the next step on as rows of levels and of values.
-_Case = tuple[Model, Array, Array, DecisionInputs, float, Array]
+# The rows of `gains`, a piecewise linear curve: the most that Σ γ^t (Q − V) can be over the later
+# steps, by the level that they start from.
+LEVELS, VALUES = range(2)
+
+
+class Step(NamedTuple):
+    """One step of a sampled path."""
+
+    values_now: Array  # the value table that gives V at this step
+    latest_wind: float
+    values_ahead: Array  # the value table that is expected one step on
+    coming_wind: float
+    price: float  # expected, like the next two
+    surplus_price: float
+    forecast: float
+
+
+class _Case(NamedTuple):
+    """All that a commitment's worth depends on, at one level."""
+
+    model: Model
+    value_table: Array
+    winds: Array
+    inputs: DecisionInputs[float]
+    coming_wind: float
+    gains: Array
+
 
 _WIDEST_PIECE_IN_STDS = 2.0
 _MOST_SCAN_GAPS = 400
@@ -39,9 +61,9 @@ _SLIVER = 1e-9
 
 @inlined
 def _split_at_every_node(decision: Decision, low: float) -> float:
-    """Where the wind next meets a row of the sheet, or the next level a column."""
+    """The next wind that lies on a row of the value table, or leads to a level on a column."""
     model, value_table, winds, inputs, commitment = decision
-    level, forecast, std = inputs[:3]
+    level, forecast, std = inputs.level, inputs.forecast, inputs.wind_std
     wind = forecast + std * (low + _SLIVER)
     end = wind + _WIDEST_PIECE_IN_STDS * std
     row = winds[locate(winds, wind)[1]]
@@ -58,22 +80,26 @@ def _split_at_every_node(decision: Decision, low: float) -> float:
 
 @compiled_without_allocation
 def precise_action_value(
-    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs, commitment: float
+    model: Model, value_table: Array, winds: Array, inputs: DecisionInputs[float], commitment: float
 ) -> float:
     """`action_value`, with a polynomial on each piece of the integral."""
-    decision = (model, value_table, winds, inputs, commitment)
+    decision = Decision(model, value_table, winds, inputs, commitment)
     return integrate(decision, weigh_outcome, _split_at_every_node)
 
 
 @inlined
 def _later_gain(case: _Case, commitment: float) -> float:
+    """The discounted `gains` at the level that this commitment leads to on the known path."""
     model, _, _, inputs, wind, gains = case
-    low, high, weight = locate(gains[0], expected_outcome(model, inputs, commitment, wind)[0])
-    return float(model.discount * (gains[1, low] + weight * (gains[1, high] - gains[1, low])))
+    low, high, weight = locate(gains[LEVELS], expected_outcome(model, inputs, commitment, wind)[0])
+    return float(
+        model.discount * (gains[VALUES, low] + weight * (gains[VALUES, high] - gains[VALUES, low]))
+    )
 
 
 @inlined
 def _rough_worth(case: _Case, commitment: float) -> float:
+    """`_worth` by the solver's quicker integral, which is good enough to find the peaks."""
     model, value_table, winds, inputs, _, _ = case
     return action_value(model, value_table, winds, inputs, commitment) + _later_gain(
         case, commitment
@@ -82,6 +108,7 @@ def _rough_worth(case: _Case, commitment: float) -> float:
 
 @compiled_without_allocation
 def _worth(case: _Case, commitment: float) -> float:
+    """What the relaxed problem maximises: Q plus the later gains."""
     model, value_table, winds, inputs, _, _ = case
     now = precise_action_value(model, value_table, winds, inputs, commitment)
     return now + _later_gain(case, commitment)
@@ -104,7 +131,7 @@ def _climb(case: _Case, start: float, gap: float, first: float, last: float) -> 
     while right > peak:
         low, best, high = best, high, min(high + gap, last)
         left, peak, right = peak, right, _worth(case, high)
-    tolerance = _TOLERANCE_IN_STDS * case[3][2]
+    tolerance = _TOLERANCE_IN_STDS * case.inputs.wind_std
     return polish(_precise_worth, case, (low, best, high), (left, peak, right), tolerance)[1]
 
 
@@ -118,10 +145,14 @@ def _best_corner(case: _Case, first: float, last: float) -> float:
     stock, room, end = deliverable(model, level), absorbable(model, level), gains.shape[1] - 1
     best, best_worth = first, -math.inf
     for at in range(end + 1):
-        surplus = surplus_to_reach(model, level, gains[0, at])
+        surplus = surplus_to_reach(model, level, gains[LEVELS, at])
         if 0 < at < end:
-            before = (gains[1, at] - gains[1, at - 1]) / (gains[0, at] - gains[0, at - 1])
-            after = (gains[1, at + 1] - gains[1, at]) / (gains[0, at + 1] - gains[0, at])
+            before = (gains[VALUES, at] - gains[VALUES, at - 1]) / (
+                gains[LEVELS, at] - gains[LEVELS, at - 1]
+            )
+            after = (gains[VALUES, at + 1] - gains[VALUES, at]) / (
+                gains[LEVELS, at + 1] - gains[LEVELS, at]
+            )
             if before <= after or not -stock < surplus < room:
                 continue
         commitment = min(max(wind - min(max(surplus, -stock), room), first), last)
@@ -133,13 +164,14 @@ def _best_corner(case: _Case, first: float, last: float) -> float:
 
 @inlined
 def _highest_worth(case: _Case) -> float:
-    """Scan once per standard deviation of the wind, which smooths Q, and climb every peak.
+    """The greatest `_worth` of any commitment, by a scan and a climb of every peak in it.
 
-    Where the commitment moves the level, the later gains ripple with the sheet's columns, so the
+    The wind's noise smooths Q, so one point for each of its standard deviations is enough.
+    Where the commitment moves the level, the later gains ripple with the table's columns, so the
     scan there is closer.
     """
     model, value_table, _, inputs, wind, _ = case
-    level, _, std = inputs[:3]
+    level, std = inputs.level, inputs.wind_std
     first, last = curved_range(model, inputs)
     least = (last - first) / _MOST_SCAN_GAPS
     wide = max(min(std, (last - first) / 4), least)
@@ -164,12 +196,17 @@ def _highest_worth(case: _Case) -> float:
 def advantages(
     records: AnyArray, winds: Array, step: Step, levels: Array, taken: Array, gains: Array
 ) -> Array:
-    """Q − V plus the later `gains` at each level: for `taken`, or at most where that is NaN."""
-    model, (values, latest_wind, ahead, coming_wind, paid, forecast) = records[0], step
-    answers = np.empty(len(levels))
+    """Q − V plus the later `gains`, at each level.
+
+    It is for the commitment `taken` at that level, or for the best one where `taken` is NaN.
+    """
+    model, answers = records[0], np.empty(len(levels))
     for place in range(len(levels)):
-        inputs = (levels[place], forecast, model.wind_std, paid[0], paid[1], 0.0)
-        case = (model, ahead, winds, inputs, coming_wind, gains)
+        level = levels[place]
+        inputs = DecisionInputs(
+            level, step.forecast, model.wind_std, step.price, step.surplus_price, 0.0
+        )
+        case = _Case(model, step.values_ahead, winds, inputs, step.coming_wind, gains)
         worth = _highest_worth(case) if math.isnan(taken[place]) else _worth(case, taken[place])
-        answers[place] = worth - read_value(model, values, winds, latest_wind, levels[place])
+        answers[place] = worth - read_value(model, step.values_now, winds, step.latest_wind, level)
     return answers

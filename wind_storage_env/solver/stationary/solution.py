@@ -1,4 +1,7 @@
-"""A solved scenario: the best commitment and the regret at any state."""
+"""A solved scenario: the best commitment and the regret at any state.
+
+`cache.solve` returns these. The compiled loops behind their methods are in `decisions.py`.
+"""
 
 import functools
 import math
@@ -10,6 +13,7 @@ from numpy.typing import ArrayLike
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.expectations import as_states, expected_price, expected_surplus_price
+from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import AnyArray, Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary import decisions
@@ -22,18 +26,22 @@ _STATES_PER_TASK = 1000
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The solver's own error.
+    """The solver's own error, as `Solution.accuracy` gives it. Printing it gives a summary.
 
-    - `bound`: ε, such that no policy can score above 100 + ε, with 99% confidence. It is None
-      until `solve(scenario, bound=True)` has computed it.
-    - `grid`: the numbers of levels, forecasts, latest winds and prices.
+    Only `bound` is a bound. The other figures are indications, measured at random states that
+    lie off the grid.
 
-    The other figures are no bounds. They are measured at random states that lie off the grid.
-
-    - `refinement_commitment`: the mean change in the best commitment, over β, from a grid of half
-      the resolution to this one.
-    - `refinement_regret`: the mean regret per step of that coarser grid's commitments.
-    - `residual_mean`, `residual_max`: the Bellman residual, as a share of a full store's value.
+    Attributes:
+        grid: The numbers of levels, forecasts, latest winds and prices.
+        sweeps: How many rounds of policy iteration were run.
+        converged: Whether the values settled. If they did not, distrust the regret.
+        refinement_commitment: The mean change in the best commitment from a grid of half the
+            resolution to this one, as a share of β, the width of the wind's noise.
+        refinement_regret: The mean regret per step of that coarser grid's commitments.
+        residual_mean: The mean Bellman residual, as a share of a full store's value.
+        residual_max: The largest such residual.
+        bound: ε, such that no policy can score above 100 + ε, with 99% confidence. It is None
+            until `solve(scenario, bound=True)` has computed it.
     """
 
     grid: list[int]
@@ -73,10 +81,9 @@ class Accuracy:
 
 @dataclass(frozen=True, eq=False)
 class ValueFunction:
-    """Methods take one state `[R, Y_t, …, p]`, or an array of them, in physical units.
+    """The optimal values of a scenario, and the decisions that follow from them.
 
-    Values are relative: they leave out a term that depends on wind and price alone. No decision
-    can change that term, so differences between commitments, or between levels, are exact.
+    `Solution` describes the states that the methods take, and what the values mean.
     """
 
     scenario: Scenario
@@ -91,7 +98,7 @@ class ValueFunction:
 
     @functools.cached_property
     def _tables(self) -> tuple[AnyArray, Array, decisions.Axes, tuple[float, float], Array]:
-        """The arguments of `kernels.decide` that are the same at every state."""
+        """The arguments of `decisions.decide` that are the same at every state."""
         model, weights = self._model, latest_weights(self.scenario)
         # Compiled code cannot call SciPy, so it reads the exact expectations from a fine table.
         prices = model.price_mean + model.price_scale * np.sinh(np.linspace(-14, 14, 16385))
@@ -99,36 +106,81 @@ class ValueFunction:
         return model.as_record(), self._ahead, self._axes, weights, np.array(expected)
 
     def commitment(self, state: ArrayLike) -> Array:
-        """The best commitment, in MWh."""
+        """Find the best commitment.
+
+        Args:
+            state: One raw observation, or an array of them.
+
+        Returns:
+            The commitment in MWh, for each state.
+        """
         return self._decide(state)[0]
 
     def value(self, state: ArrayLike) -> Array:
-        """max_x Q*(S, x)."""
+        """Find the value of acting optimally from a state, max_x Q*(S, x).
+
+        Args:
+            state: One raw observation, or an array of them.
+
+        Returns:
+            The relative value in money, for each state.
+        """
         return self._decide(state)[1]
 
     def action_value(self, state: ArrayLike, commitment: ArrayLike) -> Array:
-        """Q*(S, x)."""
+        """Find the value of making a commitment and acting optimally afterwards, Q*(S, x).
+
+        Args:
+            state: One raw observation, or an array of them.
+            commitment: In MWh. It is broadcast against the states, and cut to the action space.
+
+        Returns:
+            The relative value in money, for each pair.
+        """
         return self._decide(state, commitment)[2]
 
     def regret(self, state: ArrayLike, commitment: ArrayLike) -> Array:
-        """max_x Q*(S, x) − Q*(S, x): the expected discounted revenue that a commitment loses."""
+        """Find the expected discounted revenue that a commitment loses, max_x Q*(S, x) − Q*(S, x).
+
+        Args:
+            state: One raw observation, or an array of them.
+            commitment: In MWh. It is broadcast against the states, and cut to the action space.
+
+        Returns:
+            The regret in money, which is never negative, for each pair.
+        """
         _, best, taken = self._decide(state, commitment)
         return np.maximum(best - taken, 0.0)
 
     def regret_of(self, state: list[float], commitment: float) -> float:
-        """`regret` for one decision, to the last bit, without the cost of arrays."""
+        """Find the `regret` of one decision, with the same result but much more quickly.
+
+        Args:
+            state: One raw observation, as a list.
+            commitment: In MWh.
+
+        Returns:
+            The regret in money.
+        """
         if len(state) != self._model.lags + 2 or not math.isfinite(sum(state) + commitment):
             return float(self.regret(state, commitment))  # which says what is wrong
         _, best, taken = self._decide_one(state, commitment)
         return best - taken if best > taken else 0.0
 
     def marginal_value(self, state: ArrayLike) -> Array:
-        """dV*/dR, by a finite difference. It is NaN without a store."""
+        """Find what one more MWh in the store is worth, dV*/dR, by a finite difference.
+
+        Args:
+            state: One raw observation, or an array of them.
+
+        Returns:
+            Money per MWh, for each state. It is NaN if the scenario has no store.
+        """
         lower, upper = (as_states(self.scenario, state).copy() for _ in range(2))
         capacity = self._model.capacity
-        lower[..., 0] = np.maximum(lower[..., 0] - 1e-3 * capacity, 0.0)
-        upper[..., 0] = np.minimum(upper[..., 0] + 1e-3 * capacity, capacity)
-        span = upper[..., 0] - lower[..., 0] if capacity else np.nan
+        lower[..., LEVEL] = np.maximum(lower[..., LEVEL] - 1e-3 * capacity, 0.0)
+        upper[..., LEVEL] = np.minimum(upper[..., LEVEL] + 1e-3 * capacity, capacity)
+        span = upper[..., LEVEL] - lower[..., LEVEL] if capacity else np.nan
         return (self.value(upper) - self.value(lower)) / span
 
     def _decide_one(
@@ -160,6 +212,28 @@ class ValueFunction:
 
 @dataclass(frozen=True, eq=False)
 class Solution(ValueFunction):
-    """The optimal value function of a scenario, with the solver's measure of its `accuracy`."""
+    """A solved scenario, as `solve` returns it: the best commitment and the regret at any state.
+
+    A state is a raw observation `[R, Y_t, …, p]`: the store's level and the latest winds in MWh,
+    and then the latest price. The methods take one state or an array of them. They raise
+    `InputError` for a state of the wrong length or one that is not finite, and for a commitment
+    that is NaN.
+
+    Values are relative: they leave out a term that depends on wind and price alone. No decision
+    can change that term, so differences between commitments, or between levels, are exact.
+
+    Attributes:
+        scenario: The scenario that was solved.
+        accuracy: The solver's measure of its own error.
+
+    Example:
+        >>> from wind_storage_env import Scenario, solve
+        >>> solution, state = solve(Scenario()), [0, 50, 50, 49.9]
+        >>> best = solution.commitment(state)
+        >>> float(solution.regret(state, best).round(3))
+        0.0
+        >>> bool(solution.regret(state, best + 5) > 0)
+        True
+    """
 
     accuracy: Accuracy

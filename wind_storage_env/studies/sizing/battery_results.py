@@ -30,7 +30,24 @@ _PRICES_ASSUMED = (
 
 
 class BatterySizing(BatteryValues):
-    """What `size_storage` finds in a market."""
+    """What `size_storage` finds in a market: each battery's yearly gain, and the best size.
+
+    Attributes:
+        env: The environment's name.
+        sizes: The batteries that were tried, by power and then capacity.
+        costs: The yearly costs per MW and per MWh, if any were given.
+        exploit: If the gains come from shortfalls that pay and not from the battery, says so. No
+            size is then named as best.
+        basis: Sentences on what the result rests on.
+        cautions: Sentences on what is doubtful about that.
+        currency: The history's currency, if it names one.
+        single_price: Whether one imbalance price settled both shortfalls and surplus.
+        what_ifs: The `featured` size's gains with one assumption changed at a time.
+        prices_assumed_published: Whether a history's prices were taken as known a day ahead
+            because their kind was not given.
+        calendar: The days or episodes that were run.
+        without: The totals with no battery, in the form of a battery's `sums`.
+    """
 
     def table(self) -> Table:
         """Every size, with the conclusion and what it rests on."""
@@ -134,7 +151,7 @@ class BatterySizing(BatteryValues):
         return self.currency and f", in {self.currency}"
 
     def _marks(self) -> dict[Battery, list[str]]:
-        """A cell for each size, if there is a verdict."""
+        """Each size's cell in the column "Standing". There is none without a verdict."""
         if (featured := self.featured) is None:
             return {}
         if self.best is None:
@@ -189,7 +206,7 @@ class BatterySizing(BatteryValues):
 
 
 def spread_out(places: Array, room: float) -> list[int]:
-    """The rows that lie further than `room`, along some axis, from every one kept before."""
+    """Thin out points: keep each row that is over `room`, on some axis, from all kept before."""
     kept: list[int] = []
     for row, place in enumerate(places):
         if all(np.abs(place - places[other]).max() > room for other in kept):

@@ -1,4 +1,8 @@
-"""Running batteries of any size through the same periods of a market."""
+"""Running batteries of any size through the same periods of a market.
+
+A period's wind, prices and observations do not depend on the battery. So they are recorded once,
+and each size is run along them by `solver/market/quick_run.py`.
+"""
 
 from __future__ import annotations
 
@@ -18,18 +22,25 @@ from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.sources.history.replay import build_replay
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.running.paths import Paths
-from wind_storage_env.model.dynamics import adjustment_cost, store_flows
+from wind_storage_env.model.dynamics import (
+    SettlementInputs,
+    adjustment_cost,
+    split_revenue,
+    store_flows,
+)
 from wind_storage_env.model.expectations import price_forecast_at
-from wind_storage_env.model.market.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE
+from wind_storage_env.model.market.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE, WIND
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, build_model
 from wind_storage_env.model.store import drawn_for
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
-from wind_storage_env.solver.market.planner import Planner
+from wind_storage_env.solver.market.quick_run import Run, run_quickly
 
-# The rows that `Period.run` returns: money, MWh out of the store, and MW into the grid.
+# The rows that `Period.run` returns. DISCHARGED is in MWh drawn from inside the store, EXPORT is in
+# MW into the grid, and the others are money.
 REVENUE, IMBALANCE_COST, WEAR, HINDSIGHT, DISCHARGED, ADJUSTMENT, EXPORT = range(7)
-# A battery on schedule plans for a wind that is as good as known: this share of its mean.
+# A battery that keeps its schedule plans as if the wind were known. The solver needs some noise,
+# so it is given a standard deviation of this share of the mean wind.
 _SCHEDULE_STD = 1e-3
 _MONTHS_IN_A_PERIOD = 3
 _FEWEST_PERIODS = 4
@@ -42,35 +53,39 @@ class Period:
 
     problem: Problem
     observations: list[Float32Array]
-    hours: list[Array]
-    single_price: bool = False  # which settles both sides, while the battery keeps its schedule
+    settlement_inputs: list[Array]
+    single_price: bool = False  # one imbalance price settles both sides
 
     @classmethod
     def along(cls, paths: Paths, single_price: bool = False) -> Period:
-        """The very paths that a benchmark would run."""
-        # On a copy: a problem keeps its tape, and each period's holds all the history before it.
+        """Record the same paths that a benchmark would run."""
+        # Work on a copy, to save memory: a problem caches its step table, and each period's table
+        # holds all the history before that period.
         problem = dataclasses.replace(paths.problem, scaled=False)
         paths = dataclasses.replace(paths, problem=problem)
         segments = (segment for batch in paths.batches() for segment in batch.segments(problem))
-        observations, hours = map(list, zip(*segments, strict=True))
+        observations, inputs = map(list, zip(*segments, strict=True))
         if paths.correlated:
             # A real battery keeps its charge through a gap in the data.
-            observations, hours = [np.vstack(observations)], [np.vstack(hours)]
+            observations, inputs = [np.vstack(observations)], [np.vstack(inputs)]
         if single_price:
-            _settle_at_one_price(problem, observations[0], hours[0])
-        return cls(dataclasses.replace(problem), observations, hours, single_price)
+            _settle_at_one_price(problem, observations[0], inputs[0])
+        return cls(dataclasses.replace(problem), observations, inputs, single_price)
 
     @property
     def peak(self) -> float:
         """The farm's greatest output in MW."""
         scenario = self.problem.scenario
-        most = max(float(hours[:, 0].max()) for hours in self.hours) / scenario.step_hours
+        most = (
+            max(float(inputs[:, WIND].max()) for inputs in self.settlement_inputs)
+            / scenario.step_hours
+        )
         return max(scenario.wind.rated_power or 0.0, most)
 
     def gain(self, power: float, capacity: float) -> Array:
         """What this battery adds to `optimal`'s revenue at each step."""
         sized, bare = (
-            np.hstack([run[1] for run in self._follow(self._scenario_with(*size))])
+            np.hstack([run.revenue for run in self._follow(self._scenario_with(*size))])
             for size in ((power, capacity), (0.0, 0.0))
         )
         return np.asarray(sized - bare)
@@ -79,22 +94,24 @@ class Period:
         """What `optimal` and hindsight earn at each step with this battery, and how."""
         scenario = self._scenario_with(power, capacity)
         model, parts = build_model(scenario), []
-        for run, hours in zip(self._follow(scenario), self.hours, strict=True):
+        for run, inputs in zip(self._follow(scenario), self.settlement_inputs, strict=True):
             commitment, revenue, shortfall, excess = run
-            wind, price, penalty, surplus_price, position = hours.T
-            delivered = store_flows(wind - commitment, shortfall, excess)[1]
-            # What the connection cannot carry is no imbalance: saving it counts as shifting.
+            wind, price, _, surplus_price, position = SettlementInputs(*inputs.T)
+            _, delivered = store_flows(wind - commitment, shortfall, excess)
+            # Excess that the connection cannot carry is no imbalance: saving it counts as shifting.
             surplus = np.minimum(excess, model.export_limit - commitment)
-            # Against trading the same energy at the price, or spilling it if that is negative.
-            imbalance = (penalty - price) * shortfall + (
-                np.maximum(price, 0.0) - surplus_price
-            ) * surplus
-            hindsight = np.zeros(len(hours))
-            if not self.single_price:
-                hindsight = hindsight_plans(model.as_record(), hours[None])[1][0]
-            wear, discharged = model.wear_cost * delivered, drawn_for(model, delivered)
+            sold, wear = surplus * (surplus_price != 0), model.wear_cost * delivered
             moving = adjustment_cost(model, commitment, position)
-            export = (commitment - shortfall + surplus * (surplus_price != 0)) / scenario.step_hours
+            money = split_revenue(revenue, price, commitment, sold, wear, moving)
+            # An imbalance costs what it loses against trading the same energy at the price, or
+            # against spilling a surplus if that price is negative.
+            at_the_price = np.maximum(price, 0.0) * surplus - price * shortfall
+            imbalance = at_the_price + money["penalties"] - money["surplus_sales"]
+            hindsight = np.zeros(len(inputs))
+            if not self.single_price:
+                _, (hindsight,) = hindsight_plans(model.as_record(), inputs[None])
+            discharged = drawn_for(model, delivered)
+            export = (commitment - shortfall + sold) / scenario.step_hours
             parts.append([revenue, imbalance, wear, hindsight, discharged, moving, export])
         return np.hstack(parts)
 
@@ -103,12 +120,11 @@ class Period:
             storage={"capacity": capacity, "charge_power": power, "discharge_power": power}
         )
 
-    def _follow(self, scenario: Scenario) -> Iterator[Array]:
+    def _follow(self, scenario: Scenario) -> Iterator[Run]:
         if self.single_price:
             scenario = scenario.replace(wind={"std": _SCHEDULE_STD * scenario.wind.mean})
-        planner = Planner(scenario)
-        for observations, hours in zip(self.observations, self.hours, strict=True):
-            yield planner.follow(observations, hours, self.single_price)
+        for observations, inputs in zip(self.observations, self.settlement_inputs, strict=True):
+            yield run_quickly(scenario, observations, inputs, self.single_price)
 
 
 def one_price_of(problem: Problem) -> Array | None:
@@ -117,14 +133,14 @@ def one_price_of(problem: Problem) -> Array | None:
     return single_prices(replay.history) if replay and replay.imbalance else None
 
 
-def _settle_at_one_price(problem: Problem, observations: AnyArray, hours: Array) -> None:
+def _settle_at_one_price(problem: Problem, observations: AnyArray, inputs: Array) -> None:
     prices = one_price_of(problem)
     assert problem.replay is not None
     assert prices is not None
     prices = prices[problem.replay.steps_left > 0]
-    hours[:, SHORTFALL_PRICE] = np.where(np.isnan(prices), hours[:, PRICE], prices)
+    inputs[:, SHORTFALL_PRICE] = np.where(np.isnan(prices), inputs[:, PRICE], prices)
     # The imbalance price is not known in time to decide whether a surplus is sold.
-    hours[:, SURPLUS_PRICE] = hours[:, SHORTFALL_PRICE] * (
+    inputs[:, SURPLUS_PRICE] = inputs[:, SHORTFALL_PRICE] * (
         price_forecast_at(problem.model, observations) > 0
     )
 
@@ -137,7 +153,8 @@ def currency_of(problem: Problem) -> str:
 def seasons_of(problem: Problem, refit: Mapping[str, Any] | None) -> list[Problem]:
     """A replay's whole history in periods of three months.
 
-    With `refit`, each gets a fit to all the other hours, and then those scenario keys.
+    If `refit` is given, each period's scenario is fitted to all the other hours, and then has the
+    keys of `refit` applied. Otherwise every period keeps the problem's scenario.
     """
     assert problem.replay is not None
     history, found = problem.replay.history, []

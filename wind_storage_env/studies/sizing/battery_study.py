@@ -1,4 +1,8 @@
-"""What a battery is worth in a market, by power and hours of storage."""
+"""What a battery is worth in a market, by power and hours of storage.
+
+This file runs the study. `battery_runs.py` runs one size, `next_size.py` chooses the sizes to try,
+and `what_if.py` lists the assumptions that are changed for the best one.
+"""
 
 import dataclasses
 import itertools
@@ -20,6 +24,7 @@ from wind_storage_env.evaluation.results.cautions import cautions, shortfall_cav
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.evaluation.targets import Target, find_targets
 from wind_storage_env.model.parameters import Array
+from wind_storage_env.model.step_table import PRICE
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 from wind_storage_env.studies.sizing import battery_runs, search, what_if
@@ -29,7 +34,8 @@ from wind_storage_env.studies.sizing.battery_values import Battery
 from wind_storage_env.studies.sizing.next_size import MOST_FURTHER_SIZES, closing_in, round_numbers
 from wind_storage_env.studies.sizing.yearly import Calendar
 
-# Shares of the farm's peak, and hours: for a table, and for the start of a search.
+# The default sizes, as shares of the farm's peak and hours of storage. The first line is for a
+# table without costs, and the second starts a search.
 _POWER_SHARES, _HOURS = (0.05, 0.1, 0.25, 0.5), (1.0, 2.0, 4.0, 6.0)
 _FIRST_POWER_SHARES, _FIRST_HOURS = (0.05, 0.2, 0.8), (1.0, 2.0, 6.0)
 # The search does not leave these.
@@ -67,7 +73,7 @@ def size_battery(
     progress: search.Progress,
     single_price: bool = False,
 ) -> BatterySizing:
-    """Run `optimal` with each battery and with none. `size_storage` describes the arguments."""
+    """Run the best plan with each battery and with none. `size_storage` describes the arguments."""
     powers, hours, capacities = asked
     if hours and capacities:
         raise InputError("Give the battery's energy as hours or as capacities, not as both.")
@@ -100,7 +106,7 @@ def size_battery(
             exports[size] = steps[EXPORT][steps[EXPORT] > peak * (1 + 1e-6)]
             yield Battery(*size, calendar.sums(steps[:EXPORT]))
 
-    exports: dict[search.Point, Array] = {}  # in the steps that are above the farm's peak
+    exports: dict[search.Point, Array] = {}  # by size, in MW, where above the farm's peak
     exploit = next(filter(None, map(_exploit, periods)), None)
     without = next(measure([(0.0, 0.0)])).sums
     words = [*lines, _SUBSIDIES], doubts, battery_runs.currency_of(target.problem)
@@ -127,7 +133,7 @@ def size_battery(
         with warnings.catch_warnings(action="ignore"):  # the main case has given them
             return _problems(target_for(target.source, changed), changed, whole)
 
-    remade = settings.get("data") is not None  # which a live environment cannot be
+    remade = settings.get("data") is not None  # a live environment cannot be fitted again
     results: list[what_if.WhatIf] = []
     for case in what_if.cases(problems, single_price, peak, with_prices if remade else None):
         progress(f"what if: {case.flag}", 1 - (what_if.MOST - len(results)) / expected)
@@ -148,7 +154,7 @@ def target_for(env: Any, settings: Mapping[str, Any]) -> Target:
 def _sizes(
     asked: tuple[Sequence[float] | None, ...], peak: float, *, searching: bool
 ) -> tuple[list[search.Point], list[search.Point]]:
-    """The sizes to try first, and those that a search may go on to. Both keep to what was asked."""
+    """The sizes to try first, and those that a search may add, within what the user asked for."""
     powers, hours, capacities = asked
 
     def grid(usual_powers: Sequence[float], usual_hours: Sequence[float]) -> list[search.Point]:
@@ -193,7 +199,7 @@ def _check_sizes(name: str, values: Sequence[float]) -> None:
 
 
 def _exploit(period: Period) -> str | None:
-    caveat = shortfall_caveat(period.problem.model, np.vstack(period.hours)[:, 1])
+    caveat = shortfall_caveat(period.problem.model, np.vstack(period.settlement_inputs)[:, PRICE])
     if caveat and (first := period.problem.source.time_of(0)) is not None:
         return f"In the period from {first.astype('datetime64[D]')}: {caveat}"
     return caveat

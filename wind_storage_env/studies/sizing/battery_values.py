@@ -1,4 +1,8 @@
-"""The batteries that were tried, as figures for a year."""
+"""The batteries that were tried, as figures for a year. `battery_results.py` makes them text.
+
+Results are kept as sums over *samples*, which are a history's days or else episodes, so that each
+figure can have an interval.
+"""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +28,14 @@ from wind_storage_env.studies.sizing.yearly import Calendar, Chosen
 
 @dataclass(frozen=True, eq=False)
 class Battery:
-    """A size, with the rows of `Period.run` summed by sample."""
+    """One battery that `size_storage` tried in a market.
+
+    Attributes:
+        power: In MW, for charging and for discharging.
+        capacity: In MWh.
+        sums: Its revenue and other totals, with a column for each day or episode. The methods of
+            `BatterySizing` turn them into yearly figures.
+    """
 
     power: float
     capacity: float
@@ -32,7 +43,7 @@ class Battery:
 
     @property
     def hours(self) -> float:
-        """Hours of storage."""
+        """The hours of storage: the capacity over the power."""
         return self.capacity / self.power
 
     def __str__(self) -> str:
@@ -41,14 +52,14 @@ class Battery:
 
 @dataclass(frozen=True, eq=False)
 class BatteryValues:
-    """`costs` are per MW and per MWh, for a year. `without` has the sums with no battery."""
+    """The figures of a `BatterySizing`, which describes the attributes."""
 
     env: str
     calendar: Calendar
     without: Array
     sizes: list[Battery]
     costs: tuple[float, float] | None
-    exploit: str | None  # why the gains are not the battery's doing
+    exploit: str | None
     basis: list[str]
     cautions: list[str]
     currency: str = ""
@@ -57,28 +68,46 @@ class BatteryValues:
     prices_assumed_published: bool = False  # the user has not said which kind the history has
 
     def gains(self, size: Battery) -> Array:
-        """What a battery adds in each sample."""
+        """The money that one of `sizes` adds on each day of a history, or in each episode."""
         return np.asarray(size.sums[REVENUE] - self.without[REVENUE])
 
     def gain(self, size: Battery, chosen: Chosen | None = None) -> Estimate:
-        """What a battery adds in a year, before its cost."""
+        """Find what a battery adds in a year, before its cost.
+
+        Args:
+            size: One of `sizes`.
+            chosen: A mask of the days or episodes to count. By default all are counted.
+
+        Returns:
+            The money a year as `value`, and half the width of its 95% interval as `margin`.
+        """
         return self.calendar.a_year(self.gains(size), chosen)
 
     def cost(self, size: Battery) -> float:
-        """What a battery costs in a year."""
+        """What one of `sizes` costs in a year, or 0 if no costs were given."""
         per_mw, per_mwh = self.costs or (0.0, 0.0)
         return per_mw * size.power + per_mwh * size.capacity
 
     def net_value(self, size: Battery, chosen: Chosen | None = None) -> float:
-        """What a battery adds in a year, after its cost."""
+        """The value of `gain`, which takes the same arguments, less the battery's yearly cost."""
         return self.calendar.rate(self.gains(size), chosen) - self.cost(size)
 
     def return_on_cost(self, size: Battery) -> float:
-        """The gain for each unit of cost. Costs that many times as high would break even."""
+        """A size's gain over its cost. It would break even at costs that many times as high."""
         return self.calendar.rate(self.gains(size)) / (self.cost(size) or 1.0)
 
     def parts(self, size: Battery, chosen: Chosen | None = None) -> dict[str, float]:
-        """Yearly figures. Those before the cycles add up to the gain."""
+        """Split a battery's yearly gain by where it comes from.
+
+        Args:
+            size: One of `sizes`.
+            chosen: A mask of the days or episodes to count. By default all are counted.
+
+        Returns:
+            Money a year under "shifting", "avoided_imbalance", "wear" and, if there is such a cost,
+            "adjustment". These add up to the gain. "cycles" is the full cycles a year. "hindsight"
+            is the gain if all wind and prices were known, and is left out with a single price.
+        """
         change = size.sums - self.without
         sums = {
             "shifting": change[[REVENUE, IMBALANCE_COST, WEAR, ADJUSTMENT]].sum(axis=0),
@@ -100,7 +129,7 @@ class BatteryValues:
 
     @property
     def featured(self) -> Battery | None:
-        """The best size, or else the one nearest to paying. It takes costs, and real gains."""
+        """The best size, or else the nearest to paying. None without costs or with an `exploit`."""
         return None if self.costs is None or self.exploit else self.ranked()[0]
 
     @property
@@ -139,7 +168,7 @@ class BatteryValues:
         return edges
 
     def flat_rows(self) -> list[dict[str, Any]]:
-        """A record for each size, over all the hours and then over each year."""
+        """A dict for each size, over all the hours and then each year, for `pandas.DataFrame`."""
         rows, rivals = [], self.as_good_as_best()
         for period, chosen in {"all": None, **self._years()}.items():
             for size in self.sizes:

@@ -7,10 +7,10 @@ import numpy as np
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.studies.sizing.search import Point, rounded
 
-# In logarithms of power and hours: how far from the best size the surface is trusted, and how near
-# to a size that was tried nothing more is learned.
+# Distances between sizes are in the logarithms of power and of hours. The surface is trusted up to
+# _REACH from the best size, and a size within _TOO_NEAR of one already tried shows nothing new.
 _REACH, _TOO_NEAR = np.log(2.1), 0.03
-# As a share of the gain. The planner's grid changes with the size, which roughens the surface.
+# The planner's grid changes with the size, so gains lie off a smooth surface by about this share.
 _ROUGHNESS = 0.002
 # Multiples of the leading size's power and hours, which show how flat the top is.
 _AROUND = ((0.6, 1), (0.8, 1), (1.3, 1), (1, 0.8), (1, 1.25))
@@ -19,7 +19,7 @@ MOST_FURTHER_SIZES = _TRIES_BEFORE + len(_AROUND) + _TRIES_AFTER
 
 
 def round_numbers(low: float, high: float) -> list[float]:
-    """Numbers of two digits, and their halves: at most 5% apart."""
+    """Round numbers at most 5% apart: those of two significant digits, and their halves."""
     dense = np.geomspace(low, high, 1000).tolist()
     return sorted({rounded(times * size, 2) / times for size in dense for times in (1, 2)})
 
@@ -32,7 +32,11 @@ def merit(gains: Array, costs: Array) -> Array:
 def closing_in(
     found: Callable[[], tuple[Array, Array]], allowed: Array, costs: Point
 ) -> Iterator[list[Point]]:
-    """Rounds of a search. `found` gives the sizes so far, as rows of MW and MWh, with gains."""
+    """Yield the sizes to try in each round of a search.
+
+    `found` returns the sizes tried so far, as rows of MW and MWh, and their gains. The search tries
+    the most promising size a few times, then some around the leader, then the most promising again.
+    """
 
     def one_by_one(most: int) -> Iterator[list[Point]]:
         for _ in range(most):
@@ -49,14 +53,14 @@ def closing_in(
 
 
 def _most_promising(tried: Array, gains: Array, allowed: Array, costs: Point) -> Point | None:
-    """None, if no allowed size is likely to beat the best."""
+    """The allowed size that looks best on the surface, or None if none beats the best tried."""
     best = merit(gains, tried @ costs).argmax()
     known, places = _places(tried), _places(allowed)
     near = np.flatnonzero(np.abs(places - known[best]).max(axis=1) < _REACH)
     near = near[np.abs(places[near, None] - known).max(axis=2).min(axis=1) > _TOO_NEAR]
     if not len(near):
         return None
-    # The gain for each MW varies far less than the gain.
+    # Interpolate the gain per MW, which varies far less than the gain itself.
     expected = allowed[near, 0] * _interpolate(known, gains / tried[:, 0], places[near])
     hoped = np.append(gains[best], expected + _ROUGHNESS * np.abs(expected))
     sizes = np.vstack([tried[best], allowed[near]])
@@ -65,6 +69,7 @@ def _most_promising(tried: Array, gains: Array, allowed: Array, costs: Point) ->
 
 
 def _places(sizes: Array) -> Array:
+    """Rows of MW and MWh, as rows of the logarithms of power and of hours."""
     return np.asarray(np.log([sizes[:, 0], sizes[:, 1] / sizes[:, 0]]).T)
 
 

@@ -37,7 +37,7 @@ def search(
 def verdict(
     exploit: str | None, flags: str, costs: dict[str, float], finding: str, currency: str = ""
 ) -> str:
-    """The finding, if it can be trusted. `costs` are by unit, and `flags` would give them."""
+    """The finding at these costs by unit, or why there is none. `flags` are the costs' options."""
     if exploit:
         return f"These gains say nothing of the best size. {exploit}"
     if not costs:
@@ -62,7 +62,7 @@ class Costs:
     currency: str = ""
 
     def verdict(self, size: str, gain: Estimate, cost: float, edges: list[str], noun: str) -> str:
-        """For the best size, or for the nearest if none pays. `gain` and `cost` are for a year."""
+        """The verdict on the best size, or the nearest if none pays, from its yearly figures."""
         net = Estimate(gain.value - cost, gain.margin)
         finding = best_size(size, net, edges, self.currency)
         if net.value <= 0:
@@ -96,7 +96,7 @@ def _prices(costs: dict[str, float], currency: str) -> str:
 
 
 def money(value: float, currency: str = "") -> str:
-    """In whole units. Adding zero turns a rounded -0.0 into 0.0."""
+    """An amount in whole units of money. Adding zero turns a rounded -0.0 into 0.0."""
     return f"{round(value, 0) + 0.0:,.0f} {currency}".strip()
 
 

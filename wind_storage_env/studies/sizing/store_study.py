@@ -1,4 +1,7 @@
-"""What storage is worth, by capacity."""
+"""`size_storage`, and its study of the paper's store, which has a capacity but no power.
+
+For a market it hands over to `battery_study.py`.
+"""
 
 import dataclasses
 import itertools
@@ -25,6 +28,7 @@ from wind_storage_env.solver.stationary.cache import solve, why_unsolvable
 from wind_storage_env.studies.sizing import battery_runs, battery_study, search
 from wind_storage_env.studies.sizing.battery_results import BatterySizing
 from wind_storage_env.studies.sizing.yearly import HOURS_IN_A_YEAR
+from wind_storage_env.typing import Environment, PathLike
 
 _EPISODES = 40
 _RELATIVE_CAPACITIES = (0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8)
@@ -33,20 +37,41 @@ _LARGEST_RELATIVE_CAPACITY = 100
 
 @dataclass(frozen=True)
 class Size:
-    """Revenue per step at one capacity, and each policy's gain over having no store."""
+    """One capacity that `size_storage` tried in the paper's model.
+
+    Attributes:
+        capacity: In MWh.
+        theorem_holds: Whether the conditions of the paper's Theorem 1 hold at this capacity.
+        formula_revenue: The revenue per step by the paper's formula (29), or None if it has none.
+        revenue: The simulated revenue per step, with its 95% interval, by policy name.
+        gain: How much of that revenue the policy would not earn without a store.
+        exploit: If the gain comes from shortfalls that pay and not from the store, says so.
+        inaccuracy: If the solver's own error matters at this capacity, says so.
+    """
 
     capacity: float
     theorem_holds: bool
     formula_revenue: float | None
     revenue: dict[str, Estimate]
     gain: dict[str, Estimate]
-    exploit: str | None  # why the gain is not the store's doing
+    exploit: str | None
     inaccuracy: str | None
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """The sizes tried, smallest first. `policy` is the best one known: it chooses the size."""
+    """What `size_storage` finds in the paper's model.
+
+    Attributes:
+        env: The environment's name.
+        scenario: Its scenario, with the capacity that it had before sizing.
+        replayed: Whether the wind and prices were a history's.
+        sizes: The capacities that were tried, smallest first. The first is no store.
+        policy: The name of the best policy known, whose gains choose the size.
+        cost: Per MWh of capacity and year, if one was given.
+        basis: Sentences on what the result rests on, and what is doubtful about that.
+        currency: The history's currency, if it names one.
+    """
 
     env: str
     scenario: Scenario
@@ -54,26 +79,26 @@ class Sizing:
     sizes: list[Size]
     policy: str
     cost: float | None
-    basis: Sequence[str] = ()  # what the result rests on, and what is doubtful about that
+    basis: Sequence[str] = ()
     currency: str = ""
 
     def yearly_value(self, size: Size) -> float:
-        """What a store adds in a year, before its cost."""
+        """The money that one of `sizes` adds in a year, before its cost."""
         return self._a_year(size.gain[self.policy].value)
 
     def net_value(self, size: Size) -> float:
-        """What a store adds in a year, after its cost."""
+        """The money that one of `sizes` adds in a year, after its cost."""
         return self.yearly_value(size) - (self.cost or 0.0) * size.capacity
 
     @property
     def best(self) -> Size | None:
-        """The size with the greatest net value, if a cost was given and the gains are real."""
+        """The size with the greatest net value, or None without a cost or with an `exploit`."""
         undecided = self.cost is None or self.sizes[0].exploit
         return None if undecided else max(self.sizes, key=self.net_value)
 
     @property
     def theorem_limit(self) -> float | None:
-        """The largest capacity at which Theorem 1 holds, if it holds at any."""
+        """The largest capacity in MWh at which Theorem 1 holds, if it holds at any."""
 
         def holds(capacity: float) -> bool:
             return theory.conditions(self.scenario.replace(storage={"capacity": capacity})).holds
@@ -88,7 +113,7 @@ class Sizing:
         return low
 
     def flat_rows(self) -> list[dict[str, Any]]:
-        """A record for each size, in full precision."""
+        """A dict for each size, in full precision, as `pandas.DataFrame` takes them."""
         rows = []
         for size in self.sizes:
             row: dict[str, Any] = {"capacity": size.capacity, "theorem_holds": size.theorem_holds}
@@ -121,7 +146,7 @@ class Sizing:
         return Table(title, header, rows, self._verdict(), self._notes())
 
     def tables(self) -> list[Table]:
-        """`table`, in a list."""
+        """`table` in a list, to match `BatterySizing.tables`."""
         return [self.table()]
 
     summary = tables
@@ -161,7 +186,7 @@ class Sizing:
 
 
 def size_storage(
-    env: Any,
+    env: str | PathLike | Scenario | Environment,
     *,
     cost: float | None = None,
     capacities: Sequence[float] | None = None,
@@ -174,16 +199,44 @@ def size_storage(
     progress: search.Progress = lambda activity, share: None,
     **settings: Any,
 ) -> Sizing | BatterySizing:
-    """Simulate the analytic and the optimal policy at each capacity, on the same paths.
+    """Find what storage of each size adds to a farm's revenue, and which size pays best.
 
-    `cost` is per MWh of capacity and year. With it, and without `capacities`, the search goes on
-    to larger stores while they pay, and then closes in on the best.
+    Every size meets the same wind and prices. In the paper's model, the analytic and the optimal
+    policy are run at each capacity. In a market, the best plan is run for batteries of each power
+    and capacity. If costs are given and sizes are not, a search closes in on the best size.
 
-    In a market it runs `optimal` alone, over `powers` in MW and `hours` of storage (or
-    `capacities`), and `power_cost` is per MW and year. A history is run whole, each three months
-    with a fit to the other hours, unless `split` or `split_sizes` is given. With
-    `single_price`, the history's imbalance price settles both sides, and the battery keeps its
-    schedule.
+    A market's history is run whole, each three months with a fit to the other hours, unless
+    `split` or `split_sizes` is given.
+
+    Args:
+        env: An environment's id, a scenario or its TOML file, or an environment of one farm.
+        cost: The yearly cost of each MWh of capacity. Without costs, no size is named as best.
+        capacities: The capacities to try, in MWh. By default a range that suits the farm.
+        power_cost: In a market, the yearly cost of each MW.
+        powers: In a market, the powers to try, in MW. By default shares of the farm's peak.
+        hours: In a market, the hours of storage to try with each power, in place of `capacities`.
+        single_price: In a market's history, whether its one imbalance price settles both
+            shortfalls and surplus, while the battery keeps its schedule. The default is two prices.
+        episodes: How many simulated episodes each size runs. The default is 40, or 10 in a market.
+        seed: Fixes those episodes. The default is 0.
+        progress: Called with what is being done, and the share of the work that is finished.
+        **settings: The arguments of `gym.make`, such as `data` or `storage={"wear_cost": 5}`.
+
+    Returns:
+        A `Sizing` for the paper's model, or a `BatterySizing` for a market. Both have `sizes`,
+        `best`, `net_value`, `table` and `flat_rows`.
+
+    Raises:
+        InputError: If a cost or a size is out of range, an argument for markets is given with the
+            paper's model, or the environment holds many farms.
+
+    Example:
+        >>> from wind_storage_env import size_storage
+        >>> sizing = size_storage("WindStorage-v0", capacities=[2], cost=100, episodes=2)
+        >>> [float(size.capacity) for size in sizing.sizes]
+        [0.0, 2.0]
+        >>> bool(sizing.yearly_value(sizing.sizes[1]) > 0)
+        True
     """
     for name, value, each in (("cost", cost, "MWh of capacity"), ("power_cost", power_cost, "MW")):
         if value is not None and not 0 <= value < math.inf:
@@ -246,7 +299,11 @@ def size_storage(
 
 
 def _measure(paths: Paths, capacity: float, policies: list[str], without: dict[str, Array]) -> Size:
-    """The first call, which is for no store, leaves each policy's sums in `without`."""
+    """Run each policy at one capacity.
+
+    The first call must be for no store. It leaves each policy's revenue in `without`, which the
+    later calls subtract to find the gain.
+    """
     scenario = paths.problem.scenario.replace(storage={"capacity": capacity})
     problem = dataclasses.replace(paths.problem, scenario=scenario, scaled=False)
     paths, revenue, gain = dataclasses.replace(paths, problem=problem), {}, {}

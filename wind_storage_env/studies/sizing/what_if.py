@@ -16,7 +16,7 @@ _USUAL_WEAR = 10
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
-    """What the battery adds in each sample under another assumption, which `flag` would make."""
+    """What the battery adds in each sample under another assumption, and the flag that sets it."""
 
     words: str
     flag: str
@@ -38,7 +38,10 @@ def cases(
     peak: float,
     with_prices: Callable[[str], Sequence[Problem]] | None,
 ) -> Iterator[Case]:
-    """Each assumption's other side. `with_prices` fits the problems for another kind of price."""
+    """Yield a case for each assumption, in which it is switched from what the user chose.
+
+    `with_prices` fits the problems again for "published" or "real-time" prices, where possible.
+    """
     scenario, replay = problems[0].scenario, problems[0].replay
 
     def keyed(words: str, flag: str, **keys: Any) -> Case:

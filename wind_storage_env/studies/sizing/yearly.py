@@ -19,7 +19,7 @@ HOURS_IN_A_YEAR = 8760
 _LEAST_COVERAGE = 0.5
 _DAYS_IN_MONTHS = np.array([calendar.monthrange(2023, month)[1] for month in range(1, 13)])
 
-Chosen = Mask  # of the samples
+Chosen = Mask  # true for each sample that counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Calendar:
             times = np.concatenate([replay.stepped_times() for replay in replays])
             days, samples = np.unique(times.astype("datetime64[D]"), return_inverse=True)
         else:
-            lengths = [len(hours) for period in periods for hours in period.hours]
+            lengths = [len(run) for period in periods for run in period.settlement_inputs]
             samples = np.repeat(np.arange(len(lengths)), lengths)
         step = periods[0].problem.scenario.step_hours
         return cls(samples, np.bincount(samples).astype(np.float64) * step, days)
@@ -48,7 +48,7 @@ class Calendar:
         return np.array([np.bincount(self.sample_of_step, row) for row in rows])
 
     def a_year(self, sums: Array, chosen: Chosen | None = None) -> Estimate:
-        """The yearly rate in the chosen samples, in which each calendar month counts once."""
+        """Scale the chosen samples' sums to a year, in which each calendar month counts once."""
         found = estimate([self._ratio(sums, chosen)], correlated=self.days is not None)
         assert found is not None
         return found
@@ -59,7 +59,7 @@ class Calendar:
         return float(amounts.sum() / years.sum())
 
     def months(self) -> dict[str, Chosen]:
-        """The samples of each month that has most of its hours, under its date."""
+        """The samples of each month that has most of its hours, by its date."""
         if self.days is None:
             return {}
         months = self.days.astype("datetime64[M]")
@@ -67,7 +67,7 @@ class Calendar:
         return {name: days for name, days in groups.items() if len(self.missing_months(days)) < 12}
 
     def twelve_months(self) -> dict[str, Chosen]:
-        """`years`, and the twelve months from each first of a month, if they lack no month."""
+        """Each span of twelve months that lacks no month: `years`, and those from any 1st."""
         if self.days is None:
             return {}
         months = self.days.astype("datetime64[M]")
@@ -76,7 +76,7 @@ class Calendar:
         return {self._dates(days): days for days in groups if not self.missing_months(days)}
 
     def years(self) -> dict[str, Chosen]:
-        """The samples of each twelve months from the first day on, under their dates."""
+        """The samples of each twelve months from the first day on, by their dates."""
         if self.days is None:
             return {}
         numbers = np.searchsorted(months_later(self.days, 12), self.days, "right")

@@ -1,4 +1,8 @@
-"""Regret in a generated market, by the solver that knows an episode's whole outlook."""
+"""Regret in a generated market, by the solver that knows an episode's whole outlook.
+
+An episode is solved in *blocks* of `EPISODE_STEPS` steps, so that it may run for any time. A block
+is named by its episode's key and its number within that episode.
+"""
 
 import math
 from collections import OrderedDict
@@ -10,12 +14,18 @@ from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
 from wind_storage_env.model import dynamics
+from wind_storage_env.model.dynamics import DECISION_COLUMN, DecisionInputs
 from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.market import known_ahead
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, Keys, wind_weights
 from wind_storage_env.model.units import Units
-from wind_storage_env.solver.market.induction import decide_on_tables, market_grid, solve_outlook
+from wind_storage_env.solver.market.induction import (
+    decide_on_tables,
+    hours_to_fill,
+    market_grid,
+    solve_outlook,
+)
 
 # The solver runs on past a block, so that its end has no effect: for two days, or for this many
 # times the hours that the store takes to fill if that is longer.
@@ -25,11 +35,15 @@ _BLOCKS_AT_ONCE = 64
 
 
 class _Block(NamedTuple):
-    """For each step: its sheet, its wind nodes, and a prospect that lacks the state."""
+    """For each step: the value table, its wind grid, and the decision's inputs.
+
+    The inputs lack what depends on the state. Their level is 0, and their forecast is only the
+    weather's part, to which `wind_forecast` must be added.
+    """
 
     value_tables: Array
     winds: Array
-    all_inputs: Array
+    decision_inputs: Array
 
 
 class MarketYardstick(RenamedAttributes):
@@ -40,12 +54,12 @@ class MarketYardstick(RenamedAttributes):
     def __init__(self, units: Units, episodes: int) -> None:
         self._units, self._grid = units, market_grid(units.scenario)
         self._most_kept, self._weights = 2 * episodes, wind_weights(units.scenario)
-        self._room = np.empty(1, np.int64), np.empty((1, 6)), np.empty(1), np.empty((2, 1))
+        # Arrays of one row, which `regret_of` reuses to save time.
+        self._room = np.empty(1, np.int64), np.empty((1, 6)), np.empty(1)
         self._latest: tuple[tuple[int, int], _Block] | None = None
         self._solved: OrderedDict[tuple[int, int], _Block] = OrderedDict()
-        model, step = units.model, units.scenario.step_hours
-        filling = model.capacity / (min(model.charge_limit, model.wind_mean) or math.inf) * step
-        self._tail = math.ceil(np.clip(_TAIL_IN_FILLINGS * filling, *_TAIL_HOURS) / step)
+        hours = np.clip(_TAIL_IN_FILLINGS * hours_to_fill(units.scenario), *_TAIL_HOURS)
+        self._tail = math.ceil(hours / units.scenario.step_hours)
 
     def regret(self, keys: Keys, steps: Indices, states: Array, taken: Array) -> Array:
         """The regret of many commitments. The arguments broadcast against each other."""
@@ -68,22 +82,32 @@ class MarketYardstick(RenamedAttributes):
         number, place = divmod(step, EPISODE_STEPS)
         if self._latest is None or self._latest[0] != (key, number):
             self._latest = (key, number), self._blocks([(key, number)])[0]
-        value_tables, winds, all_inputs = self._latest[1]
-        at, inputs, given, answers = self._room
-        inputs[0] = all_inputs[place]
-        at[0], given[0], inputs[0, 0] = place, taken, state[LEVEL]
-        inputs[0, 1] += dynamics.wind_forecast(self._units.model, self._weights, state)
-        decide_on_tables(self._grid.records, value_tables, winds, at, inputs, given, answers)
-        return answers.item(1)
+        value_tables, winds, decision_inputs = self._latest[1]
+        at, inputs, given = self._room[:3]
+        inputs[0] = decision_inputs[place]
+        at[0], given[0], inputs[0, DECISION_COLUMN.level] = place, taken, state[LEVEL]
+        forecast = dynamics.wind_forecast(self._units.model, self._weights, state)
+        inputs[0, DECISION_COLUMN.forecast] += forecast
+        best, regret = np.empty(1), np.empty(1)
+        decide_on_tables(self._grid.records, value_tables, winds, at, inputs, given, best, regret)
+        return regret.item()
 
     def _measure(self, block: _Block, places: Indices, states: Array, taken: Array) -> Array:
-        all_inputs, answers = block.all_inputs[places], np.empty((2, len(places)))
-        all_inputs[:, 0] = states[:, LEVEL]
-        all_inputs[:, 1] += dynamics.wind_forecast(self._units.model, self._weights, states.T)
+        inputs, (best, regrets) = block.decision_inputs[places], np.empty((2, len(places)))
+        inputs[:, DECISION_COLUMN.level] = states[:, LEVEL]
+        forecasts = dynamics.wind_forecast(self._units.model, self._weights, states.T)
+        inputs[:, DECISION_COLUMN.forecast] += forecasts
         decide_on_tables(
-            self._grid.records, block.value_tables, block.winds, places, all_inputs, taken, answers
+            self._grid.records,
+            block.value_tables,
+            block.winds,
+            places,
+            inputs,
+            taken,
+            best,
+            regrets,
         )
-        return np.asarray(answers[1])
+        return np.asarray(regrets)
 
     def _blocks(self, names: list[tuple[int, int]]) -> list[_Block]:
         """The blocks with these keys and numbers."""
@@ -109,8 +133,15 @@ class MarketYardstick(RenamedAttributes):
             np.float64
         )
         value_tables, winds = grid.blank(len(steps))
-        solve_outlook(grid, prices, forecasts, value_tables, winds, value_tables[0].copy())
-        stds = model.wind_std * known_ahead.error_factor(model, grid.error_shape, forecasts)
-        known = (0 * prices, steps[:, columns.SHIFT], stds, prices, steps[:, columns.SURPLUS_PRICE])
-        positions = dynamics.day_ahead_position(model, forecasts, prices)
-        return _Block(value_tables, winds, np.column_stack([*known, positions]))
+        # The last day lies a day or more after any step that is scored, so it needs less detail.
+        detailed, scratch = len(steps) - model.steps_in_a_day, value_tables[0].copy()
+        solve_outlook(grid, prices, forecasts, value_tables, winds, len(steps), detailed, scratch)
+        inputs = DecisionInputs(
+            level=np.zeros(len(steps)),
+            forecast=steps[:, columns.SHIFT],
+            wind_std=model.wind_std * known_ahead.error_factor(model, grid.error_shape, forecasts),
+            price=prices,
+            surplus_price=steps[:, columns.SURPLUS_PRICE],
+            position=dynamics.day_ahead_position(model, forecasts, prices),
+        )
+        return _Block(value_tables, winds, np.column_stack(inputs))
