@@ -9,8 +9,13 @@ from scipy.optimize import linprog
 
 from wind_storage_env import Scenario, benchmark, fit_market, solve, theory
 from wind_storage_env.baselines import OptimalPolicy
-from wind_storage_env.evaluation.policies.lookup import BASELINES
+from wind_storage_env.envs.arguments import make_problem
+from wind_storage_env.evaluation.policies.lookup import BASELINES, baseline
+from wind_storage_env.evaluation.running.actor import Actor
+from wind_storage_env.evaluation.running.paths import Paths
+from wind_storage_env.evaluation.running.rollout import roll_out
 from wind_storage_env.scenario.markets import market_scenario
+from wind_storage_env.solver.market.quick_run import run_quickly
 from wind_storage_env.studies.calibration.resemblance import GAIN, compare_with_history
 
 MARKET, REPLAY = "WindStorageMarket-v0", "WindStorageMarketReplay-v0"
@@ -106,6 +111,17 @@ PERIODIC = {
 def test_optimal_matches_the_yardstick_when_nothing_is_left_to_publish(settings):
     results = benchmark(MARKET, [], episodes=2, steps=336, **settings, **PERIODIC)
     assert results["optimal"]["score"] >= 99.7
+
+
+def test_the_quick_plan_of_size_gains_nearly_what_optimal_does():
+    problem = make_problem("market", market="gb", storage={"capacity": 200})
+    paths, no_store = Paths(problem, 1, 672, 0), problem.scenario.replace(storage={"capacity": 0})
+    (segment,) = next(paths.batches()).segments(problem)
+    quick, bare = (run_quickly(one, *segment).revenue.sum() for one in (problem.scenario, no_store))
+    exact = (
+        roll_out(paths, Actor(baseline("optimal", problem), problem), None).sums["revenue"].sum()
+    )
+    assert quick - bare == pytest.approx(exact - bare, rel=0.005)
 
 
 def test_a_loose_yardstick_is_pointed_out():

@@ -6,8 +6,8 @@
 import numpy as np
 
 from wind_storage_env.model.dynamics import surplus_price
+from wind_storage_env.model.market.step_table import PRICE, WIND
 from wind_storage_env.model.parameters import AnyArray, Array, Model
-from wind_storage_env.model.step_table import PRICE, WIND
 from wind_storage_env.solver.known_path import level_values, merit_order
 from wind_storage_env.solver.known_path.level_values import (
     COMMITMENT,

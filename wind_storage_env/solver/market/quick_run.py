@@ -2,7 +2,7 @@
 
 This does what running `optimal` in an environment does, but it plans with `quick_induction` and
 never returns to Python between steps. On 3,509 real hours it took 0.1 to 0.2 seconds, where
-`optimal` took 2 to 5, and sizing runs dozens of batteries through years of hours. docs/sizing.md
+`optimal` took 2 to 5, and sizing runs dozens of batteries through years of hours. docs/solver.md
 says how near its gains come to `optimal`'s.
 """
 

@@ -23,8 +23,8 @@ from wind_storage_env.evaluation.results import assumptions
 from wind_storage_env.evaluation.results.cautions import cautions, shortfall_caveat
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.evaluation.targets import Target, find_targets
+from wind_storage_env.model.market.step_table import PRICE
 from wind_storage_env.model.parameters import Array
-from wind_storage_env.model.step_table import PRICE
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 from wind_storage_env.studies.sizing import battery_runs, search, what_if
