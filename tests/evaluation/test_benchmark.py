@@ -1,4 +1,7 @@
+import inspect
+import re
 import tracemalloc
+import typing
 
 import gymnasium as gym
 import numpy as np
@@ -8,7 +11,9 @@ from stable_baselines3 import PPO, SAC
 
 from wind_storage_env import InputError, Results, Scenario, benchmark, scaled_policy
 from wind_storage_env.baselines import AnalyticPolicy, ForecastPolicy
+from wind_storage_env.evaluation.results.file_checks import check_type
 from wind_storage_env.model.noise import spaced_seed
+from wind_storage_env.typing import ResultRow
 
 BASIC = "WindStorage-v0"
 UNSOLVED = {"ar": [0.5, 0.1, 0.1]}
@@ -262,3 +267,13 @@ def test_printing_leaves_the_assumptions_to_the_details():
         assert "results.details()" in shown
         assert "A shortfall costs" not in shown
     assert "A shortfall costs" in results.details()
+
+
+def test_the_rows_are_as_typed_and_each_key_is_explained():
+    kinds = typing.get_type_hints(ResultRow)
+    policies = {"seeds": [forecast, forecast], "broken": lambda observation: 1 / 0}
+    for row in benchmark(BASIC, policies, episodes=2, steps=5):
+        assert list(row) == list(kinds)
+        check_type("row", row, kinds)
+    explained = re.findall(r"#: .*\n    (\w+):", inspect.getsource(ResultRow))
+    assert explained == [key for key in kinds if not key.endswith("_ci")]

@@ -9,8 +9,9 @@ import dataclasses
 import itertools
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Unpack
 
+from wind_storage_env.envs.arguments import ProblemSettings
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.envs.problem import problem_of
 from wind_storage_env.envs.registry import MODELLED_IDS, REPLAY_ID, SIMULATED_IDS
@@ -34,6 +35,7 @@ from wind_storage_env.evaluation.running.rollout import hindsight_revenue, roll_
 from wind_storage_env.evaluation.targets import Target, find_targets
 from wind_storage_env.evaluation.train_farms import with_train_scores
 from wind_storage_env.model.parameters import Array
+from wind_storage_env.typing import Environment, EnvironmentLike, Policies
 
 DEFAULT_EPISODES = 100
 # These are stored for each sample, so that they can get intervals. Of the rest, only the mean is.
@@ -49,8 +51,8 @@ Progress = Callable[[str, float], None]
 
 
 def benchmark(
-    env: Any = None,
-    policies: Any = None,
+    env: EnvironmentLike | Sequence[EnvironmentLike] | None = None,
+    policies: Policies | None = None,
     *,
     episodes: int = DEFAULT_EPISODES,
     seed: int = 0,
@@ -59,30 +61,61 @@ def benchmark(
     stochastic: bool = False,
     bound: bool = False,
     progress: Progress = lambda activity, share: None,
-    **settings: Any,
+    max_episode_steps: int | None = None,
+    **settings: Unpack[ProblemSettings],
 ) -> Results:
-    """Run policies on shared paths, and measure them against the optimum.
+    """Run policies on the same wind and prices, and score them against the optimum.
 
-    `env` is an environment, an id, a scenario or its file, or a list of them; by default the four
-    ids of the paper's model, and the market too unless `policies`, `settings` or `bound` are given.
-    `settings` are scenario keys, `site`, `market`, `farms` and those of a replay. A history is
-    replayed once through its split (by default the test split), whatever `episodes` is. Many farms
-    (by default the test farms) share `episodes` evenly, which rounds it up.
+    The reference policies `analytic` and `forecast` always run, since the others are measured
+    against them. So does `optimal`, wherever the solver applies.
 
-    `policies` maps names to policies, or lists them; by default every baseline and shipped agent.
-    A policy is an object with SB3's `predict`, a function from one observation to an action, a
-    torch module, a class built from the environment, a baseline's name, a path or `"module:attr"`.
-    A list under one name is several training seeds of one algorithm. `optimal`, `analytic` and
-    `forecast` always run, since the others are measured against them.
+    Your policies run through the wrappers of `env`, those of a live Stable-Baselines3 model, or
+    those given to `wrapped_policy`. All of these are left as they were. A policy that raises, or
+    cannot be loaded, fails its own row, and the others still run.
 
-    Your policies run through the wrappers of `env`, a live SB3 model's own, or those given to
-    `wrapped_policy`; all are left as they were. `stochastic` samples models' actions, by `seed`.
-    A policy that cannot be loaded fails its own row, and raises only if no other was asked for.
-    `bound` also finds how far above 100 a policy could score through the solver's error.
+    Args:
+        env: An environment, an id, a scenario or its file, or a list of these. The default is the
+            four ids of the paper's model. If no `policies`, `settings` or `bound` are given, it
+            includes `WindStorageMarket-v0` too. With `data`, it is `WindStorageReplay-v0`.
+        policies: A policy, a list of them, or a dict from their names. The default is every
+            baseline and shipped agent. A policy is an object with `predict`, a function from one
+            observation to an action, a torch module, a class that is built from the environment,
+            a baseline's name, a path or `"module:attr"`. A list in the place of one policy holds
+            the training seeds of one algorithm.
+        episodes: How many episodes each policy plays; 100 by default. Many farms share them
+            evenly, which rounds the number up. A history is replayed once, whatever this is.
+        seed: Chooses the episodes; 0 by default. The same seed always gives the same results.
+        steps: The length of an episode. The default is the environment's own, usually 168.
+        batch_size: The most episodes to run side by side; 1024 by default. It changes the speed
+            and the memory that is needed, but no result.
+        stochastic: Whether models sample their actions. By default they take the mean action.
+        bound: Whether to find how far above 100 a policy could score through the solver's
+            numerical error. It is off by default, and does not apply to a market.
+        progress: A function that is called now and then with what is being done, and the share of
+            the work that is finished, from 0 to 1.
+        max_episode_steps: Another name for `steps`, as `gym.make` has it.
+        **settings: Arguments of `gym.make` for the ids and scenarios in `env`, such as `storage`,
+            `market`, `farms` or `data`. The default split or set of farms is "test".
+
+    Returns:
+        A row for each environment and policy. Print it, index it by a policy's name, or give it
+        to `write_report`.
+
+    Raises:
+        InputError: If an argument is wrong, a policy's name is mistyped, or none of the policies
+            that were asked for can be loaded.
+
+    Example:
+        >>> from wind_storage_env import benchmark
+        >>> def last_wind(observation):
+        ...     return observation[1]
+        >>> results = benchmark("WindStorage-v0", [last_wind], episodes=5, steps=48)
+        >>> results["last_wind"]["score"] < results["analytic"]["score"] < 100
+        True
     """
     if not isinstance(stochastic, bool):
         raise InputError(f"stochastic is {stochastic!r}; it must be True or False.")
-    steps = settings.pop("max_episode_steps", steps)
+    steps = steps if max_episode_steps is None else max_episode_steps
     given = {key for key, value in settings.items() if value is not None}
     # The market is a default only in the plain call: a policy, a setting or the bound that suits
     # the paper's model may not suit it.
@@ -127,16 +160,38 @@ def benchmark(
             comparison = with_train_scores(comparison, policies, target, paths, not stochastic)
         comparisons.append(comparison)
         done += len(entries)
-    keywords = {"episodes": all_paths[0].episodes, "seed": all_paths[0].seed, "steps": steps}
-    keywords |= {"stochastic": stochastic or None, "bound": bound or None, **settings}
+    keywords: dict[str, Any] = {"episodes": all_paths[0].episodes, "seed": all_paths[0].seed}
+    keywords |= {
+        "steps": steps,
+        "stochastic": stochastic or None,
+        "bound": bound or None,
+        **settings,
+    }
     call = _describe_call(targets, policies, keywords)
     return Results(comparisons, [call], [installed_versions()])
 
 
-def benchmark_episode(env: Any, episode: int, *, seed: int = 0) -> dict[str, Any]:
-    """The arguments with which `env.reset` starts an episode of `benchmark(env, seed=seed)`.
+def benchmark_episode(env: Environment, episode: int, *, seed: int = 0) -> dict[str, Any]:
+    """Find how to start one of a benchmark's episodes, to watch or debug a policy on it.
 
-    Episodes count from 0. On a history, each stretch between gaps is one.
+    Args:
+        env: An environment with the same settings as the benchmark's, including its `split` or
+            its `farms`.
+        episode: The episode's number, from 0. Among n farms, it is played on farm `episode % n`.
+            On a history, each stretch between gaps is one episode.
+        seed: The `seed` that the benchmark was given; 0 by default.
+
+    Returns:
+        The keyword arguments for `env.reset`: its `seed` and its `options`.
+
+    Raises:
+        InputError: If `env` is not one of this package's, or there is no such episode.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from wind_storage_env import benchmark_episode
+        >>> env = gym.make("WindStorage-v0")
+        >>> observation, info = env.reset(**benchmark_episode(env, 3))
     """
     paths = Paths(problem_of(env), MAX_EPISODES, 1, seed, batch_size=1)
     number = whole_number("episode", episode, 0, paths.episodes_run - 1)

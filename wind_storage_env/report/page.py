@@ -14,7 +14,7 @@ from typing import Any
 
 import jinja2
 
-from wind_storage_env._files import PathLike, as_bytes, make_folder, read_packaged, write_atomically
+from wind_storage_env._files import as_bytes, make_folder, read_packaged, write_atomically
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.results.outcome import Results
 from wind_storage_env.evaluation.results.standings import Standings
@@ -25,6 +25,7 @@ from wind_storage_env.report import (
 )
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary.solution import Accuracy
+from wind_storage_env.typing import PathLike
 
 _FIGURES = list(read_packaged("report/templates/figures.toml").items())
 
@@ -39,7 +40,29 @@ class _Picture:
 
 
 def write_report(results: Results, out: PathLike, *, figure_format: str = "svg") -> Path:
-    """Write `report.html`, `results.{json,csv,md,tex}` and `figures/`; return the page's path."""
+    """Write a benchmark's report: a page that works offline, with its tables and figures.
+
+    The folder gets `report.html`, `results.json`, `results.csv`, `results.md`, `results.tex` and
+    `figures/`. A report that is already there is replaced, and its numbers are kept as
+    `results.previous.json`.
+
+    Args:
+        results: What `benchmark` or `Results.load` returned.
+        out: The folder, which is made if need be.
+        figure_format: The format of the files in `figures/`: "svg" (the default), "pdf" or "png".
+
+    Returns:
+        The path of `report.html`.
+
+    Raises:
+        InputError: If the format is unknown, or the folder cannot be written.
+
+    Example:
+        >>> from wind_storage_env import benchmark, write_report
+        >>> results = benchmark("WindStorage-v0", ["analytic"], episodes=2, steps=24)
+        >>> write_report(results, "results").name
+        'report.html'
+    """
     canvas.check_figure_format(figure_format)
     place, numbers = make_folder(out), results.to_json()
     # The numbers first, so that nothing that goes wrong in drawing or writing can lose them.

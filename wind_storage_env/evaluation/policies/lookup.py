@@ -174,7 +174,7 @@ class Finder:
             raise MistypedError(
                 f"{extra!r}, after the @, is neither a file of statistics nor module:attr."
             )
-        wrappers = wrapped_policy(None, self._import(match[1], match[2], "wrappers")).wrappers
+        wrappers = wrapped_policy(marks, self._import(match[1], match[2], "wrappers")).wrappers
         if marks.wrappers is not None:
             if not all(isinstance(part, list | tuple) for part in (wrappers, marks.wrappers)):
                 raise MistypedError("A wrapped environment after an @ takes no further wrappers.")

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wind_storage_env.errors import InputError
+from wind_storage_env.typing import Normalizer, PathLike, PolicyLike, Wrappers
 
 
 @dataclass(frozen=True)
@@ -56,17 +57,59 @@ def marked(policy: Any) -> MarkedPolicy:
     return policy if isinstance(policy, MarkedPolicy) else MarkedPolicy(policy)
 
 
-def scaled_policy(policy: Any) -> MarkedPolicy:
-    """Tell `benchmark` that a policy, or its wrappers, work on the `scaled=True` environment."""
+def scaled_policy(policy: PolicyLike) -> MarkedPolicy:
+    """Tell `benchmark` that a policy, or its wrappers, work on the `scaled=True` environment.
+
+    A plain function needs this, since nothing else shows its units. A model's action space shows
+    them, unless wrappers hide it.
+
+    Args:
+        policy: Anything that `benchmark` takes as one policy.
+
+    Returns:
+        The policy with that mark, to give to `benchmark`. It cannot be called itself.
+
+    Example:
+        The scaled action 0 commits the expected wind, as the `forecast` rule does.
+
+        >>> from wind_storage_env import benchmark, scaled_policy
+        >>> mine = scaled_policy(lambda observation: 0.0)
+        >>> row = benchmark("WindStorage-v0", {"mine": mine}, episodes=2, steps=24)["mine"]
+        >>> row["units"], round(row["score"])
+        ('scaled', 0)
+    """
     return dataclasses.replace(marked(policy), scaled=True)
 
 
-def wrapped_policy(policy: Any, wrappers: Any = None, *, statistics: Any = None) -> MarkedPolicy:
-    """Tell `benchmark` to run this one policy through its own wrappers.
+def wrapped_policy(
+    policy: PolicyLike,
+    wrappers: Wrappers | None = None,
+    *,
+    statistics: Normalizer | PathLike | None = None,
+) -> MarkedPolicy:
+    """Tell `benchmark` to run one policy through its own wrappers, or with its own statistics.
 
-    `wrappers` is a wrapped environment, a function or wrapper class that wraps the environment
-    given to it, or a list of those to apply in order; `[]` is none. `statistics` is a
-    `VecNormalize` or its file, and is applied last.
+    Args:
+        policy: Anything that `benchmark` takes as one policy.
+        wrappers: A wrapped environment, a function or class that wraps the environment given to
+            it, or a list of such functions, innermost first. `[]` means no wrappers. With the
+            default, None, the benchmark chooses them as for any other policy.
+        statistics: A `VecNormalize`, or the file that its `save` wrote, to apply after the
+            wrappers. The file is a pickle, so give only one that you trust. By default the
+            benchmark looks for a model's own.
+
+    Returns:
+        The policy with those marks, to give to `benchmark`. It cannot be called itself.
+
+    Raises:
+        InputError: If `wrappers` or `statistics` is of another kind.
+
+    Example:
+        >>> from gymnasium.wrappers import ClipAction
+        >>> from wind_storage_env import benchmark, wrapped_policy
+        >>> mine = wrapped_policy(lambda observation: observation[1:2], ClipAction)
+        >>> benchmark("WindStorage-v0", {"mine": mine}, episodes=2, steps=24)["mine"]["wrappers"]
+        ['ClipAction']
     """
     if callable(wrappers):
         wrappers = [wrappers]

@@ -5,7 +5,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from wind_storage_env.evaluation.results.cautions import TRAINING_SPLIT
 from wind_storage_env.evaluation.results.estimates import Estimate, Ratio, ScoreScale, estimate
 from wind_storage_env.evaluation.results.records import Comparison, Run
 from wind_storage_env.model.parameters import Array
+from wind_storage_env.typing import ResultRow
 
 Sums = Mapping[str, Array]
 
@@ -112,7 +113,7 @@ class Standings:
         self.ran = self.ranked + [row for row in rows if row.foresight]
         self.hindsight = self._estimate([(hindsight, self._steps)])
 
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[ResultRow]:
         """One flat record for each policy, as in `results.json`."""
         records = []
         for rank, row in enumerate([*self.ran, *self.failed], start=1):
@@ -132,7 +133,7 @@ class Standings:
             record["score_matrix"] = self.score_matrix(row)
             record |= {"farm_set": self.comparison.farm_set, "traceback": row.traceback}
             records.append(record | row.how | {"split": self._split, "foresight": row.foresight})
-        return records
+        return cast("list[ResultRow]", records)
 
     def by_seed(self, row: Standing, figure: str) -> list[float] | None:
         """Each training seed's own value of a figure, if the row has that figure."""

@@ -1,4 +1,8 @@
-"""Running one policy over the paths, and adding up what happened."""
+"""Running one policy over all the paths, and adding up what happened.
+
+`roll_out` has an `Actor` play each batch, works out revenue, regret and the other quantities of
+each step from the batch's `Trace`, and adds them to their samples' sums.
+"""
 
 import dataclasses
 import functools
@@ -21,20 +25,27 @@ from wind_storage_env.solver.known_path.hindsight import hindsight_plans
 
 # The episodes kept whole for the report's pictures hold about this many steps.
 _TRACED_STEPS = 32_768
-# Of a market's solutions. Beyond these, each policy solves its episodes again.
+# A market is solved for each week of each episode, and this many solutions are kept in memory for
+# the next policy. In a longer benchmark, they are worked out again for each policy.
 _MOST_WEEKS_KEPT = 1024
 
 
 @dataclass(frozen=True)
 class Rollout:
-    """Each quantity's sums by sample, and the steps of the first farm's first episodes."""
+    """What one policy did on all the paths.
+
+    Attributes:
+        sums: Each quantity, such as revenue or regret, added up by sample.
+        steps: The first episodes step by step, for the figures. Among many farms, they are those
+            of the first farm.
+    """
 
     sums: dict[str, Array]
     steps: dict[str, Array]
 
 
 def yardstick_for(paths: Paths, **solving: Any) -> Yardstick | None:
-    """The yardstick for running policies over these paths, if there is one."""
+    """The solver that regret is measured against on these paths, or None if there is none."""
     if paths.problem.source.why_no_regret():
         return None
     weeks = paths.episodes * math.ceil(paths.steps / EPISODE_STEPS)
@@ -47,7 +58,10 @@ def roll_out(
     yardstick: Yardstick | None,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Rollout:
-    """Run a policy over all the paths. Memory is that of one batch, however many there are."""
+    """Run a policy over all the paths, and report the share that is done to `advance`.
+
+    Only one batch is held in memory at a time. Without a yardstick, there is no regret.
+    """
     sizes = paths.sample_steps()
     sums: dict[str, Array] = {}
     kept: dict[str, list[Array]] = {}
@@ -57,6 +71,7 @@ def roll_out(
         quantities = _quantities(paths, batch, trace, yardstick)
         for name, values in quantities.items():
             paths.add(sums.setdefault(name, np.zeros(len(sizes))), batch, values)
+        # How many more whole episodes it takes to have kept `_TRACED_STEPS` steps.
         if (episodes := -((done - _TRACED_STEPS) // batch.steps)) > 0:
             shown = np.flatnonzero(paths.farms_in(batch) == 0)[:episodes]
             for name, values in _details(paths, trace, quantities).items():
@@ -100,6 +115,7 @@ def _quantities(
 
 
 def _details(paths: Paths, trace: Trace, quantities: dict[str, Array]) -> dict[str, Array]:
+    """The series that the figures are drawn from. `…_before` is what the decision saw."""
     details = {
         "wind": trace.wind,
         "price": trace.price,
@@ -120,6 +136,7 @@ def hindsight_revenue(paths: Paths) -> Array:
         plans, claimed = np.empty((2, *hours.shape[:2]))
         for farm, rows in rows_by_farm(paths.farms_in(batch)):
             plans[rows], claimed[rows] = hindsight_plans(problem.farms[farm].records, hours[rows])
+        # Play the plans in the environment, so that the bound is money that it really pays.
         earned = run_batch(problem, batch, functools.partial(next, iter(plans.T))).revenue
         if not np.allclose(earned, claimed.T, rtol=1e-9, atol=1e-9 * np.abs(claimed).max()):
             raise RuntimeError("The environment did not pay what the hindsight plan claimed.")
