@@ -1,4 +1,4 @@
-"""Copy a sweep's median seeds into the package: `python -m wind_storage_env.agents.ship RUNS`."""
+"""Makes a sweep's runs the agents that ship: `python -m wind_storage_env.agents.ship RUNS`."""
 
 import json
 import sys
@@ -13,15 +13,24 @@ from .loading.saved_agent import METADATA_FILE, WEIGHTS_FILE, read_metadata
 
 
 def ship(runs: Path, destination: Path = SHIPPED) -> None:
-    """For each simulated environment and algorithm, take the median by validation score."""
+    """Copy one run for each simulated environment and algorithm, without its `model.zip`.
+
+    It is the run with the median validation score, so that a shipped agent is typical of its
+    algorithm. The other seeds' learning curves go with it. PPO on many farms becomes the
+    generalist.
+
+    Args:
+        runs: The folder that `train` wrote.
+        destination: Where the agents go; by default the package's own `trained/`.
+    """
     groups = [Path(env, algorithm) for env in SIMULATED_IDS for algorithm in ALGORITHMS]
     for group in (*groups, Path(FARMS_ID, "ppo")):
         if not (runs / group).is_dir():
             continue
-        seeds = [(read_metadata(folder), folder) for folder in agent_folders(runs / group)]
-        seeds.sort(key=lambda seed: seed[0]["checkpoint"]["validation"])
-        metadata, folder = seeds.pop((len(seeds) - 1) // 2)
-        metadata["other_seeds_curves"] = [other["curve"] for other, _ in seeds]
+        saved = {folder: read_metadata(folder) for folder in agent_folders(runs / group)}
+        ranked = sorted(saved, key=lambda folder: saved[folder]["checkpoint"]["validation"])
+        folder = ranked.pop((len(ranked) - 1) // 2)
+        metadata = saved[folder] | {"other_seeds_curves": [saved[one]["curve"] for one in ranked]}
         place = destination / group
         if group.parent.name == FARMS_ID:
             metadata["name"], place = GENERALIST, place.with_name(GENERALIST)

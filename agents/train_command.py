@@ -1,4 +1,8 @@
-"""`wind-storage train` and `wind-storage budget`."""
+"""The commands `wind-storage train` and `wind-storage budget`.
+
+Each parses its options, calls one function in `training/` and prints the outcome. The functions'
+docstrings are the commands' help.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,4 +1,8 @@
-"""Measuring an actor during training, on paths that no report uses."""
+"""Measures a policy during its training, for `train` and for `ScoreCallback`.
+
+The simulated paths come from a stream of seeds that neither training nor a benchmark uses. The
+measure only ranks models, and never reaches the learner.
+"""
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import EPISODE_STEPS
@@ -14,9 +18,12 @@ from .loading.relative_units import RelativeUnits
 
 
 class Validator:
-    """Gives the score where an optimum is known, and otherwise the share of the hindsight gap.
+    """Measures policies on fixed paths of one problem.
 
-    It only ranks checkpoints. Nothing that it computes reaches the learner.
+    Attributes:
+        metric: `"score"` where an optimum is known. Elsewhere it is `"hindsight_share"`, the share
+            of the gap between the `forecast` rule and hindsight that a policy closes.
+        scored_on: What the paths are, in words, such as `"validation split"`.
     """
 
     def __init__(self, problem: Problem, episodes: int, steps: int = EPISODE_STEPS) -> None:
@@ -35,12 +42,13 @@ class Validator:
         else:
             self.scored_on = "validation paths"
 
-    def __call__(self, network: Network, view: str | None = None) -> float:
+    def measure_network(self, network: Network, view: str | None = None) -> float:
+        """Return `metric` for a network, which acts in scaled units or in the relative view."""
         relative = RelativeUnits(self._problem) if view == "relative" else None
-        return self.measure(Actor(_Predictor(network, relative), self._problem))
+        return self.measure(Actor(_NetworkPolicy(network, relative), self._problem))
 
     def measure(self, actor: Actor) -> float:
-        """The figure that `metric` names, for any policy."""
+        """Return `metric` for any policy."""
         sums = self._sums(actor)
         ratio = self._scale.score if self._yardstick else self._scale.hindsight_share
         numerator, denominator = ratio(sums)
@@ -50,13 +58,15 @@ class Validator:
         return roll_out(self._paths, actor, self._yardstick).sums
 
 
-class _Predictor:
-    batched = True
+class _NetworkPolicy:
+    """A network that is still in training, as a policy. With a view, it takes raw observations."""
+
+    batched = True  # it has no memory, so the episodes can run side by side
 
     def __init__(self, network: Network, view: RelativeUnits | None) -> None:
         self._network, self._view, self.scaled = network, view, view is None
 
-    def predict(self, seen: Array) -> Array:
-        if self._view is None:
-            return self._network(seen)
-        return self._view.commitments_of(seen, self._network(self._view.observe(seen))[:, 0])
+    def predict(self, observations: Array) -> Array:
+        if (view := self._view) is None:
+            return self._network(observations)
+        return view.commitments_of(observations, self._network(view.observe(observations))[:, 0])

@@ -180,7 +180,8 @@ class RelativeVectorView(VectorWrapper):
     def step(self, actions: ArrayLike) -> tuple[Float32Array, Array, Mask, Mask, Info]:
         """Take an action in each environment, and return the results in the view's units."""
         view = self._view
-        observations, rewards, *ends, info = self.env.step(view.base_actions(actions)[:, None])
+        column = view.base_actions(actions)[:, None]
+        observations, rewards, terminated, truncated, info = self.env.step(column)
         reached = observations
         if "final_obs" in info:
             # These environments have already restarted, so their last observations are in `info`.
@@ -190,7 +191,6 @@ class RelativeVectorView(VectorWrapper):
             for env, last_view in zip(ended, last_views, strict=True):
                 info["final_obs"][env] = last_view
         gains = np.where(self._restarting, 0.0, view.rewards(rewards, reached))
-        terminated, truncated = ends
         if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
             self._restarting = terminated | truncated
         return view.observe(observations), gains, terminated, truncated, info

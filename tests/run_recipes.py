@@ -16,6 +16,7 @@ LEAST_SCORE = 50
 
 
 def score_of(section: str, folder: Path) -> float:
+    """Run a section's code blocks in a folder, and return the score that it prints or saves."""
     environment = os.environ | {"PYTHONPATH": str(ROOT), "OMP_NUM_THREADS": "1"}
     environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     printed = ""
@@ -36,6 +37,7 @@ def score_of(section: str, folder: Path) -> float:
 
 
 def main(words: list[str]) -> None:
+    """Run the chosen recipes, and fail if one scores too little or none ran."""
     sections = re.split(r"^## ", (ROOT / "docs" / "libraries.md").read_text("utf-8"), flags=re.M)
     scores = []
     for section in sections[1:]:

@@ -1,4 +1,7 @@
-"""Saved agents, Stable-Baselines3's zips and rl_zoo3's runs."""
+"""Loads trained policies: saved agents, Stable-Baselines3's zips and rl_zoo3's runs.
+
+`finding.py` is the way in. It decides what a path holds, and calls the reader for that kind.
+"""
 
 from wind_storage_env._moved import released_names
 

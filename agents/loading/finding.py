@@ -1,4 +1,8 @@
-"""Finding agents: the ones that ship, a sweep's, and users' own Stable-Baselines3 files."""
+"""Finds agents by name or path: those that ship, those that `train` wrote, and users' own files.
+
+The benchmark calls `load_shipped` and `load_path`, and users call `load_agent`. The files
+themselves are read by `saved_agent.py`, `model_zips.py` and `zoo.py`.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -14,6 +18,7 @@ from wind_storage_env.evaluation.policies.lookup import GENERALIST, SHIPPED_AGEN
 from wind_storage_env.evaluation.policies.marks import MarkedPolicy
 from wind_storage_env.evaluation.targets import Target
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.typing import Environment
 
 from . import saved_agent, zoo
 from .model_zips import is_zip, load_model, statistics_beside, visible
@@ -22,8 +27,33 @@ from .saved_agent import METADATA_FILE, WEIGHTS_FILE, TrainedAgent
 SHIPPED = Path(__file__).parents[1] / "trained"
 
 
-def load_agent(source: PathLike, env: Any) -> TrainedAgent:
-    """Load `"ppo"`, `"sac"`, `"td3"` or `"generalist"` as shipped, or the one agent at a path."""
+def load_agent(source: PathLike, env: Environment) -> TrainedAgent:
+    """Load a trained agent, ready to act in an environment. It needs neither torch nor pickle.
+
+    Args:
+        source: The name of an agent that ships (`"ppo"`, `"sac"`, `"td3"` or `"generalist"`), or a
+            folder that `train` wrote. Of the runs in a folder, exactly one must suit `env`.
+        env: The environment that it will act in: raw or scaled, single or vector.
+
+    Returns:
+        The agent. Call it with an observation to get an action, or use its `predict`.
+
+    Raises:
+        InputError: If there is no such agent, if there are several, if its files are damaged, or
+            if it cannot take this environment's observations.
+
+    Warns:
+        UserWarning: If `env` differs from what the agent was trained in, or if the agent has
+            already met hours of this history's test split.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from wind_storage_env.agents import load_agent
+        >>> env = gym.make("WindStorage-v0")
+        >>> observation, _ = env.reset(seed=0)
+        >>> load_agent("ppo", env)(observation).shape
+        (1,)
+    """
     problem = problem_of(env)
     check_spaces_kept(env)
     if isinstance(source, str) and source in SHIPPED_AGENTS:
@@ -44,21 +74,21 @@ def load_agent(source: PathLike, env: Any) -> TrainedAgent:
 
 
 def tuned_id(name: str, scenario: Scenario) -> str:
-    """The id whose settings and shipped agents apply. All markets share theirs."""
+    """Return the id whose hyperparameters and shipped agents apply. All markets share one."""
     return name if scenario.outlook is None else MARKET_ID
 
 
 def shipped_names(scenario: Scenario) -> list[str]:
-    """The algorithms with an agent that ships for exactly this scenario."""
-    return [folder.name for folder in _trained_on(sorted(SHIPPED.glob("*/*")), Problem(scenario))]
+    """Return the names of the shipped agents that were trained on exactly this scenario."""
+    return [folder.name for folder in _trained_for(sorted(SHIPPED.glob("*/*")), Problem(scenario))]
 
 
 def load_shipped(algorithm: str, problem: Problem, env_name: str) -> TrainedAgent:
-    """The shipped agent for a scenario, or else the one for its id."""
+    """Load the shipped agent that was trained on this scenario, or else the one for this id."""
     folders = sorted(SHIPPED.glob(f"*/{algorithm}"))
     own_id = FARMS_ID if algorithm == GENERALIST else tuned_id(env_name, problem.scenario)
     same_id = [folder for folder in folders if folder.parent.name == own_id]
-    for folder in _trained_on(folders, problem) or same_id:
+    for folder in _trained_for(folders, problem) or same_id:
         return saved_agent.read_agent(folder, problem)
     raise InputError(
         f"No {algorithm} agent ships for {env_name}, only for {', '.join(SIMULATED_IDS)}. Train "
@@ -67,25 +97,29 @@ def load_shipped(algorithm: str, problem: Problem, env_name: str) -> TrainedAgen
 
 
 def load_path(path: Path, target: Target) -> Groups:
-    """The policies at a path: a model's zip, saved agents, rl_zoo3 runs or a folder of zips."""
+    """Load the policies at a path: a model's zip, saved agents, rl_zoo3 runs or a folder of zips.
+
+    They are grouped by the name of their row in the results. A policy that cannot be loaded is
+    represented by the error that says why, so that only its own row fails.
+    """
     if is_zip(path):
-        return {path.stem: [_attempt(_load_zip, path, target)]}
-    # Saved agents are free of pickle, so whatever lies among them must not bring it in.
+        return {path.stem: [_loaded_or_error(_load_zip, path, target)]}
+    # Loading saved agents is promised to run no code. So where there are any, zips are not opened.
     if visible(path, f"**/{METADATA_FILE}"):
         return _saved_agents(path, target.problem)
     groups: Groups = {}
     runs = zoo.runs_in(path, "**/*")
     for run in [run for run in runs if run.env == target.name] or runs:
-        name = _attempt(run.algorithm)
+        name = _loaded_or_error(run.algorithm)
         name = run.folder.name if isinstance(name, InputError) else name
-        groups.setdefault(name, []).append(_attempt(run.load, target))
+        groups.setdefault(name, []).append(_loaded_or_error(run.load, target))
     for file in [] if runs else filter(is_zip, visible(path, "*")):
-        groups[file.stem] = [_attempt(_load_zip, file, target)]
+        groups[file.stem] = [_loaded_or_error(_load_zip, file, target)]
     return groups or _saved_agents(path, target.problem)
 
 
-def _attempt(load: Callable[..., Any], *arguments: Any) -> Any:
-    """What is loaded, or the error that fails its row."""
+def _loaded_or_error(load: Callable[..., Any], *arguments: Any) -> Any:
+    """Return what `load` returns, or the `InputError` that it raises."""
     try:
         return load(*arguments)
     except InputError as error:
@@ -93,27 +127,30 @@ def _attempt(load: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _load_zip(file: Path, target: Target) -> MarkedPolicy:
+    """Load a model, with its run's wrappers if it is rl_zoo3's, or else with statistics nearby."""
     for run in zoo.runs_in(file.parent):
         return run.load(target, file)
     return MarkedPolicy(load_model(file), statistics_beside=statistics_beside(file))
 
 
 def _saved_agents(path: Path, problem: Problem) -> Groups:
+    """Load the saved agents under a path that suit the problem, grouped as `load_path` says."""
     groups: Groups = {}
     folders, damaged = [], {}
     for folder in agent_folders(path):
-        metadata = _attempt(saved_agent.read_metadata, folder)
+        metadata = _loaded_or_error(saved_agent.read_metadata, folder)
         if isinstance(metadata, InputError):
             damaged[folder] = metadata
         else:
             folders.append(folder)
     configurations: dict[str, str | None] = {}
     for folder in _best_fitting(folders, problem):
-        agent = _attempt(saved_agent.read_agent, folder, problem)
+        agent = _loaded_or_error(saved_agent.read_agent, folder, problem)
         if isinstance(agent, InputError):
             damaged[folder] = agent
             continue
-        # Runs with other settings take the name of their folder, where that tells them apart.
+        # Runs that differ only in their seed share a row. One with other settings needs another
+        # name, and takes that of its folder.
         name = agent.name
         is_first = configurations.setdefault(name, agent.configuration) == agent.configuration
         if not is_first and folder != path and folder.parent != path:
@@ -127,7 +164,7 @@ def _saved_agents(path: Path, problem: Problem) -> Groups:
 
 
 def agent_folders(path: Path) -> list[Path]:
-    """The folders of the saved agents at or under a path."""
+    """Return the folders of the saved agents at or under a path. Raise if there are none."""
     if path.is_file() and path.name in (METADATA_FILE, WEIGHTS_FILE):
         return [path.parent]
     folders = [file.parent for file in visible(path, f"**/{METADATA_FILE}")]
@@ -139,8 +176,11 @@ def agent_folders(path: Path) -> list[Path]:
     return folders
 
 
-def _trained_on(folders: list[Path], problem: Problem) -> list[Path]:
-    """Those that were trained on exactly this scenario, or among many farms, on any farms."""
+def _trained_for(folders: list[Path], problem: Problem) -> list[Path]:
+    """Return the agents that were trained on exactly this problem's scenario.
+
+    For a problem of many farms, return those that were trained on many farms, whichever they were.
+    """
 
     def fits(metadata: dict[str, Any]) -> bool:
         if "farms" in metadata or problem.layout.farm_names:
@@ -151,4 +191,5 @@ def _trained_on(folders: list[Path], problem: Problem) -> list[Path]:
 
 
 def _best_fitting(folders: list[Path], problem: Problem) -> list[Path]:
-    return _trained_on(folders, problem) or folders
+    """Return the agents that were trained for this problem, or all of them if none was."""
+    return _trained_for(folders, problem) or folders

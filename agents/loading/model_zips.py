@@ -1,4 +1,7 @@
-"""Users' own Stable-Baselines3 and sb3-contrib zips. Loading one runs pickle."""
+"""Loads the zips in which Stable-Baselines3 and sb3-contrib save a model.
+
+Loading one runs pickle, and so any code in it. The user is told before that happens.
+"""
 
 import importlib
 import importlib.util
@@ -13,7 +16,8 @@ from wind_storage_env.evaluation.policies.lookup import look_in
 from wind_storage_env.evaluation.running.isolation import own_randomness
 from wind_storage_env.evaluation.wrappers.normalizers import SHARED_FILE, announce_pickle
 
-# A zip does not name its algorithm. The first here whose settings it holds is the one.
+# A zip does not name its algorithm, so that is told from the names of its settings. Each row has a
+# package, an algorithm and its telltale settings. The first row that matches is taken.
 _ALGORITHMS = (
     ("sb3_contrib", "TQC", {"top_quantiles_to_drop_per_net"}),
     ("sb3_contrib", "QRDQN", {"exploration_fraction", "n_quantiles"}),
@@ -30,18 +34,18 @@ _ALGORITHMS = (
 
 
 def is_zip(path: Path) -> bool:
-    """Whether a path is a file with the name of a saved model."""
+    """Say whether a path is a file whose name ends in `.zip`."""
     return path.suffix.lower() == ".zip" and path.is_file()
 
 
 def visible(folder: Path, pattern: str) -> list[Path]:
-    """What a pattern finds in a folder, without anything that is hidden or in a hidden folder."""
+    """Return the paths that match a pattern in a folder, without hidden files or folders."""
     found = sorted(folder.glob(pattern))
     return [path for path in found if "/." not in f"/{path.relative_to(folder).as_posix()}"]
 
 
 def load_model(path: Path) -> Any:
-    """The model in a zip, on the CPU."""
+    """Load the model in a zip onto the CPU, whichever algorithm it is."""
     require_extra("agents", "stable_baselines3", f"Loading {path.name}")
     importlib.import_module("torch")
     look_in(Path.cwd())
@@ -49,7 +53,7 @@ def load_model(path: Path) -> Any:
         with zipfile.ZipFile(path) as archive:
             algorithm = _algorithm_of(json.loads(archive.read("data")))
         announce_pickle(path)
-        # Loading reseeds the global generators, which belong to the user.
+        # Loading reseeds the global random generators, so the user's are put back afterwards.
         with own_randomness():
             return algorithm.load(path, device="cpu")
     except Exception as error:
@@ -60,7 +64,11 @@ def load_model(path: Path) -> Any:
 
 
 def statistics_beside(path: Path) -> Path | None:
-    """The `VecNormalize` file with a zip's name, as `CheckpointCallback` gives it, or with none."""
+    """Return the file of `VecNormalize` statistics that lies beside a model's zip, if any.
+
+    The first choice is the name that `CheckpointCallback` would give it, the second is named after
+    the zip, and the last is the one file that a whole folder shares.
+    """
     names = [f"{path.stem}_vecnormalize.pkl", SHARED_FILE]
     if checkpoint := re.fullmatch(r"(.*)_(\d+_steps)", path.stem):
         names.insert(0, f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")
@@ -68,6 +76,7 @@ def statistics_beside(path: Path) -> Path | None:
 
 
 def _algorithm_of(saved: dict[str, Any]) -> Any:
+    """Return the class of the algorithm that saved these settings."""
     if ".maskable." in saved["policy_class"]["__module__"]:
         raise ValueError("it needs action masks")
     for package, name, settings in _ALGORITHMS:

@@ -1,4 +1,7 @@
-"""A trained actor's forward pass in NumPy, and its weights as an `.npz` without pickle."""
+"""A trained actor's network in NumPy, so that saved agents run without torch or pickle.
+
+`training/algorithms.py` copies one out of a model, and `saved_agent.py` makes a policy of it.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,13 @@ OUTPUTS: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Dense layers from a scaled observation to the deterministic scaled action."""
+    """Dense layers that map an observation to the deterministic action, from −1 to 1.
+
+    Attributes:
+        layers: Each layer's weight matrix, of shape (outputs, inputs), and its bias.
+        activation: The name in `ACTIVATIONS` of the function after each hidden layer.
+        output: The name in `OUTPUTS` of the function after the last layer.
+    """
 
     layers: tuple[tuple[Float32Array, Float32Array], ...]
     activation: str
@@ -32,21 +41,23 @@ class Network:
 
     @property
     def inputs(self) -> int:
-        """The size of an observation."""
-        return int(self.layers[0][0].shape[1])
+        """How many numbers the first layer takes."""
+        weight, _ = self.layers[0]
+        return int(weight.shape[1])
 
     def __call__(self, observations: AnyArray) -> Array:
+        """Return the action for an observation, or a column of actions for rows of them."""
         values = np.asarray(observations, np.float64)
         for depth, (weight, bias) in enumerate(self.layers, start=1):
-            bend = (
-                OUTPUTS[self.output] if depth == len(self.layers) else ACTIVATIONS[self.activation]
-            )
-            values = bend(values @ weight.T + bias)
-        # Rounded, so that the last bits of a matrix product, which vary with its size, do not show.
+            is_last = depth == len(self.layers)
+            activate = OUTPUTS[self.output] if is_last else ACTIVATIONS[self.activation]
+            values = activate(values @ weight.T + bias)
+        # The last bits of a matrix product depend on the number of rows. Rounding them away gives
+        # an observation the same action in a batch of any size.
         return values.astype(np.float32).astype(np.float64)
 
     def to_bytes(self) -> bytes:
-        """The content of the weights file."""
+        """Return the content of `weights.npz`."""
         arrays: dict[str, Any] = {}
         for depth, (weight, bias) in enumerate(self.layers):
             arrays |= {f"weight_{depth}": weight, f"bias_{depth}": bias}
@@ -56,7 +67,7 @@ class Network:
 
     @classmethod
     def from_bytes(cls, content: bytes, activation: str, output: str) -> Network:
-        """The reverse of `to_bytes`. Layers that do not fit together raise."""
+        """Read what `to_bytes` wrote. Raise `ValueError` if the layers do not fit together."""
         with np.load(io.BytesIO(content), allow_pickle=False) as saved:
             depths = range(len(saved.files) // 2)
             layers = tuple((saved[f"weight_{depth}"], saved[f"bias_{depth}"]) for depth in depths)

@@ -1,4 +1,8 @@
-"""A saved agent: a folder with `agent.json`, `weights.npz` and, after training, `model.zip`."""
+"""Reads and writes saved agents, and runs one as a policy.
+
+A saved agent is a folder. `agent.json` says how it was trained, and `weights.npz` holds its actor.
+`train` also leaves `model.zip` there, for Stable-Baselines3 to go on training from.
+"""
 
 import hashlib
 import json
@@ -26,6 +30,8 @@ from .relative_units import RelativeUnits
 AGENT_FORMAT = 1
 METADATA_FILE, WEIGHTS_FILE, MODEL_FILE = "agent.json", "weights.npz", "model.zip"
 _MAX_WEIGHT_BYTES = 1 << 30
+# The types that `agent.json` must have: in any agent, in a finished run, and in its two optional
+# parts.
 _METADATA = {
     "algorithm": str,
     "env": str,
@@ -102,6 +108,7 @@ class TrainedAgent(Policy):
         self.notes = [*self.misfits, *seen_farms_notes(seen), *self.look_ahead_notes()]
 
     def _misfits(self, trained_on: Scenario, new_farms: set[Scenario]) -> Iterator[str]:
+        """Yield sentences on how this problem differs from the agent's training."""
         history, replay = self.metadata.get("history") or {}, self.problem.replay
         differences = []
         if (real_time := self.problem.real_time) != ("prices" in history):
@@ -135,29 +142,30 @@ class TrainedAgent(Policy):
         return self._units.commitments_of(states, actions[:, 0])
 
 
-def record_of(problem: Problem) -> dict[str, Any]:
-    """What `agent.json` keeps of the farms that an agent was trained on."""
+def farms_record(problem: Problem) -> dict[str, Any]:
+    """Return what `agent.json` keeps of the training farms: a digest of each, and their ranges."""
     digests = [digest_of(scenario.to_dict()) for scenario in problem.scenarios]
     return {"digests": digests, "ranges": ranges_of(problem)}
 
 
 def same_scenario(one: Scenario, other: Scenario) -> bool:
-    """Equality up to the rounding in which two machines' least-squares fits differ."""
-    return _rounded(one.to_dict()) == _rounded(other.to_dict())
+    """Say whether two scenarios agree to eight digits. Fits on two machines differ beyond that."""
+    return _rounded_json(one.to_dict()) == _rounded_json(other.to_dict())
 
 
 def digest_of(settings: Any) -> str:
-    """A short name for settings, which is the same on every machine."""
-    return hashlib.sha256(_rounded(settings).encode()).hexdigest()[:16]
+    """Return a short hash of some settings, which is the same on every machine."""
+    return hashlib.sha256(_rounded_json(settings).encode()).hexdigest()[:16]
 
 
-def _rounded(values: Any) -> str:
+def _rounded_json(values: Any) -> str:
+    """Spell values as JSON, with sorted keys and eight significant digits."""
     shortened = json.loads(json.dumps(values), parse_float=lambda number: f"{float(number):.8g}")
     return json.dumps(shortened, sort_keys=True)
 
 
 def read_metadata(folder: Path) -> dict[str, Any]:
-    """The content of a folder's `agent.json`."""
+    """Read and check a folder's `agent.json`."""
     path = folder / METADATA_FILE
     metadata = read_json(path, "a saved agent", AGENT_FORMAT)
     needed = ("algorithm", "env", "scenario", "seed", "hyperparameters", "network", "curve")
@@ -177,12 +185,12 @@ def read_metadata(folder: Path) -> dict[str, Any]:
     return metadata
 
 
-def read_agent(folder: Path, env: Any) -> TrainedAgent:
-    """Load the agent in a folder."""
+def read_agent(folder: Path, problem: Problem) -> TrainedAgent:
+    """Load the agent in a folder, to act on a problem."""
     metadata, path = read_metadata(folder), folder / WEIGHTS_FILE
     content = read_bytes(path, _MAX_WEIGHT_BYTES)
     try:
-        return TrainedAgent(env, Network.from_bytes(content, **metadata["network"]), metadata)
+        return TrainedAgent(problem, Network.from_bytes(content, **metadata["network"]), metadata)
     except InputError:
         raise
     except Exception as error:
@@ -191,9 +199,9 @@ def read_agent(folder: Path, env: Any) -> TrainedAgent:
         ) from None
 
 
-def check_whole(folder: Path, env: Any) -> None:
-    """Raise unless a folder holds all that training writes."""
-    metadata = read_agent(folder, env).metadata
+def check_whole(folder: Path, problem: Problem) -> None:
+    """Raise `InputError` if any file of a finished run is damaged."""
+    metadata = read_agent(folder, problem).metadata
     try:
         check_type("agent", metadata, _SUMMARY)
         if (folder / MODEL_FILE).exists():
@@ -205,7 +213,11 @@ def check_whole(folder: Path, env: Any) -> None:
 
 
 def write_agent(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Make a folder appear whole or not at all. One that holds files is never replaced."""
+    """Write an agent's files so that the folder appears complete or not at all.
+
+    They go to a hidden folder, which is then renamed. That fails if `folder` already holds files,
+    so no agent is ever replaced.
+    """
     parent = make_folder(folder.parent)
     try:
         staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=parent))

@@ -1,4 +1,8 @@
-"""An rl_zoo3 run, with the wrappers and statistics that its files name."""
+"""Loads a model that rl_zoo3 trained, inside the wrappers and statistics that its run used.
+
+The zoo records those in two YAML files. Reading the files runs no code. What they name is imported
+only after the run's zip has been loaded, which already means trusting the run.
+"""
 
 import functools
 import importlib
@@ -23,39 +27,43 @@ _MAX_BYTES = 1 << 24
 _PYTHON_TAG = "tag:yaml.org,2002:python/"
 
 
-class _Name(str):
-    """A class or function that a YAML file names. Reading the file does not import it."""
+class _DottedName(str):
+    """The name of a class or function in a YAML file, which has not been imported."""
 
 
-class _Unbuilt(str):
-    """The text of any other Python object in a YAML file, such as a schedule."""
+class _UnbuiltObject(str):
+    """The YAML text of a Python object, such as a schedule, that it would take code to build."""
 
 
 @dataclass(frozen=True)
 class ZooRun:
-    """`LOGS/ALGO/ENV_N` holds the zips, and its folder `ENV` the settings and statistics."""
+    """One training run of rl_zoo3.
+
+    The zoo puts a run's zips in `LOGS/ALGO/ENV_N`, and its settings and statistics in
+    `LOGS/ALGO/ENV_N/ENV`, which is `settings_folder`.
+    """
 
     settings_folder: Path
 
     @property
     def env(self) -> str:
-        """The id that it was trained on."""
+        """The id of the environment that it was trained on."""
         return self.settings_folder.name
 
     @property
     def folder(self) -> Path:
-        """The run's own folder."""
+        """The folder that holds its zips."""
         return self.settings_folder.parent
 
     def algorithm(self) -> str:
-        """The zoo's name for its algorithm."""
+        """Return the zoo's name for its algorithm, such as `ppo`."""
         return str(self._read(_ARGUMENTS_FILE).get("algo", self.folder.name))
 
     def load(self, target: Target, file: Path | None = None) -> MarkedPolicy:
-        """One of its zips, by default the final model, in its wrappers around the target."""
+        """Load one of its zips, by default the final model, and wrap the target as the run did."""
         file = file or self._final_model()
         model, config = load_model(file), self._read(_CONFIG_FILE)
-        # As in the zoo, those of the command line replace those of the configuration.
+        # As in the zoo, the command line's `env_kwargs` replace the configuration file's.
         keywords = self._read(_ARGUMENTS_FILE).get("env_kwargs") or config.get("env_kwargs") or {}
         scaled, credit_hours = bool(keywords.get("scaled")), keywords.get("credit_hours", 0)
         problem = target.problem.derive(scaled=scaled, credit_hours=credit_hours)
@@ -73,7 +81,7 @@ class ZooRun:
         return file
 
     def _wrappers(self, config: dict[str, Any], file: Path) -> list[Any]:
-        """In the order of the zoo's own `create_envs`."""
+        """Return the run's wrappers, innermost first, as the zoo's `create_envs` applies them."""
         from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack
 
         wrappers = _named_wrappers(config.get("env_wrapper"))
@@ -98,7 +106,7 @@ class ZooRun:
 
 
 def _read_yaml(content: bytes) -> Any:
-    """Plain data, tuples and ordered dicts. Nothing that the file names is imported or called."""
+    """Parse the zoo's YAML, without importing or calling anything that it names."""
     yaml = importlib.import_module("yaml")
 
     def construct(loader: Any, kind: str, node: Any) -> Any:
@@ -107,8 +115,8 @@ def _read_yaml(content: bytes) -> Any:
         if kind == "object/apply:collections.OrderedDict":
             return dict(*loader.construct_sequence(node, deep=True))
         if kind.startswith("name:"):
-            return _Name(kind.removeprefix("name:"))
-        return _Unbuilt(yaml.serialize(node))
+            return _DottedName(kind.removeprefix("name:"))
+        return _UnbuiltObject(yaml.serialize(node))
 
     loader: Any = type("ZooLoader", (yaml.SafeLoader,), {})
     loader.add_multi_constructor(_PYTHON_TAG, construct)
@@ -116,7 +124,7 @@ def _read_yaml(content: bytes) -> Any:
 
 
 def runs_in(folder: Path, pattern: str = "*") -> list[ZooRun]:
-    """The run that a folder is, or with the pattern `**/*`, all those at or under it."""
+    """Return the run whose folder this is. With the pattern `**/*`, also return those under it."""
     return [
         ZooRun(file.parent)
         for file in visible(folder, f"{pattern}/{_CONFIG_FILE}")
@@ -125,18 +133,19 @@ def runs_in(folder: Path, pattern: str = "*") -> list[ZooRun]:
 
 
 def _normalized(normalizer: Any, envs: Any) -> Any:
+    """Put a loaded `VecNormalize` around environments, if its statistics fit them."""
     check_fit(normalizer, envs.observation_space, any_scenario=True)
     normalizer.set_venv(envs)
     return normalizer
 
 
 def _named_wrappers(listed: Any) -> list[Callable[[Any], Any]]:
-    """The zoo's `module.Class`, `{module.Class: keywords}`, or a list of them."""
+    """Import the wrappers of a setting: `module.Class`, `{module.Class: keywords}` or a list."""
     wrappers: list[Callable[[Any], Any]] = []
     for item in listed if isinstance(listed, list) else [listed] if listed else []:
         name, keywords = next(iter(item.items())) if isinstance(item, dict) else (item, {})
         try:
-            wrapper, keywords = _imported(_Name(name)), _imported(keywords or {})
+            wrapper, keywords = _imported(_DottedName(name)), _imported(keywords or {})
         except Exception as error:
             raise InputError(
                 f"Cannot import the run's wrapper {name}: {error!r}. Its module must be installed "
@@ -147,11 +156,11 @@ def _named_wrappers(listed: Any) -> list[Callable[[Any], Any]]:
 
 
 def _imported(value: Any) -> Any:
-    """A setting with the names in it imported. This is for a run whose zip is already trusted."""
-    if isinstance(value, _Unbuilt):
+    """Return a setting with each class or function that it names imported."""
+    if isinstance(value, _UnbuiltObject):
         raise ValueError(f"{value:.60} would run code")
     if isinstance(value, dict):
         return {key: _imported(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return type(value)(map(_imported, value))
-    return pkgutil.resolve_name(value) if isinstance(value, _Name) else value
+    return pkgutil.resolve_name(value) if isinstance(value, _DottedName) else value

@@ -1,1 +1,1 @@
-"""Adapters for a user's own Stable-Baselines3 training."""
+"""Adapters for a user's own training with Stable-Baselines3. Importing them imports torch."""

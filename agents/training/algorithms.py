@@ -1,4 +1,4 @@
-"""Building Stable-Baselines3's models from hyperparameters, and reading their actors."""
+"""Builds a Stable-Baselines3 model from a job's hyperparameters, and copies its actor out again."""
 
 from typing import Any
 
@@ -17,12 +17,16 @@ from .job import Job
 from .training_env import TrainingEnv
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+# These hyperparameters are not Stable-Baselines3's own.
 _READ_BY_THE_TRAINER = ("steps", "evaluations", "validation_episodes", "final_ent_coef")
 _READ_BY_THE_ENVIRONMENT = ("credit_hours", "view", "episode_steps")
 
 
 class _NoiseInOneDraw(VectorizedActionNoise):
-    """SB3 draws for each environment in turn, which takes a quarter of TD3's time."""
+    """Draws TD3's exploration noise for all the environments at once.
+
+    SB3 draws for each environment in turn, which takes a quarter of TD3's time.
+    """
 
     def __init__(self, std: float, count: int) -> None:
         super().__init__(NormalActionNoise(np.zeros(1), np.full(1, std)), count)
@@ -33,17 +37,17 @@ class _NoiseInOneDraw(VectorizedActionNoise):
 
 
 def build_model(job: Job) -> BaseAlgorithm:
-    """An untrained model on the job's scaled environment, with its own streams of wind."""
+    """Return an untrained model in the job's training environment."""
     values = {
         key: value for key, value in job.hyperparameters.items() if key not in _READ_BY_THE_TRAINER
     }
-    shaping = {key: values.pop(key) for key in _READ_BY_THE_ENVIRONMENT if key in values}
-    env = TrainingEnv(job.training, values.pop("n_envs"), **shaping)
+    env_settings = {key: values.pop(key) for key in _READ_BY_THE_ENVIRONMENT if key in values}
+    env = TrainingEnv(job.training, values.pop("n_envs"), **env_settings)
     critic = "vf" if job.algorithm == "ppo" else "qf"
     policy: dict[str, Any] = {
         "net_arch": {"pi": values.pop("actor_layers"), critic: values.pop("critic_layers")},
         "activation_fn": _ACTIVATIONS[values.pop("activation")],
-        # One kernel for all the weights: with networks this small, call overhead is the cost.
+        # Update all the weights in one call. With networks this small, the calls take the time.
         "optimizer_kwargs": {"fused": True},
     }
     if "adam_eps" in values:
@@ -65,13 +69,14 @@ def build_model(job: Job) -> BaseAlgorithm:
     model: BaseAlgorithm = algorithm(
         "MlpPolicy", env, policy_kwargs=policy, seed=job.seed, device="cpu", **values
     )
-    # SB3 has just seeded the environments with seed + i, which neighbouring seeds would share.
+    # SB3 has just seeded environment i with seed + i, so runs with seeds 0 and 1 would share almost
+    # all their paths. Seed them again, far apart.
     env.seed(spaced_seed("training", job.seed))
     return model
 
 
 def actor_of(model: Any, activation: str) -> Network:
-    """A copy of a model's deterministic policy."""
+    """Return a NumPy copy of a model's deterministic policy."""
     if isinstance(model, PPO):
         modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
     elif isinstance(model, SAC):

@@ -1,4 +1,8 @@
-"""The state of an unfinished run, and the file beside its folder from which it resumes."""
+"""Saves the state of unfinished runs, so that they can go on after an interruption.
+
+`trainer.py` makes a checkpoint's bytes, perhaps on another machine. This file keeps them beside the
+run's folder, and checks them when it reads them back.
+"""
 
 import contextlib
 import hashlib
@@ -21,33 +25,31 @@ _MAX_BYTES = 1 << 40
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A run after `steps` steps. Only the trainer reads `state`, which is a pickle."""
+    """A run's state after `steps` environment steps. `state` is a pickle, for the trainer alone."""
 
     steps: int
     state: bytes = field(repr=False)
 
 
-class Keeper:
-    """Holds the checkpoints of a sweep in `out`, if given, and says when a run resumes.
+class Checkpoints:
+    """The checkpoint files of a sweep in the folder `out`. It tells `notify` when a job resumes.
 
-    `resumed` is the step from which each job last went on, by its name.
+    `resumed` maps a job's name to the step from which it last resumed.
     """
 
     def __init__(
         self,
-        out: Path | None = None,
-        notify: Callable[[str], None] = lambda message: None,
-        advance: Callable[[Job, float], None] = lambda job, share: None,
+        out: Path,
+        notify: Callable[[str], None],
+        report_progress: Callable[[Job, float], None],
     ) -> None:
-        self._out, self._notify, self._advance = out, notify, advance
-        self._ours: dict[str, Path] = {}
+        self._out, self._notify, self._report_progress = out, notify, report_progress
+        self._files: dict[str, Path] = {}  # by job: only files that this sweep read or wrote
         self._unwritable = False
         self.resumed: dict[str, int] = {}
 
-    def start(self, job: Job) -> Checkpoint | None:
-        """Where a job begins: at its last checkpoint, or else from nothing."""
-        if self._out is None:
-            return None
+    def load(self, job: Job) -> Checkpoint | None:
+        """Return a job's last checkpoint, or None if it must start from the beginning."""
         path = _path_of(job, self._out)
         if not path.exists():
             for other in sorted(path.parent.glob(f"{path.stem}.checkpoint-*")):
@@ -59,26 +61,24 @@ class Keeper:
         if (checkpoint := _read(path)) is None:
             self._notify(f"{job} starts from nothing: {path} is damaged.")
             return None
-        self._ours[str(job)] = path
+        self._files[str(job)] = path
         self._announce(job, checkpoint.steps, "resumes")
         return checkpoint
 
-    def keep(self, job: Job, checkpoint: Checkpoint) -> None:
-        """Replace a job's last checkpoint. A full disk does not stop the training."""
-        if self._out is None:
-            return
+    def save(self, job: Job, checkpoint: Checkpoint) -> None:
+        """Replace a job's last checkpoint. If that fails, say so once, and let training go on."""
         path = _path_of(job, self._out)
         try:
-            write_atomically(path, _head_of(checkpoint) + b"\n" + checkpoint.state)
-            self._ours[str(job)] = path
+            write_atomically(path, _header_of(checkpoint) + b"\n" + checkpoint.state)
+            self._files[str(job)] = path
         except InputError as error:
             if not self._unwritable:
                 self._notify(f"{job} goes on without a checkpoint. {error}")
             self._unwritable = True
-        self._advance(job, checkpoint.steps / job.hyperparameters["steps"])
+        self._report_progress(job, checkpoint.steps / job.hyperparameters["steps"])
 
     def lost_worker(self, job: Job, steps: int) -> None:
-        """Say that a job went back to this step."""
+        """Say that a job's worker on a cluster died, so that the job went back to this step."""
         if steps:
             self._announce(job, steps, "lost its worker, and has resumed")
         else:
@@ -86,7 +86,7 @@ class Keeper:
 
     def discard(self, job: Job) -> None:
         """Remove the checkpoint of a job whose agent is saved."""
-        if path := self._ours.pop(str(job), None):
+        if path := self._files.pop(str(job), None):
             with contextlib.suppress(OSError):
                 for file in (path, *abandoned_writes(path)):
                     file.unlink()
@@ -97,28 +97,29 @@ class Keeper:
 
 
 def _path_of(job: Job, out: Path) -> Path:
-    """A checkpoint's file, which holds a line of JSON and then the state.
+    """Return the path of a job's checkpoint, which holds a line of JSON and then the state.
 
-    Its name holds a digest of the settings and versions. So a run never goes on from another's
-    state, and a command with a forgotten option overwrites nothing.
+    The name includes a digest of the job's settings and of the libraries' versions. So a run never
+    resumes from another's state, and a command with a forgotten option overwrites nothing.
     """
-    # A cluster's client may have neither.
+    # A machine that only sends jobs to a cluster may have neither installed.
     versions = installed_versions(*filter(find_spec, ("stable_baselines3", "torch")))
     digest = digest_of([CHECKPOINT_FORMAT, job.configuration(), versions])
     return job.folder(out).with_suffix(f".checkpoint-{digest}")
 
 
 def _read(path: Path) -> Checkpoint | None:
-    """The checkpoint in a file, or None if that is damaged."""
+    """Return the checkpoint in a file, or None if the file is damaged."""
     try:
-        head, _, state = read_bytes(path, _MAX_BYTES).partition(b"\n")
-        checkpoint = Checkpoint(int(json.loads(head)["steps"]), state)
+        header, _, state = read_bytes(path, _MAX_BYTES).partition(b"\n")
+        checkpoint = Checkpoint(int(json.loads(header)["steps"]), state)
     except (InputError, KeyError, TypeError, ValueError):
         return None
-    return checkpoint if head == _head_of(checkpoint) else None
+    return checkpoint if header == _header_of(checkpoint) else None
 
 
-def _head_of(checkpoint: Checkpoint) -> bytes:
+def _header_of(checkpoint: Checkpoint) -> bytes:
+    """Return the file's first line, whose checksum shows whether the state is intact."""
     digest = hashlib.sha256(checkpoint.state).hexdigest()
-    head = {"format": CHECKPOINT_FORMAT, "steps": checkpoint.steps, "sha256": digest}
-    return json.dumps(head).encode()
+    header = {"format": CHECKPOINT_FORMAT, "steps": checkpoint.steps, "sha256": digest}
+    return json.dumps(header).encode()

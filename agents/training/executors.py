@@ -1,7 +1,8 @@
-"""Where jobs run: in this process, in local processes, or on a Dask cluster.
+"""Runs a sweep's jobs: in this process, in local processes, or on a Dask cluster.
 
-Each executor yields every job once, as it ends, with its files or the error that stopped it.
-Checkpoints come back to this process, which alone reads and writes files.
+Each `run_` function yields every job once, when it ends, with either the saved agent's files or the
+reason why it failed. Checkpoints are sent back to this process, which is the only one that reads or
+writes files.
 """
 
 import contextlib
@@ -19,43 +20,50 @@ from typing import Any
 
 from wind_storage_env.errors import InputError, require_extra
 
-from .checkpoints import Checkpoint, Keeper
+from .checkpoints import Checkpoint, Checkpoints
 from .job import Job
 
 Outcome = tuple[Job, dict[str, bytes] | str]
-Advance = Callable[[Job, float], None]
+JobProgress = Callable[[Job, float], None]
 
-_NOWHERE = Keeper()
 _CONNECT_SECONDS = 10
 _ONE_JOB_AT_A_TIME = threading.Lock()
 
 
-def attempt(
+def try_job(
     job: Job,
-    advance: Callable[[float], None] = lambda share: None,
-    keep: Callable[[Checkpoint], None] | None = None,
-    start: Checkpoint | None = None,
+    report_progress: Callable[[float], None],
+    save: Callable[[Checkpoint], None],
+    start: Checkpoint | None,
 ) -> dict[str, bytes] | str:
-    """A job's files, or why it failed."""
+    """Run a job. Return the saved agent's files by name, or a message that says why it failed."""
     try:
         from .trainer import run_job
 
-        return run_job(job, advance, keep, start)
+        return run_job(job, report_progress, save, start)
     except Exception as error:
         return f"{type(error).__name__}: {str(error).strip():.300}"
 
 
-def run_here(jobs: Sequence[Job], advance: Advance, keeper: Keeper = _NOWHERE) -> Iterator[Outcome]:
-    """One job after another."""
+def run_here(
+    jobs: Sequence[Job], report_progress: JobProgress, checkpoints: Checkpoints
+) -> Iterator[Outcome]:
+    """Run the jobs in this process, one after another."""
     for job in jobs:
-        keep = functools.partial(keeper.keep, job)
-        yield job, attempt(job, functools.partial(advance, job), keep, keeper.start(job))
+        save = functools.partial(checkpoints.save, job)
+        yield (
+            job,
+            try_job(job, functools.partial(report_progress, job), save, checkpoints.load(job)),
+        )
 
 
 def run_in_processes(
-    jobs: Sequence[Job], advance: Advance, count: int, keeper: Keeper = _NOWHERE
+    jobs: Sequence[Job], report_progress: JobProgress, count: int, checkpoints: Checkpoints
 ) -> Iterator[Outcome]:
-    """A process for each job, since in a pool one that is killed takes the others with it."""
+    """Run up to `count` jobs at a time, each in a new process.
+
+    A pool of processes would not do: when one of its members is killed, it fails all the others.
+    """
     context = multiprocessing.get_context("spawn")
     waiting = list(jobs)
     running: dict[Any, tuple[Job, Any]] = {}
@@ -63,7 +71,7 @@ def run_in_processes(
         while waiting or running:
             while waiting and len(running) < count:
                 job, (receiver, sender) = waiting.pop(0), context.Pipe(duplex=False)
-                arguments = (job, sender, keeper.start(job))
+                arguments = (job, sender, checkpoints.load(job))
                 process = context.Process(target=_child, args=arguments, daemon=True)
                 process.start()
                 sender.close()
@@ -72,9 +80,9 @@ def run_in_processes(
                 job, process = running[pipe]
                 message = _receive(pipe, process)
                 if isinstance(message, float):
-                    advance(job, message)
+                    report_progress(job, message)
                 elif isinstance(message, Checkpoint):
-                    keeper.keep(job, message)
+                    checkpoints.save(job, message)
                 else:
                     del running[pipe]
                     process.join()
@@ -85,6 +93,7 @@ def run_in_processes(
 
 
 def _receive(pipe: Any, process: Any) -> Any:
+    """Return a child's next message: its progress, a checkpoint, its files or why it failed."""
     try:
         return pipe.recv()
     except (EOFError, OSError):
@@ -93,23 +102,28 @@ def _receive(pipe: Any, process: Any) -> Any:
 
 
 def _child(job: Job, sender: Connection, start: Checkpoint | None) -> None:
+    """Run a job in a child process, and send everything that comes of it to the parent."""
+    # The parent handles Ctrl-C, and then stops this process.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    sender.send(attempt(job, sender.send, sender.send, start))
+    sender.send(try_job(job, sender.send, sender.send, start))
 
 
 def _exit_with_parent() -> None:
+    """End this process when its parent dies, so that no training is left running."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
 
 
 def run_on_cluster(
-    jobs: Sequence[Job], address: str, keeper: Keeper = _NOWHERE
+    jobs: Sequence[Job], address: str, checkpoints: Checkpoints
 ) -> Iterator[Outcome]:
-    """A task runs a job from one checkpoint to the next, and brings that back.
+    """Run the jobs on the Dask cluster whose scheduler is at `address`.
 
-    So workers need no shared disk, and when one dies, Dask repeats only the latest stretch.
+    Each Dask task runs a job from one checkpoint to the next, and returns that checkpoint. So the
+    workers need no shared disk, and if one dies, only the work since the last checkpoint is
+    repeated.
     """
     require_extra("cluster", "distributed", "--scheduler")
     from distributed import Client, as_completed
@@ -121,7 +135,7 @@ def run_on_cluster(
             f"Cannot reach a Dask scheduler at {address!r}: {error}. Start one with "
             "`dask scheduler`, and give its address as tcp://HOST:PORT."
         ) from None
-    # The client logs a traceback when its scheduler dies, which each job's failure already says.
+    # If the scheduler dies, the client logs a traceback. Hide it, since each job reports the loss.
     log = logging.getLogger("distributed.client")
     with contextlib.ExitStack() as stack, client:
         log.addFilter(_has_no_traceback)
@@ -132,21 +146,24 @@ def run_on_cluster(
         def submit(job: Job, start: Checkpoint | None) -> None:
             name = f"wind-storage-{uuid.uuid4()}"
             with warnings.catch_warnings():
-                # Dask would have the state scattered, but then it dies with its worker.
+                # Dask advises `scatter` for a large checkpoint, but scattered data is lost with the
+                # worker that holds it.
                 warnings.filterwarnings("ignore", "Sending large graph")
-                future = client.submit(_stretch, job, start, name, key=name, priority=bool(start))
+                future = client.submit(
+                    _run_to_checkpoint, job, start, name, key=name, priority=bool(start)
+                )
             tasks[future] = job, start.steps if start else 0
             finishing.add(future)
 
         for job in jobs:
-            submit(job, keeper.start(job))
+            submit(job, checkpoints.load(job))
         for future in finishing:
             job, steps = tasks.pop(future)
             outcome, was_repeated = _result_of(future)
             if was_repeated:
-                keeper.lost_worker(job, steps)
+                checkpoints.lost_worker(job, steps)
             if isinstance(outcome, Checkpoint):
-                keeper.keep(job, outcome)
+                checkpoints.save(job, outcome)
                 if client.status == "running":
                     submit(job, outcome)
                     continue
@@ -159,6 +176,7 @@ def _has_no_traceback(record: logging.LogRecord) -> bool:
 
 
 def _result_of(future: Any) -> tuple[Any, bool]:
+    """Return what `_run_to_checkpoint` returned, or the error that Dask raised in its place."""
     try:
         outcome, was_repeated = future.result()
     except BaseException as error:
@@ -171,15 +189,19 @@ def _result_of(future: Any) -> tuple[Any, bool]:
 
 
 class _Pause(BaseException):
-    """Carries a checkpoint out of training, past the handling of errors."""
+    """Stops training at a checkpoint. It is no `Exception`, so `try_job` does not catch it."""
 
 
 def _pause(checkpoint: Checkpoint) -> None:
     raise _Pause(checkpoint)
 
 
-def _stretch(job: Job, start: Checkpoint | None, name: str) -> tuple[Any, bool]:
-    """The next checkpoint or the job's outcome, and whether another worker had begun this."""
+def _run_to_checkpoint(job: Job, start: Checkpoint | None, name: str) -> tuple[Any, bool]:
+    """Run a job on a worker, as far as its next checkpoint or its end.
+
+    Return the checkpoint or the job's outcome, and whether this task is being repeated because
+    another worker died during it.
+    """
     from distributed import Event
 
     begun = Event(name)
@@ -188,8 +210,9 @@ def _stretch(job: Job, start: Checkpoint | None, name: str) -> tuple[Any, bool]:
     # SB3 draws from global generators, so jobs in one worker's threads would disturb each other.
     with _ONE_JOB_AT_A_TIME:
         try:
-            return attempt(job, keep=_pause, start=start), was_repeated
+            return try_job(job, lambda share: None, _pause, start), was_repeated
         except _Pause as pause:
-            return pause.args[0], was_repeated
+            (checkpoint,) = pause.args
+            return checkpoint, was_repeated
         finally:
             begun.clear()

@@ -1,4 +1,4 @@
-"""Reading `hyperparameters.toml`, and overriding it."""
+"""Reads a run's settings from `agents/hyperparameters.toml`, and checks a user's overrides."""
 
 import tomllib
 from collections.abc import Mapping
@@ -29,7 +29,11 @@ _MAY_BE_ZERO = ("learning_starts", "credit_hours")
 def hyperparameters_for(
     algorithm: str, env: str, overrides: Mapping[str, Any], tuning: str = "full"
 ) -> dict[str, Any]:
-    """An algorithm's values for an environment, with checked overrides."""
+    """Return an algorithm's hyperparameters for an environment's id.
+
+    Each of these replaces the ones before: the values for all environments, those for this one, the
+    same two for the `tuning`, and the `overrides`. Many farms start from the market's values.
+    """
     if algorithm not in ALGORITHMS:
         raise InputError(f"The algorithm is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
     if tuning not in TUNINGS:
@@ -37,18 +41,18 @@ def hyperparameters_for(
     tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
     tuned = tables.get(tuning, {})
     ids = [MARKET_ID, env] if env == FARMS_ID else [env] if env in SIMULATED_IDS else []
+    # Stable-Baselines3's defaults are the same in every environment.
     own = [] if tuning == "sb3" else ids
     values: dict[str, Any] = {}
-    for layer in (
-        one for top in (tables, tuned) for one in (top, *(top.get(id, {}) for id in own))
-    ):
-        values |= layer.get("all", {}) | layer.get(algorithm, {})
+    for general in (tables, tuned):
+        for table in (general, *(general.get(env_id, {}) for env_id in own)):
+            values |= table.get("all", {}) | table.get(algorithm, {})
     for key, value in overrides.items():
         if key not in values:
             raise InputError(f"{algorithm} has no hyperparameter {key!r}. {suggest(key, values)}")
         values[key] = _checked(key, value, values[key])
     if tuning == "sb3":
-        # The library holds these constant.
+        # Stable-Baselines3 keeps these constant, so each ends at the value at which it starts.
         for final in {"final_learning_rate", "final_ent_coef"} & values.keys() - overrides.keys():
             values[final] = values[final.removeprefix("final_")]
     if tuning != "full" and "steps" not in overrides:
@@ -57,7 +61,7 @@ def hyperparameters_for(
 
 
 def _in_whole_rollouts(values: Mapping[str, Any]) -> int:
-    """SB3 finishes a rollout that it has begun, which would overrun a budget."""
+    """Round the steps down to whole rollouts. SB3 finishes a rollout, even past the budget."""
     rollout: int = values["n_envs"] * values.get("n_steps", 1)
     if rollout > values["steps"]:
         raise InputError(
@@ -68,7 +72,7 @@ def _in_whole_rollouts(values: Mapping[str, Any]) -> int:
 
 
 def parse_override(text: str) -> tuple[str, Any]:
-    """Read `KEY=VALUE`, with the value in TOML's spelling or as a bare word."""
+    """Split `KEY=VALUE`. The value is read as TOML if it can be, and otherwise as a word."""
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set {text!r} is not KEY=VALUE, as in --set learning_rate=1e-3.")
@@ -79,6 +83,7 @@ def parse_override(text: str) -> tuple[str, Any]:
 
 
 def _checked(key: str, value: Any, default: Any) -> Any:
+    """Return an override, if it has the same type as the default and lies in its range."""
     if key in _WORDS:
         if not isinstance(value, str) or value not in _WORDS[key]:
             raise InputError(f"{key} is {value!r}. {suggest(value, _WORDS[key])}")

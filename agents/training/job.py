@@ -1,4 +1,4 @@
-"""One training run, described fully enough to send to another machine."""
+"""The description of one training run. `sweep.py` makes it, and `trainer.py` carries it out."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,12 +6,16 @@ from typing import Any
 
 from wind_storage_env.envs.problem import Problem
 
-from ..loading.saved_agent import record_of
+from ..loading.saved_agent import farms_record
 
 
 @dataclass(frozen=True)
 class Job:
-    """What to train, on what, and where to validate it."""
+    """One algorithm and seed on one environment. It pickles, so it can go to another machine.
+
+    `env` is the name under which the run is saved. The agent learns on the problem `training`, and
+    its models are ranked on `validation`.
+    """
 
     env: str
     algorithm: str
@@ -19,17 +23,17 @@ class Job:
     hyperparameters: dict[str, Any]
     training: Problem
     validation: Problem
-    checkpoint_seconds: float | None = None  # None leaves it to the trainer
+    checkpoint_seconds: float | None = None  # between checkpoints; None lets the trainer choose
 
     def __str__(self) -> str:
         return f"{self.env} {self.algorithm} seed {self.seed}"
 
     def folder(self, out: Path) -> Path:
-        """Where a sweep keeps this run."""
+        """Return the folder of this run in a sweep's folder `out`."""
         return out / self.env / self.algorithm / f"seed-{self.seed}"
 
     def configuration(self) -> dict[str, Any]:
-        """Everything that decides the result, as it is stored in `agent.json`."""
+        """Return every setting that decides the result, as `agent.json` stores it."""
         history = None
         if self.training.replay is not None and self.validation.replay is not None:
             training, validation = self.training.replay, self.validation.replay
@@ -46,4 +50,4 @@ class Job:
             "scenario": self.training.scenario.to_dict(),
             "history": history,
             "hyperparameters": self.hyperparameters,
-        } | ({"farms": record_of(self.training)} if self.training.layout.farm_names else {})
+        } | ({"farms": farms_record(self.training)} if self.training.layout.farm_names else {})

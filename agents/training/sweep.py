@@ -1,4 +1,8 @@
-"""Training over environments, algorithms and seeds, in a way that survives interruption."""
+"""`train`: plans a run for each environment, algorithm and seed, and saves the agents.
+
+A set of such runs is a sweep. It can be interrupted and given again: finished runs are kept, and
+the others resume from their checkpoints.
+"""
 
 import contextlib
 import logging
@@ -12,12 +16,17 @@ from wind_storage_env.envs.registry import EPISODE_STEPS, FARMS_ID
 from wind_storage_env.errors import InputError, require_extra, whole_number
 from wind_storage_env.evaluation.targets import find_targets
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.typing import Environment
 
 from ..loading import finding, saved_agent
 from . import executors
-from .checkpoints import Keeper
+from .checkpoints import Checkpoints
 from .hyperparameters import hyperparameters_for
 from .job import Job
+
+#: What can be trained on: an id, a scenario or its file, or an environment without wrappers.
+Trainable = PathLike | Scenario | Environment
+Hyperparameters = Mapping[str, float | str | Sequence[int]]
 
 _MAX_SEEDS = 10_000
 LOG = logging.getLogger(__name__)
@@ -25,9 +34,18 @@ LOG = logging.getLogger(__name__)
 
 @dataclass
 class SweepResult:
-    """The folders of the runs that were trained now or kept from before, and why others failed.
+    """What became of each run of `train`.
 
-    `resumed` gives the step from which a trained run went on after an interruption.
+    Attributes:
+        trained: The folders of the runs that this call finished.
+        kept: The folders of the runs that were already finished.
+        failed: Why each of the other runs failed, by its environment, algorithm and seed.
+        resumed: For each of `trained` that went on from a checkpoint, that checkpoint's step.
+
+    Example:
+        >>> from wind_storage_env.agents import SweepResult
+        >>> SweepResult()
+        SweepResult(trained=[], kept=[], failed={}, resumed={})
     """
 
     trained: list[Path] = field(default_factory=list)
@@ -37,14 +55,14 @@ class SweepResult:
 
 
 def train(
-    env: Any,
+    env: Trainable | Sequence[Trainable],
     algorithm: str | Sequence[str] = "ppo",
     *,
     out: PathLike,
     seeds: int = 1,
     first_seed: int = 0,
     steps: int | None = None,
-    hyperparameters: Mapping[str, Any] | None = None,
+    hyperparameters: Hyperparameters | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint_seconds: float | None = None,
@@ -53,12 +71,46 @@ def train(
     notify: Callable[[str], None] = LOG.warning,
     **settings: Any,
 ) -> SweepResult:
-    """Train every algorithm on every environment with `seeds` seeds, into OUT/ENV/ALGORITHM/seed-N.
+    """Train Stable-Baselines3 agents, and save the best model of each run.
 
-    `env` is an id, a scenario or its file, or a list of them; `settings` are as for `benchmark`.
-    `tuning` picks the values that `hyperparameters` override: "full", "short" or "sb3".
-    Finished runs in `out` are kept. Interrupted ones resume, and `notify` is told.
-    With `jobs` above 1, guard the calling script with `if __name__ == "__main__"`.
+    There is a run for every environment, algorithm and seed. It is saved in
+    `out/ENV/ALGORITHM/seed-N`, where `load_agent` and `benchmark` can read it. Call this again
+    after an interruption: finished runs are kept, and the others resume.
+
+    Args:
+        env: An id, a `Scenario` or its file, an environment without wrappers, or a list of them.
+        algorithm: `"ppo"` (the default), `"sac"` or `"td3"`, or a list of them.
+        out: The folder for the runs.
+        seeds: How many seeds to train; 1 by default.
+        first_seed: The first of those seeds; 0 by default.
+        steps: The environment steps in a run. By default, those in `hyperparameters.toml`.
+        hyperparameters: Values that replace those of `tuning`, such as `{"gamma": 0.9}`.
+        jobs: How many local processes train at once; 1 by default. With more, guard the calling
+            script with `if __name__ == "__main__"`.
+        scheduler: The address of a Dask scheduler, to train on its cluster. None by default.
+        checkpoint_seconds: The seconds between checkpoints. By default 10, or more if saving them
+            would take over 5% of the time.
+        tuning: Which hyperparameters to start from: `"full"` (the default), `"short"` for 100,000
+            steps, or `"sb3"` for Stable-Baselines3's defaults.
+        progress: Called with the current activity and the share of the work that is done.
+        notify: Called with a sentence when a run resumes or has trouble with a checkpoint. By
+            default, that is logged as a warning.
+        **settings: Arguments of `gym.make`, such as `data`, `farms` or a scenario's keys. A history
+            is trained on its train split, and validated on its validation split.
+
+    Returns:
+        The runs' folders, and the reasons for any failures. A run that fails stops no other.
+
+    Raises:
+        InputError: Before any training, if an argument is not valid, or if `out` cannot be written
+            or holds a finished run with other settings.
+
+    Example:
+        >>> from wind_storage_env.agents import train
+        >>> brief = {"n_envs": 128, "evaluations": 1, "validation_episodes": 2}
+        >>> sweep = train("WindStorage-v0", "ppo", steps=2048, hyperparameters=brief, out="runs")
+        >>> sweep.trained[0].as_posix()
+        'runs/WindStorage-v0/ppo/seed-0'
     """
     overrides = {**(hyperparameters or {}), **({} if steps is None else {"steps": steps})}
     names = [algorithm] if isinstance(algorithm, str) else algorithm
@@ -80,18 +132,18 @@ def train(
     result = SweepResult(kept=[job.folder(folder) for job in planned if _is_finished(job, folder)])
     remaining = [job for job in planned if job.folder(folder) not in result.kept]
     for job in remaining:
-        # A run is put together beside its folder, and then takes that name.
+        # A run is written to a hidden folder beside its own and then renamed, so both must work.
         check_writable(job.folder(folder).parent)
         check_writable(job.folder(folder))
     shares: dict[str, float] = {}
 
-    def advance(job: Job, share: float) -> None:
+    def report_progress(job: Job, share: float) -> None:
         shares[str(job)] = share
         progress(str(job), sum(shares.values()) / len(remaining))
 
-    keeper = Keeper(folder, notify, advance)
-    for job, outcome in _execute(remaining, advance, keeper, jobs, scheduler):
-        advance(job, 1.0)
+    checkpoints = Checkpoints(folder, notify, report_progress)
+    for job, outcome in _execute(remaining, report_progress, checkpoints, jobs, scheduler):
+        report_progress(job, 1.0)
         if isinstance(outcome, str):
             result.failed[str(job)] = outcome
             continue
@@ -100,10 +152,10 @@ def train(
         except InputError as error:
             result.failed[str(job)] = str(error)
             continue
-        keeper.discard(job)
+        checkpoints.discard(job)
         result.trained.append(job.folder(folder))
-        if str(job) in keeper.resumed:
-            result.resumed[job.folder(folder)] = keeper.resumed[str(job)]
+        if str(job) in checkpoints.resumed:
+            result.resumed[job.folder(folder)] = checkpoints.resumed[str(job)]
     return result
 
 
@@ -115,6 +167,7 @@ def _plan(
     seeds: range,
     settings: dict[str, Any],
 ) -> Iterator[Job]:
+    """Yield a job for each environment, algorithm and seed."""
     if "split" in settings:
         raise InputError("Training always uses the train and validation splits; leave split out.")
     for target in find_targets(env, "train", **settings):
@@ -152,10 +205,11 @@ def _plan(
 
 
 def _is_finished(job: Job, out: Path) -> bool:
+    """Say whether a job's run is already saved. Raise if its folder holds anything else."""
     folder = job.folder(out)
     if not folder.is_dir() or not any(folder.iterdir()):
         return False
-    with _never_overwritten():
+    with _advice_on_damage():
         saved, wanted = saved_agent.read_metadata(folder), job.configuration()
     if saved_agent.same_scenario(Scenario.from_dict(saved["scenario"]), job.training.scenario):
         del wanted["scenario"]
@@ -165,13 +219,14 @@ def _is_finished(job: Job, out: Path) -> bool:
                 f"{folder} holds a run with {_difference(key, saved.get(key), value)}. Finished "
                 "runs are never overwritten: choose another --out, or remove that folder."
             )
-    with _never_overwritten():
+    with _advice_on_damage():
         saved_agent.check_whole(folder, job.training)
     return True
 
 
 @contextlib.contextmanager
-def _never_overwritten() -> Iterator[None]:
+def _advice_on_damage() -> Iterator[None]:
+    """Add to an error about a damaged run that its folder must be removed by hand."""
     try:
         yield
     except InputError as error:
@@ -179,6 +234,7 @@ def _never_overwritten() -> Iterator[None]:
 
 
 def _difference(key: str, saved: Any, wanted: Any) -> str:
+    """Describe the first setting in which a saved run differs from the one that is wanted."""
     if isinstance(saved, dict) and isinstance(wanted, dict):
         inner = next(name for name in wanted | saved if saved.get(name) != wanted.get(name))
         return _difference(f"{key}.{inner}", saved.get(inner), wanted.get(inner))
@@ -187,13 +243,14 @@ def _difference(key: str, saved: Any, wanted: Any) -> str:
 
 def _execute(
     jobs: Sequence[Job],
-    advance: executors.Advance,
-    keeper: Keeper,
+    report_progress: executors.JobProgress,
+    checkpoints: Checkpoints,
     processes: int,
     scheduler: str | None,
 ) -> Iterator[executors.Outcome]:
+    """Start the jobs on a cluster, in local processes, or here."""
     if jobs and scheduler is not None:
-        return executors.run_on_cluster(jobs, scheduler, keeper)
+        return executors.run_on_cluster(jobs, scheduler, checkpoints)
     if processes > 1 and len(jobs) > 1:
-        return executors.run_in_processes(jobs, advance, processes, keeper)
-    return executors.run_here(jobs, advance, keeper)
+        return executors.run_in_processes(jobs, report_progress, processes, checkpoints)
+    return executors.run_here(jobs, report_progress, checkpoints)

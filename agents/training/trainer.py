@@ -1,4 +1,8 @@
-"""One training run, from a job to the bytes of a saved agent. It writes no file."""
+"""Carries out one job: it trains a model, validates it at intervals, and keeps the best.
+
+It returns the saved agent's files as bytes and writes nothing, since it may be running on a
+cluster's worker.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -32,22 +36,27 @@ from .checkpoints import Checkpoint
 from .job import Job
 
 _LEAST_SECONDS_BETWEEN_CHECKPOINTS = 10.0
-_TRAINING_TIME_PER_CHECKPOINT_TIME = 20
+_TRAINING_TIME_PER_CHECKPOINT_TIME = 20  # so checkpoints take at most 5% of the time
+
+
+class _Measurement(NamedTuple):
+    steps: int
+    value: float
 
 
 @dataclass
 class _Run:
-    """All that training changes: the model with its environments, and the best one so far."""
+    """Everything that changes during training, and so everything that a checkpoint holds."""
 
     model: BaseAlgorithm
-    curve: list[tuple[int, float]] = field(default_factory=list)
-    best: tuple[int, float] = (0, -math.inf)
-    output: str = ""
-    files: dict[str, bytes] = field(default_factory=dict)
+    curve: list[_Measurement] = field(default_factory=list)
+    best: _Measurement = _Measurement(0, -math.inf)  # noqa: RUF009 (it is immutable)
+    output: str = ""  # the name of the actor's last activation
+    files: dict[str, bytes] = field(default_factory=dict)  # the best model's, by name
     seconds: float = 0.0
 
     def checkpoint(self) -> Checkpoint:
-        # SB3 draws from the global generators.
+        # SB3 draws from the global random generators, so their states are part of the run's.
         streams = random.getstate(), np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
         return Checkpoint(self.model.num_timesteps, pickle.dumps((self, streams)))
 
@@ -60,43 +69,43 @@ class _Run:
                 f"Its checkpoint does not load here ({error!r:.100}). Install the versions that "
                 "wrote it, or remove its seed-N.checkpoint file to start again."
             ) from None
-        run, streams = state
-        random.setstate(streams[0])
-        np.random.set_state(streams[1])  # noqa: NPY002
-        torch.set_rng_state(streams[2])
+        run, (python_state, numpy_state, torch_state) = state
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+        torch.set_rng_state(torch_state)
         return run
 
 
-class _Supervisor(BaseCallback):
-    """Validates at even intervals, and hands out checkpoints between rollouts."""
+class _RunCallback(BaseCallback):
+    """Builds or resumes a run. Between rollouts, it validates the model and saves checkpoints."""
 
     def __init__(
         self,
         job: Job,
-        advance: Callable[[float], None],
-        keep: Callable[[Checkpoint], None] | None,
+        report_progress: Callable[[float], None],
+        save: Callable[[Checkpoint], None] | None,
         start: Checkpoint | None,
     ) -> None:
         super().__init__()
         self._job, self._settings = job, job.hyperparameters
-        self._advance, self._keep, self._clock = advance, keep, time.perf_counter()
+        self._report_progress, self._save, self._clock = report_progress, save, time.perf_counter()
         steps = self._settings.get("episode_steps", EPISODE_STEPS)
         self.validator = Validator(job.validation, self._settings["validation_episodes"], steps)
         self.run = _Run(build_model(job)) if start is None else _Run.resume(start)
-        # On a cluster, setting up again is part of what each checkpoint costs.
+        # On a cluster, a run is set up again after each checkpoint, which adds to that one's cost.
         self._plan_checkpoint(0.0 if start is None else time.perf_counter() - self._clock)
 
     def _on_rollout_start(self) -> None:
         if isinstance(self.model, PPO):
-            # SB3 has no schedule for this one.
+            # SB3 takes no schedule for the entropy bonus, so it is set here.
             ends = self._settings["ent_coef"], self._settings["final_ent_coef"]
             schedule = LinearSchedule(*ends, self._settings["decay_share"])
             self.model.ent_coef = schedule(1 - self.model.num_timesteps / self._settings["steps"])
-        has_moved_on = self.model.num_timesteps > self._kept_steps
-        # Before validating, since a resumed run comes through here again.
-        if self._keep and has_moved_on and time.perf_counter() >= self._due:
+        has_moved_on = self.model.num_timesteps > self._saved_steps
+        # Save before validating. A run that resumes starts in this method, and validates then.
+        if self._save and has_moved_on and time.perf_counter() >= self._due:
             self._count_time()
-            self._keep(self.run.checkpoint())
+            self._save(self.run.checkpoint())
             self._plan_checkpoint(time.perf_counter() - self._clock)
         interval = self._settings["steps"] / self._settings["evaluations"]
         if self.model.num_timesteps >= interval * (len(self.run.curve) + 1):
@@ -114,27 +123,30 @@ class _Supervisor(BaseCallback):
         self.run.seconds += self._clock - before
 
     def _plan_checkpoint(self, cost: float) -> None:
+        """Decide when the next checkpoint is due, given the seconds that the last one took."""
         wait = self._job.checkpoint_seconds
         if wait is None:
             wait = max(
                 _LEAST_SECONDS_BETWEEN_CHECKPOINTS, _TRAINING_TIME_PER_CHECKPOINT_TIME * cost
             )
-        self._due, self._kept_steps = time.perf_counter() + wait, self.run.model.num_timesteps
+        self._due, self._saved_steps = time.perf_counter() + wait, self.run.model.num_timesteps
 
     def _validate(self) -> None:
         network, run = actor_of(self.model, self._settings["activation"]), self.run
-        point = (self.model.num_timesteps, self.validator(network, self._settings.get("view")))
+        value = self.validator.measure_network(network, self._settings.get("view"))
+        point = _Measurement(self.model.num_timesteps, value)
         run.curve.append(point)
-        if point[1] > run.best[1]:
+        if point.value > run.best.value:
             archive = io.BytesIO()
             self.model.save(archive)
             run.best, run.output = point, network.output
             run.files = {WEIGHTS_FILE: network.to_bytes(), MODEL_FILE: archive.getvalue()}
-        self._advance(min(point[0] / self._settings["steps"], 1.0))
+        self._report_progress(min(point.steps / self._settings["steps"], 1.0))
 
 
 @contextlib.contextmanager
-def _lean_torch() -> Iterator[None]:
+def _torch_for_small_networks() -> Iterator[None]:
+    """Use one thread and skip torch's checks of distributions, until the block ends."""
     distribution = torch.distributions.Distribution
     threads, validating = torch.get_num_threads(), distribution._validate_args
     # More threads are slower on networks this small, and would make results depend on the machine.
@@ -149,20 +161,22 @@ def _lean_torch() -> Iterator[None]:
 
 def run_job(
     job: Job,
-    advance: Callable[[float], None] = lambda share: None,
-    keep: Callable[[Checkpoint], None] | None = None,
+    report_progress: Callable[[float], None] = lambda share: None,
+    save: Callable[[Checkpoint], None] | None = None,
     start: Checkpoint | None = None,
 ) -> dict[str, bytes]:
     """Train, and return the files of the best model by name.
 
-    `keep` is given checkpoints. From one of them as `start`, the run ends as it would have.
+    `report_progress` is given the share of the steps that are done, and `save` is given
+    checkpoints. With one of those as `start`, the run ends with the same weights as if it had never
+    stopped.
     """
-    with _lean_torch():
-        supervisor = _Supervisor(job, advance, keep, start)
-        run = supervisor.run
+    with _torch_for_small_networks():
+        callback = _RunCallback(job, report_progress, save, start)
+        run = callback.run
         run.model.set_logger(Logger(None, []))
         remaining = job.hyperparameters["steps"] - run.model.num_timesteps
-        run.model.learn(remaining, callback=supervisor, reset_num_timesteps=start is None)
+        run.model.learn(remaining, callback=callback, reset_num_timesteps=start is None)
     steps, values = zip(*run.curve, strict=True)
     metadata = {
         "format": AGENT_FORMAT,
@@ -170,12 +184,12 @@ def run_job(
         "network": {"activation": job.hyperparameters["activation"], "output": run.output},
         "curve": {
             "seed": job.seed,
-            "metric": supervisor.validator.metric,
+            "metric": callback.validator.metric,
             "steps": steps,
             "values": [round(value, 4) for value in values],
         },
-        "checkpoint": {"steps": run.best[0], "validation": run.best[1]},
-        "validated_on": supervisor.validator.scored_on,
+        "checkpoint": {"steps": run.best.steps, "validation": run.best.value},
+        "validated_on": callback.validator.scored_on,
         "seconds": round(run.seconds, 1),
         "versions": installed_versions("stable-baselines3", "torch"),
     }

@@ -1,7 +1,7 @@
 import pytest
 
 from wind_storage_env.agents import train
-from wind_storage_env.agents.training.checkpoints import Keeper
+from wind_storage_env.agents.training.checkpoints import Checkpoints
 
 
 @pytest.fixture(scope="session")
@@ -14,16 +14,16 @@ def tiny():
 @pytest.fixture
 def interrupt(monkeypatch):
     """Train as far as the first checkpoint at or after step `at`, and then press Ctrl-C."""
-    keep = Keeper.keep
+    keep = Checkpoints.save
 
     def run(*arguments, at=384, **keywords):
-        def keep_and_stop(keeper, job, checkpoint):
+        def keep_and_stop(checkpoints, job, checkpoint):
             if checkpoint.steps >= at:
-                keep(keeper, job, checkpoint)
+                keep(checkpoints, job, checkpoint)
                 raise KeyboardInterrupt
 
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(Keeper, "keep", keep_and_stop)
+            patch.setattr(Checkpoints, "save", keep_and_stop)
             train(*arguments, checkpoint_seconds=0, **keywords)
 
     return run
