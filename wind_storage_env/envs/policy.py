@@ -10,7 +10,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from wind_storage_env.envs.farms_problem import FarmsProblem
-from wind_storage_env.envs.problem import problem_of
+from wind_storage_env.envs.problem import Problem, problem_of
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.expectations import as_states
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array
@@ -67,7 +67,7 @@ class Policy(ABC):
         vars(policy)["_built_with"] = arguments, keywords
         return policy
 
-    def __init__(self, env: Environment) -> None:
+    def __init__(self, env: Environment | Problem) -> None:
         self.problem = problem_of(env)
         check_spaces_kept(env)
         if self.commits_ahead and self.problem.dispatched:
