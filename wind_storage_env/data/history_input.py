@@ -1,13 +1,19 @@
 """`load_history`, which turns whatever was given as `data` or `--data` into a `History`."""
 
+import dataclasses
+import warnings
+
 import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.data.history.record import ENERGY_COLUMNS, STEP_HOURS, History
 from wind_storage_env.errors import InputError
+from wind_storage_env.scenario.real_time import real_time_step
 from wind_storage_env.typing import HistoryLike
 
 __all__ = ["load_history"]
+
+FIVE_MINUTES = 1 / 12
 
 
 def load_history(data: HistoryLike, step_hours: float | None = 1.0) -> History:
@@ -24,8 +30,9 @@ def load_history(data: HistoryLike, step_hours: float | None = 1.0) -> History:
         data: A path, a DataFrame, or a `History`. A `History` that already has the step is returned
             as it is.
         step_hours: The length of a row in the result, in hours: 0.25, 0.5 or 1 (the default). None
-            takes the finest step that the wind has throughout. Shorter rows are aggregated. A
-            longer row of prices or forecasts is repeated for each of its steps.
+            takes the finest of those that the wind has throughout. For a real-time market it may
+            also be 1/12, which is five minutes. Shorter rows are aggregated. A longer row of
+            prices or forecasts is repeated for each of its steps.
 
     Returns:
         The history. Its `notes` say what was assumed, changed or left out.
@@ -47,11 +54,45 @@ def load_history(data: HistoryLike, step_hours: float | None = 1.0) -> History:
           price: mean 60 EUR/MWh, from 50 to 70, 1 missing
           notes: 1, in .notes
     """
+    if step_hours != FIVE_MINUTES:
+        check_step(step_hours)
+    if isinstance(data, History) and step_hours is None:
+        minutes = round(60 * data.step_hours)
+        step_hours = next((one for one in STEP_HOURS if 60 * one % minutes == 0), data.step_hours)
+    return _loaded(data, step_hours, real_time=False)
+
+
+def check_step(step_hours: float | None) -> None:
+    """Refuse a step that only a real-time market takes, or that none does."""
     if step_hours is not None and (isinstance(step_hours, bool) or step_hours not in STEP_HOURS):
         raise InputError(
             f"step_hours is {step_hours!r}; a history's step is 0.25, 0.5 or 1, or None for that "
             "of its rows."
         )
+
+
+def load_real_time_history(data: HistoryLike, step_hours: float | None) -> History:
+    """`load_history` for a real-time market, whose steps last 5, 10, 15, 20, 30 or 60 minutes.
+
+    A `step_hours` of None takes the history's own step: the longer of the wind's and the price's.
+    Wind that is absent or all zero means a battery alone, and becomes zeros without gaps.
+    """
+    history = _loaded(data, step_hours and real_time_step(step_hours), real_time=True)
+    if (history.wind > 0).any():
+        return history
+    unread = [note for note in history.notes if note.startswith("The model does not use")]
+    if history.wind_forecast is not None and (history.wind_forecast > 0).any():
+        unread.append("The model does not use the wind's forecast.")
+    if unread:
+        warnings.warn(
+            f"The history has no wind, so it is taken as a battery alone. {' '.join(unread)} If "
+            "the wind is among these columns, name it 'wind_mw'.",
+            stacklevel=2,
+        )
+    return dataclasses.replace(history, wind=np.zeros(len(history)), wind_forecast=None)
+
+
+def _loaded(data: HistoryLike, step_hours: float | None, real_time: bool) -> History:
     if isinstance(data, History):
         if step_hours is None or step_hours == data.step_hours:
             return data
@@ -59,14 +100,7 @@ def load_history(data: HistoryLike, step_hours: float | None = 1.0) -> History:
     # Imported here so that code with a loaded history does not have to import pandas.
     from wind_storage_env.data.importer.histories import read_history
 
-    return read_history(data, step_hours)
-
-
-def load_real_time_history(data: HistoryLike, step_hours: float | None) -> History:
-    """`load_history` for a real-time market. None takes the history's own step."""
-    if isinstance(data, History) and step_hours in (None, data.step_hours):
-        return data
-    return load_history(data, step_hours)
+    return read_history(data, step_hours, real_time)
 
 
 def _aggregated(history: History, step_hours: float) -> History:

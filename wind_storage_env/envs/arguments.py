@@ -149,7 +149,7 @@ def _replayed(
             "columns time_utc, wind_mw and price."
         )
     from wind_storage_env.data.fitting.paper_fit import MIN_HOURS, fit_scenario
-    from wind_storage_env.data.history_input import load_history, load_real_time_history
+    from wind_storage_env.data.history_input import check_step, load_history, load_real_time_history
     from wind_storage_env.data.look_ahead import look_ahead_warnings
 
     if prices is not None and prices not in PRICE_KINDS:
@@ -163,6 +163,7 @@ def _replayed(
         history = load_real_time_history(data, None if step == "own" else real_time_step(step))
     else:
         step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
+        check_step(None if step == "own" else step)
         history = load_history(data, step_hours=None if step == "own" else step)
     # A scenario of another kind gives a real-time market only its store, connection and clock.
     other_kind = scenario if is_dispatched and scenario and not scenario.real_time else None

@@ -45,7 +45,7 @@ class History:
         wind_forecast: The day-ahead forecast of `wind`, in MWh per row.
         imbalance_price_short: The price per MWh that a shortfall paid.
         imbalance_price_long: The price per MWh that a surplus earned.
-        step_hours: The length of a row in hours: 0.25, 0.5 or 1.
+        step_hours: The length of a row in hours, from 1/12 (five minutes) to 1.
         price_forecast: The day-ahead forecast of a real-time `price`, per MWh.
         extra_columns: The table's other numeric columns by name, averaged over each row. The model
             does not read them.
@@ -85,7 +85,7 @@ class History:
 
     def __repr__(self) -> str:
         start = str(self.start.astype("datetime64[m]")).replace("T", " ")
-        lines = [f"History of {len(self):,} rows of {self.step_hours:g} h from {start} UTC"]
+        lines = [f"History of {len(self):,} rows of {self.step_hours:.3g} h from {start} UTC"]
         for name, values in self.columns.items():
             unit = "MWh a row" if name in ENERGY_COLUMNS else f"{self.currency or 'currency'}/MWh"
             lines.append(f"  {name}: {value_summary(values, unit)}")

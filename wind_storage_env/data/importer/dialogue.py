@@ -46,6 +46,8 @@ class Dialogue:
 
     Attributes:
         market_deadline: The hour and the time zone at which a market publishes this forecast.
+        real_time: Whether the data are for a real-time market. Its own step may then be as short
+            as five minutes, its price is never split into shorter steps, and it needs no wind.
         flag_prefix: How the caller spells options, such as "--wind-". It is empty in Python.
         other_prefixes: The options that have another prefix than `flag_prefix`.
         facts: How the file was read, by topic, for the summary.
@@ -70,6 +72,7 @@ class Dialogue:
     published_by: str | None = None
     issue_column: str | None = None
     market_deadline: tuple[float, str] | None = None
+    real_time: bool = False
     flag_prefix: str = ""
     other_prefixes: Mapping[str, str] = field(default_factory=dict)
     facts: dict[str, str] = field(default_factory=dict)

@@ -17,7 +17,7 @@ from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 
 from . import cells, pipeline
 from .dialogue import Dialogue, listed, quoted
-from .regular import Reading, regular_series
+from .regular import Reading, longest_row, own_step, regular_series
 from .series import ImportedSeries, span_of
 from .tables.opening import TableSource, name_of
 from .tables.table import SHEET, Column, Table
@@ -41,14 +41,19 @@ _PLAIN_NUMBER = Unit("price", 1.0, "")
 Columns = dict[Role, ImportedSeries]
 
 
-def read_history(source: TableSource, step_hours: float | None = 1.0) -> History:
-    """Read the wind, the prices, and any forecasts and imbalance prices from one table."""
-    name, user = name_of(source), Dialogue(flag_prefix="--wind-")
+def read_history(
+    source: TableSource, step_hours: float | None = 1.0, real_time: bool = False
+) -> History:
+    """Read the wind, the prices, and any forecasts and imbalance prices from one table.
+
+    `Dialogue` explains `real_time`.
+    """
+    name, user = name_of(source), Dialogue(flag_prefix="--wind-", real_time=real_time)
     if isinstance(source, pd.DataFrame):
         source = _with_time_index(source, user)
     # Try the fast reader for our own format. If it fails, the full one copes or explains why not.
     with suppress(ValueError, TypeError):
-        clean = Dialogue(notes=list(user.notes))
+        clean = Dialogue(notes=list(user.notes), real_time=real_time)
         series = _in_steps(_read_clean(source, clean), step_hours, clean)
         clean.refuse_if_open()
         return align(series, clean, whole=True)
@@ -100,7 +105,8 @@ def _read_clean(source: TableSource, user: Dialogue) -> dict[Role, list[Reading]
     frame = frame.set_index("time_utc") if "time_utc" in frame.columns else frame
     names = {role: name for role in _USUAL_NAMES for name in frame if _is_usual(str(name), role)}
     _require(len(names) == frame.shape[1])
-    _require([role for role in names if role not in FORECAST_ROLES] in _LAYOUTS)
+    layout = [role for role in names if role not in FORECAST_ROLES]
+    _require(layout in _LAYOUTS or (user.real_time and layout == ["price"]))
     _require(frame.index.name == "time_utc" and frame.index.dtype.kind in "MO")
     starts = seconds_of(pd.to_datetime(frame.index, format="ISO8601"))
     steps = np.diff(starts)
@@ -157,7 +163,7 @@ def _read_columns(timeline: Timeline, step_hours: float | None, user: Dialogue) 
             # These columns are optional, so a fault in one drops it with a warning.
             aside = Dialogue(flag_prefix="--")
             with aside.for_source(" and ".join(_USUAL_NAMES[role] for role in roles)) as part:
-                more = series | read(roles, series["wind"]._step_hours, part)
+                more = series | read(roles, series["price"]._step_hours, part)
                 _check_currencies(more)
                 series = series if part.questions else more
             user.notes += _left_out(aside) or aside.notes
@@ -174,6 +180,10 @@ def _left_out(aside: Dialogue) -> list[str]:
 def _with_extra_columns(history: History, series: Columns, timeline: Timeline) -> History:
     """Add the table's other numeric columns to the history, with notes on all unused columns."""
     table, used = timeline.table, [one.values.name for one in series.values()]
+    numeric = selection.value_columns(table, timeline.columns)
+    # A column of wind that is all zero was read, though it made no series.
+    if "wind" not in series:
+        used += [one.name for one in selection.columns_for("wind", numeric)]
     others = [c for c in table.columns if c not in timeline.columns and c.name not in used]
     index, extras, aside = pd.DatetimeIndex(history.times, tz="UTC"), {}, Dialogue(flag_prefix="--")
     for column in others:
@@ -215,15 +225,24 @@ def _column_for(
             user.note(f"Several columns hold imbalance prices, so none is used: {names}.")
     elif fitting:
         user.questions.append(f"Several columns could hold the {role}: {names}. Keep one of them.")
-    else:
+    elif not (role == "wind" and user.real_time):
         usual = repr(_USUAL_NAMES[role])
         user.questions.append(f"No column with numbers is named like {usual}. There are: {names}.")
     return None
 
 
 def _in_steps(readings: dict[Role, list[Reading]], step: float | None, user: Dialogue) -> Columns:
-    """Make each series regular, all at the step that the first one gets."""
+    """Make each series regular, all at the step that the first one gets.
+
+    A real-time market's own step is the longer of the wind's and the price's. Its wind is left out
+    if it is all zero, since such a column says nothing about steps or gaps.
+    """
     series = {}
+    if user.real_time:
+        if not any(one.rows.value.abs().max() > 0 for one in readings.get("wind", ())):
+            readings = {role: ones for role, ones in readings.items() if role != "wind"}
+        measured = [*readings.get("wind", ()), *readings["price"]]
+        step = step or own_step(max(longest_row(one.rows) for one in measured), user)
     for role in readings:
         series[role] = regular_series(readings[role], role, step, user)
         step = series[role]._step_hours
@@ -241,11 +260,13 @@ def align(series: Columns, user: Dialogue | None = None, whole: bool = False) ->
     """Combine imported series into one history.
 
     It runs from the first to the last step that has both wind and a price. With `whole`, it covers
-    every step of either series.
+    every step of either series. Without a series of wind, the wind is zero throughout.
     """
     user = user or Dialogue()
     _check_currencies(series)
-    wind, price = series["wind"].values, series["price"].values
+    price = series["price"].values
+    series = {"wind": replace(series["price"], values=pd.Series(0.0, price.index))} | series
+    wind = series["wind"].values
     windy, priced = wind.dropna().index, price.dropna().index
     if (shared := windy.intersection(priced)).empty:
         raise InputError(
@@ -253,7 +274,7 @@ def align(series: Columns, user: Dialogue | None = None, whole: bool = False) ->
             f"the prices from {span_of(priced)}. Give data for the same period."
         )
     step, times = series["wind"]._step_hours, wind.index.union(price.index) if whole else shared
-    index = pd.date_range(times[0], times[-1], freq=pd.Timedelta(hours=step))
+    index = pd.date_range(times[0], times[-1], freq=pd.Timedelta(minutes=round(60 * step)))
     values = {role: np.array(one.values.reindex(index), np.float64) for role, one in series.items()}
     noun, lowest = step_name(step * HOUR), np.nanmin(values["wind"])
     user.note_count(

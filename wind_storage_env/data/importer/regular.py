@@ -11,6 +11,7 @@ import pandas as pd
 
 from wind_storage_env.data.history.record import STEP_HOURS
 from wind_storage_env.errors import InputError
+from wind_storage_env.scenario.real_time import REAL_TIME_STEP_MINUTES
 
 from .cells import Rows, words
 from .dialogue import Dialogue, are_few, counted, listed
@@ -69,7 +70,7 @@ def regular_series(
             files = [one._replace(rows=rows) for one, rows in zip(files, known, strict=True)]
         parts[label] = _each_time_once(files, is_forecast, user)
     rows = pd.concat(parts.values())
-    longest = np.max(rows.length.to_numpy(), where=np.isfinite(rows.value.to_numpy()), initial=0)
+    longest = longest_row(rows)
     if not longest or any(part.empty for part in parts.values()):
         raise InputError("No row has both a time that exists and a value.")
     for one in readings:
@@ -89,14 +90,31 @@ def regular_series(
     return summarised(values, step, rows, unit, user)
 
 
+def longest_row(rows: pd.DataFrame) -> float:
+    """The length in seconds of the longest row that has a value, or 0 if none has."""
+    has_value = np.isfinite(rows.value.to_numpy())
+    return float(np.max(rows.length.to_numpy(), where=has_value, initial=0))
+
+
+def own_step(longest: float, user: Dialogue) -> float:
+    """The shortest step, in hours, that is allowed and no shorter than `longest` seconds."""
+    steps = [minutes / 60 for minutes in REAL_TIME_STEP_MINUTES] if user.real_time else STEP_HOURS
+    return next(one for one in steps if round(one * HOUR) >= longest)
+
+
 def _step(longest: float, hours: float | None, name: str, role: Role | None, user: Dialogue) -> int:
     """The step in seconds. `longest` is the length in seconds of the longest row with a value."""
-    step = round(HOUR * (hours or next(one for one in STEP_HOURS if one * HOUR >= longest)))
+    step = round(HOUR * (hours or own_step(longest, user)))
     fact = f"{name!r} has rows of {duration_text(longest)}"
     if longest > step and role == "wind":
         raise InputError(
             f"{fact}, and wind is never split into shorter steps. Set step_hours to 1, or to None "
             "for the rows' own (--step-hours 1 or own), or give finer wind."
+        )
+    if longest > step and role == "price" and user.real_time:
+        raise InputError(
+            f"{fact}. In steps of {duration_text(step)} the store would see a row's mean price "
+            "before it is known. Leave out step_hours (--step-hours), or give finer prices."
         )
     if longest > step:
         user.note(f"{fact}: each covers all of its steps of {duration_text(step)}.")
