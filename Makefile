@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Bytecode is written on first import, which is quicker than compiling all of torch up front.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: benchmark test lint install-check oldest versions leaderboard libraries
+.PHONY: benchmark test lint docs pictures install-check oldest versions leaderboard libraries
 
 benchmark: .venv/.core
 	$(BIN)/wind-storage benchmark $(ARGS)
@@ -18,6 +18,17 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Builds the site from nothing, runs its tutorials, and fails on any warning or broken link.
+# ARGS="-D nb_execution_mode=off" skips the tutorials. More threads would not speed up their small
+# networks, and would slow down the tests that CI runs alongside.
+docs: .venv/.dev
+	rm -rf docs/_build
+	OMP_NUM_THREADS=1 $(BIN)/sphinx-build -M html docs docs/_build --fail-on-warning --quiet $(ARGS)
+	@echo "The site starts at docs/_build/html/index.html"
+
+pictures: .venv/.core
+	$(BIN)/python docs/pictures/draw.py $(ARGS)
 
 install-check:
 	bash .ci/check-install $(PYTHON)

@@ -17,6 +17,7 @@ from wind_storage_env.cli import build_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))  # `make docs` runs their Python
 LAYERS = [
     {"_version", "errors", "_moved", "_threads", "typing"},
     {"_files"},
@@ -134,7 +135,7 @@ def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.name)
 def test_the_commands_parse_and_the_links_lead_somewhere(page):
     commands = typer.main.get_command(build_app()).commands
     for line in "".join(blocks(page, "bash")).replace("\\\n", " ").splitlines():

@@ -51,7 +51,7 @@ _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
 class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
-    """Many `WindStorageEnv`s in one compiled loop. Environment i equals the one with seed + i.
+    """Many environments in one compiled loop. Number i equals a `WindStorageEnv` with seed + i.
 
     Make one with `gym.make_vec` and an id.
 
