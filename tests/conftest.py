@@ -112,10 +112,22 @@ def market_file(market_frame, tmp_path_factory):
     return str(path)
 
 
+@pytest.fixture(scope="session")
+def real_time_file(market_frame, tmp_path_factory):
+    """The same hours, with the price as the day-ahead one and the imbalance price as real-time."""
+    path = tmp_path_factory.mktemp("real_time") / "real_time.csv"
+    names = {"price": "price_forecast", "imbalance_price": "price"}
+    market_frame().rename(columns=names).to_csv(path)
+    return str(path)
+
+
 @pytest.fixture(params=PRESET_BY_ID)
 def any_env(request, history_file, market_file):
     """Each id, with the arguments that it needs."""
     if request.param == REAL_TIME_REPLAY_ID:
-        return request.param, {"data": market_file, "outlook": {"timezone": "Europe/Berlin"}}
+        return request.param, {
+            "data": request.getfixturevalue("real_time_file"),
+            "outlook": {"timezone": "Europe/Berlin"},
+        }
     data = {REPLAY_ID: history_file, MARKET_REPLAY_ID: market_file}.get(request.param)
     return request.param, {"data": data} if data else {}

@@ -101,6 +101,9 @@ class ResultRow(TypedDict):
     #: Its revenue less that of the paper's policy, `analytic`, per step.
     revenue_vs_analytic: float | None
     revenue_vs_analytic_ci: list[float] | None
+    #: In a real-time market, where the paper's policy does not apply, the same against `mpc`.
+    revenue_vs_mpc: float | None
+    revenue_vs_mpc_ci: list[float] | None
     #: The discounted sum of an episode's revenue. On a history, that of `steps` steps in a row.
     discounted_return: float | None
     discounted_return_ci: list[float] | None

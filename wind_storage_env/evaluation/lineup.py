@@ -17,7 +17,7 @@ from wind_storage_env.envs.policy import Policy
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.policies import lookup, marks
 from wind_storage_env.evaluation.policies.calling import traceback_of
-from wind_storage_env.evaluation.policies.lookup import BASELINES, REFERENCES, Finder
+from wind_storage_env.evaluation.policies.lookup import BASELINES, Finder, references_for
 from wind_storage_env.evaluation.results.records import BASELINES_REVISION, Run
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.evaluation.targets import Target
@@ -50,6 +50,8 @@ def find_entries(policies: Any, target: Target, deterministic: bool = True) -> l
     left_out = () if why_unsolvable(target.problem.scenario) is None else ("optimal",)
     if policies is None:
         baselines = [name for name in BASELINES if name not in left_out]
+        if target.problem.dispatched:
+            baselines = [name for name in baselines if not _class_of(name).commits_ahead]
         policies = [*baselines, *lookup.shipped_names(target.problem)]
     finder, entries = Finder(target), list[Entry]()
     for label, wanted in lookup.labelled(policies):
@@ -61,12 +63,16 @@ def find_entries(policies: Any, target: Target, deterministic: bool = True) -> l
             rows = _rows([_entry(policy, target, deterministic) for policy in group])
             for row in rows:
                 entries += _named(row, _unused(name, entries), rows[0][0])
-    for name in REFERENCES:
+    for name in references_for(target.problem):
         if name not in left_out and all(entry.run.reference != name for entry in entries):
             entry = _entry(finder.find(name)[name][0], target, deterministic=True)
             entry = dataclasses.replace(entry, requested=False)
             entries += _named([entry], _unused(name, entries), entry)
     return entries
+
+
+def _class_of(baseline: str) -> Any:
+    return pkgutil.resolve_name(BASELINES[baseline][0])
 
 
 def _entry(found: Any, target: Target, deterministic: bool) -> Entry:
@@ -150,8 +156,8 @@ def _reference_of(actor: Actor, target: Target) -> str | None:
     policy = actor.policy
     name: str = getattr(policy, "name", "")
     is_ours = (
-        name in REFERENCES
-        and type(policy) is pkgutil.resolve_name(BASELINES[name][0])
+        name in references_for(target.problem)
+        and type(policy) is _class_of(name)
         and policy.problem.scenarios == target.problem.scenarios
         and not actor.wrapped
         and actor.setup.normalizer is None

@@ -98,7 +98,7 @@ def _find_target(env: Any, default_split: str, settings: dict[str, Any]) -> Targ
         if name == FARMS_ID and not scenario:
             modelled.setdefault("farms", default_split)
         problem = make_problem("basic" if scenario else PRESET_BY_ID[name], **scenario | modelled)
-    return Target(name, problem, env)
+    return Target(name, problem, env, problem.model.episode_steps)
 
 
 def _live_target(env: Any) -> Target:
@@ -106,8 +106,8 @@ def _live_target(env: Any) -> Target:
     wrapping = layers.wrapping_of(env)
     spec = next(filter(None, map(_spec_of, layers.first_line(env))), None)
     limit = spec and (spec.kwargs.get("max_episode_steps") or spec.max_episode_steps)
-    steps = limit if limit and limit > 0 else EPISODE_STEPS
     problem = wrapping.problem or problem_of(env)
+    steps = limit if limit and limit > 0 else problem.model.episode_steps
     return Target(spec.id if spec else _UNNAMED, problem, env, steps, wrapping)
 
 

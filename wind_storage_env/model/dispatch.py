@@ -42,6 +42,14 @@ def dispatch(
     return level, price * export - wear, export, wind - inflow - export
 
 
+def net_exports(model: Model, states: Array, commitments: Array) -> Array:
+    """What each commitment exports, from its own row of raw observations."""
+    layout = model.layout
+    rows = zip(states[:, [layout.level, layout.wind, layout.price]], commitments, strict=True)
+    outcomes = [dispatch(model, level, asked, wind, price) for (level, wind, price), asked in rows]
+    return np.array([export for _, _, export, _ in outcomes])
+
+
 def revenue_without_store(model: Model, wind: float, price: float) -> float:
     """What the farm alone earns in a step. No decision affects it."""
     return price * (wind if wind < model.export_limit else model.export_limit) * (price > 0.0)

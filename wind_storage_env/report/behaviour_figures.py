@@ -23,8 +23,19 @@ _MAPS_IN_A_ROW = 5
 _WIND_STYLE = {"color": "#C6DBEF", "linewidth": 6, "solid_capstyle": "butt"}
 
 
-def commitments(standings: Standings, styles: dict[str, Style]) -> Figure:
+def commitments(standings: Standings, styles: dict[str, Style]) -> Figure | None:
     """Commitment against price at three levels, and against level at three prices."""
+    dispatched = standings.comparison.dispatched
+    return None if dispatched else _by_price_and_level(standings, styles, "commitment (MWh)")
+
+
+def offer_curves(standings: Standings, styles: dict[str, Style]) -> Figure | None:
+    """The same for a real-time market, where a policy's answer to each price is its offer."""
+    dispatched = standings.comparison.dispatched
+    return _by_price_and_level(standings, styles, "net export (MWh)") if dispatched else None
+
+
+def _by_price_and_level(standings: Standings, styles: dict[str, Style], label: str) -> Figure:
     maps = _pictures(standings, "commitments")
     maps.pop("random", None)
     prices, levels = (np.array(standings.comparison.axes[name]) for name in ("prices", "levels"))
@@ -43,7 +54,7 @@ def commitments(standings: Standings, styles: dict[str, Style]) -> Figure:
             axes.plot(levels, table[:, column], **styles[name])
             axes.set(title=f"At a price of {prices[column]:,.3g}", xlabel=_LEVEL_LABEL)
     for axes in grid[::3]:
-        axes.set_ylabel("commitment (MWh)")
+        axes.set_ylabel(label)
     _limit_to_sensible(grid[0], maps, outliers(standings))
     return figure
 

@@ -58,8 +58,9 @@ def ranking(standings: Standings, styles: dict[str, Style]) -> Figure:
     else:
         _dots(left, rows, [row.estimates[headline] for row in rows], styles, far)
         left.set_xlabel(_AXIS_LABELS[headline])
-    _dots(right, rows, [row.estimates["revenue_vs_analytic"] for row in rows], styles, far)
-    right.set_xlabel("revenue above analytic (currency per step)")
+    rival = standings.comparison.rival
+    _dots(right, rows, [row.estimates[f"revenue_vs_{rival}"] for row in rows], styles, far)
+    right.set_xlabel(f"revenue above {rival} (currency per step)")
     left.set_title("Standing")
     right.set_title("Paired difference")
     right.axvline(0, color="#999999", linewidth=0.8, zorder=0)

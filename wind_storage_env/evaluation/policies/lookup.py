@@ -45,7 +45,8 @@ ALGORITHMS = ("ppo", "sac", "td3")
 GENERALIST = "generalist"
 SHIPPED_AGENTS = (*ALGORITHMS, GENERALIST)
 # Scores and differences are measured against these, so they always run.
-REFERENCES = ("optimal", "analytic", "forecast")
+_REFERENCES = ("optimal", "analytic", "forecast")
+_REAL_TIME_REFERENCES = ("optimal", "mpc", "forecast")
 
 _LOADING = "wind_storage_env.agents.loading.finding"
 _SCALED = "scaled:"
@@ -56,6 +57,11 @@ REFERENCE = re.compile(r"(.+\.py|[^\W\d][\w.]*):([^\W\d][\w.]*)")
 Groups = dict[str, list[Any]]
 
 
+def references_for(problem: Problem) -> tuple[str, ...]:
+    """The baselines that always run on a problem. The paper's policy has no real-time form."""
+    return _REAL_TIME_REFERENCES if problem.dispatched else _REFERENCES
+
+
 def baseline(name: str, problem: Problem, *, scaled: bool = False) -> Any:
     """Build the baseline with this name, for a problem in raw or in scaled units."""
     reference, options = BASELINES[name]
@@ -64,6 +70,8 @@ def baseline(name: str, problem: Problem, *, scaled: bool = False) -> Any:
 
 def shipped_names(problem: Problem) -> list[str]:
     """The shipped agents that suit a problem: its scenario's own, and perhaps the generalist."""
+    if problem.dispatched:
+        return []
     own = pkgutil.resolve_name(f"{_LOADING}:shipped_names")(problem.scenario)
     is_hourly_market = bool(problem.layout.ahead) and problem.scenario.step_hours == 1
     return [*([] if problem.layout.farm_names else own), *[GENERALIST] * is_hourly_market]

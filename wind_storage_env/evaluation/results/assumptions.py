@@ -10,11 +10,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.registry import REAL_TIME_REPLAY_ID
 from wind_storage_env.envs.sources.history.replay import Replay
+from wind_storage_env.envs.sources.real_time.real_time_arguments import has_wind
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.sections import BatteryPower
 
 LIMITS = "Not modelled: reserve markets. The farm is taken to be too small to move prices."
+_ANSWERING_THE_PRICE = (
+    "The store sees each step's real-time price and then acts, which stands for an offer curve on "
+    "which it is dispatched. That is generous where offers close early, as in New York 75 minutes "
+    "before the hour. All energy is paid that price, with no imbalance premium."
+)
+_NO_SUBSIDY = (
+    "The farm spills its wind at prices of zero and below. A subsidised farm would go on selling."
+)
 
 
 def describe(*problems: Problem, varied: Sequence[str] = (), part: str = "") -> list[str]:
@@ -69,6 +79,8 @@ def store(scenarios: Sequence[Scenario], varied: Sequence[str] = ()) -> str:
 
 def settlement(problems: Sequence[Problem]) -> list[str]:
     """What a shortfall costs and a surplus earns. Values that differ are given as ranges."""
+    if problems[0].dispatched:
+        return [_ANSWERING_THE_PRICE, *[_NO_SUBSIDY] * has_wind(problems[0].scenario)]
     scenarios, replay = [problem.scenario for problem in problems], problems[0].replay
     market, sells = scenarios[0].outlook is not None, scenarios[0].penalty.pays_surplus
     short = _formula(scenarios, "penalty.slope", "penalty.intercept")
@@ -110,21 +122,27 @@ def publication(problem: Problem) -> list[str]:
         return f"after {int(hour)}:{round(hour % 1 * 60):02} ({scenario.status(f'outlook.{key}')})"
 
     prices = f"Tomorrow's prices are known {after('price_hour')}."
-    if replay and problem.real_time:
+    if replay and (problem.real_time or problem.dispatched):
         forecast = f"the history's price_forecast, published {after('price_hour')}"
         if replay.history.price_forecast is None:
             forecast = "the median of the same hour over the last seven days"
         prices = (
             "The price is a real-time price, known only after its step (given). Policies see "
-            f"{forecast}{', corrected by the latest error' * bool(outlook.price_error_share)}."
+            f"{forecast}{', corrected by the latest error' * bool(outlook.price_error_share)}. "
+            "The farm fixes a quantity before each step and pays an assumed premium for its "
+            f"imbalance. A store that answers each price earns more: see {REAL_TIME_REPLAY_ID}."
         )
+        if problem.dispatched:
+            prices = f"For later prices, policies see {forecast}."
     elif replay:
         status = "given" if problem.prices else "assumed; see --real-time-prices"
         unused = ", so price_forecast is not used" * (replay.history.price_forecast is not None)
         prices = f"The price is taken as a day-ahead price ({status}){unused}. {prices}"
+    weather = f" Tomorrow's weather forecast is known {after('forecast_hour')}." * has_wind(
+        scenario
+    )
     return [
-        f"{prices} Tomorrow's weather forecast is known {after('forecast_hour')}. Days are those "
-        f"of {outlook.timezone} ({scenario.status('outlook.timezone')}).",
+        f"{prices} Days are those of {outlook.timezone} ({scenario.status('outlook.timezone')}).",
         *shown_ahead(problem),
     ]
 
@@ -157,7 +175,8 @@ def connection(scenario: Scenario) -> str:
     moving = f"any day-ahead sale is free {assumed('--adjustment-cost')}"
     if cost := scenario.penalty.adjustment_cost:
         moving = f"the day-ahead sale of the forecast costs {cost:,.4g} per MWh (given)"
-    return f"The connection {limit}. The store {charging}. Moving from {moving}."
+    position = "" if scenario.real_time else f" Moving from {moving}."
+    return f"The connection {limit}. The store {charging}.{position}"
 
 
 def _formula(scenarios: Sequence[Scenario], slope: str, intercept: str) -> str:

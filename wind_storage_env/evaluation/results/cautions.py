@@ -19,6 +19,7 @@ from wind_storage_env.evaluation.results.records import Run
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.model.dynamics import price_forecast, shortfall_price
 from wind_storage_env.model.parameters import Array, Mask, Model
+from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary.solution import Accuracy
 
 _NOTABLE_SHARE_OF_STEPS = 1e-3
@@ -40,6 +41,7 @@ _UNPAID_SURPLUS = (
     f"here for other reasons than a real one does. For a real market, use {MARKET_REPLAY_ID}."
 )
 _NOTABLE_SHARE = 0.01
+_DISPATCH_MINUTES = 5
 # A scenario whose mean wind is off the history's by this factor seems to be another farm's.
 _OTHER_FARM = 2.0
 _HOURS_TO_A_HARMLESS_GAP = 1000
@@ -73,9 +75,23 @@ def cautions(
                 "the scenario was fitted to, which flatters it by look-ahead. Fit on other hours "
                 "(fit --end), or let a replay's id make its own fit, and run its test split."
             )
+    if scenario.real_time is not None:
+        return found + _real_time_cautions(scenario, replays[0])
     if scenario.outlook is not None:
         return found + _market_cautions(problems, replays)
     return found + [_UNPAID_SURPLUS] * (not scenario.penalty.pays_surplus)
+
+
+def _real_time_cautions(scenario: Scenario, replay: Replay) -> list[str]:
+    """Warnings about a real-time market's history, and about a step longer than a dispatch."""
+    found = list(look_ahead_warnings(replay.history, "real-time"))
+    if (minutes := round(60 * scenario.step_hours)) > _DISPATCH_MINUTES:
+        found.append(
+            f"A step of {minutes} minutes shows the mean price of dispatches that are still to "
+            f"come, which is look-ahead in a market that dispatches every {_DISPATCH_MINUTES}. "
+            "Five-minute prices have none, and usually give a store more to earn."
+        )
+    return [f"Warning: {sentence}" for sentence in found]
 
 
 def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> list[str]:
@@ -189,7 +205,8 @@ def run_caveats(actor: Actor, commitments: Array) -> list[str]:
             "It drew from torch's generator, as a model's predict does without deterministic=True. "
             "To score the mean action, pass the model itself."
         )
-    if at_ends > 0.5:
+    # In a real-time market a good policy is idle or at full power in most steps.
+    if at_ends > 0.5 and not actor.problem.dispatched:
         ends = "zero or an end" if low else "an end"
         caveats.append(
             f"{at_ends:.0%} of its actions were clipped or sat at {ends} of their range, which is "

@@ -26,7 +26,7 @@ class Run:
 
     Attributes:
         policy: The name of its row.
-        reference: "optimal", "analytic" or "forecast", if it is that reference policy.
+        reference: "optimal", "forecast" or the comparison's `rival`, if it is that policy.
         training_seed: The seed that it was trained with, if known.
         configuration: A digest of its other training settings.
         error: Why it failed, or None.
@@ -139,6 +139,16 @@ class Comparison:
         return self.history is not None
 
     @property
+    def dispatched(self) -> bool:
+        """Whether this is a real-time market, in which policies saw each price before acting."""
+        return "real_time" in self.scenario
+
+    @property
+    def rival(self) -> str:
+        """The baseline against which paired differences in revenue are taken."""
+        return "mpc" if self.dispatched else "analytic"
+
+    @property
     def in_market(self) -> bool:
         """Whether prices and forecasts were shown ahead."""
         return "outlook" in self.scenario
@@ -151,7 +161,7 @@ class Comparison:
         return groups
 
     def reference(self, name: str) -> Run | None:
-        """The run of `optimal`, `analytic` or `forecast`."""
+        """The run of `optimal`, `forecast` or the `rival`."""
         return next((run for run in self.runs if run.reference == name and not run.error), None)
 
 

@@ -24,6 +24,7 @@ ESTIMATES = (
     "score",
     "hindsight_share",
     "revenue_vs_analytic",
+    "revenue_vs_mpc",
     "discounted_return",
     "discounted_vs_optimal",
     "discounted_regret",
@@ -200,7 +201,7 @@ class Standings:
         ratios = {
             "revenue": per_step("revenue"),
             "discounted_return": per_step("discounted_return"),
-            "revenue_vs_analytic": per_step("revenue", "analytic"),
+            f"revenue_vs_{comparison.rival}": per_step("revenue", comparison.rival),
             "hindsight_share": self._scale.hindsight_share,
         }
         if comparison.no_optimum is None:

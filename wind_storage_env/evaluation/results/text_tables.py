@@ -20,6 +20,7 @@ _HEADINGS = {
     "regret": "Regret",
     "revenue": "Revenue",
     "revenue_vs_analytic": "Against analytic",
+    "revenue_vs_mpc": "Against mpc",
     "discounted_return": "Discounted return",
 }
 _MEANINGS = {

@@ -20,7 +20,7 @@ from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.reset_options import read_options
 from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.errors import whole_number
-from wind_storage_env.model.layout import LEVEL, WIND
+from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.noise import GOLDEN, episode_key, mix, spaced_seed
 from wind_storage_env.model.parameters import Array, Float32Array, Keys
 
@@ -29,7 +29,16 @@ MAX_STEPS = 1_000_000
 MAX_SAMPLES = 1000
 _KEYS_AT_ONCE = 16
 _MOST_STEPS_IN_A_BATCH = 1 << 19
-_OUTCOMES = ("commitment", "revenue", "shortfall", "spill", "surplus", "adjustment_cost")
+_OUTCOMES = (
+    "wind",
+    "price",
+    "commitment",
+    "revenue",
+    "shortfall",
+    "spill",
+    "surplus",
+    "adjustment_cost",
+)
 
 
 @dataclass(frozen=True)
@@ -99,7 +108,9 @@ class Trace:
     """
 
     states: Array  # before each step, and after the last
-    commitment: Array
+    commitment: Array  # in a real-time market, the net export, since that is what is paid
+    wind: Array
+    price: Array
     revenue: Array
     shortfall: Array
     spill: Array
@@ -120,21 +131,8 @@ class Trace:
         self.states[step + 1] = states
         for name in _OUTCOMES:
             getattr(self, name)[step] = info.get(name, 0.0)
-
-    @property
-    def wind(self) -> Array:
-        """The wind of each step."""
-        return self.states[1:, :, WIND]
-
-    @property
-    def price(self) -> Array:
-        """The price of each step."""
-        return self.prices[1:]
-
-    @property
-    def prices(self) -> Array:
-        """The price in each state, which is its last entry."""
-        return self.states[:, :, -1]
+        if "export" in info:
+            self.commitment[step] = info["export"]
 
     @property
     def level(self) -> Array:

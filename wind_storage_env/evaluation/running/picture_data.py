@@ -14,6 +14,7 @@ from wind_storage_env.envs.sources.farms.farm_description import farm_numbers
 from wind_storage_env.evaluation.policies.calling import PolicyError
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.evaluation.running.paths import Paths
+from wind_storage_env.model.dispatch import net_exports
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.model.units import Units
 
@@ -27,7 +28,7 @@ def picture_axes(paths: Paths) -> dict[str, Any]:
     """The prices and levels on the figures' axes, and the time at which a history starts."""
     model, time = paths.problem.model, paths.problem.source.time_of(next(paths.batches()).start)
     reach = _PRICE_REACH_IN_STDS * model.price_scale
-    low = max(model.price_mean - reach, model.price_floor)
+    low = max(model.price_mean - reach / (2 if model.dispatched else 1), model.price_floor)
     high = min(model.price_mean + reach, model.price_cap)
     return {
         "prices": np.linspace(low, high, _MAP_PRICES).tolist(),
@@ -86,12 +87,12 @@ def _regret_shares(steps: dict[str, Array], axes: dict[str, Any]) -> Any:
 
 
 def _commitment_map(actor: Actor, axes: dict[str, Any]) -> Any:
-    """What the policy commits at each level and price, with all else at its mean."""
+    """What the policy commits, or exports, at each level and price, with all else at its mean."""
     problem, layout = actor.problem, actor.problem.layout
     grid = np.full((_MAP_LEVELS, _MAP_PRICES, layout.size), problem.model.wind_mean)
     grid[..., layout.level] = np.array(axes["levels"])[:, None]
     grid[..., layout.state_size : layout.prices_ahead.start] = 0.0  # midnight
-    grid[..., layout.later_prices] = problem.model.price_mean
+    grid[..., layout.prices_ahead] = problem.model.price_mean
     grid[..., layout.price] = grid[..., layout.newest_price] = axes["prices"]
     if layout.farm_names:
         grid[..., layout.farm] = list(farm_numbers(Units(problem.scenario)).values())
@@ -100,7 +101,10 @@ def _commitment_map(actor: Actor, axes: dict[str, Any]) -> Any:
     # A policy with a memory answers differently when it is asked in the reverse order.
     if not (actor.batched or np.allclose(actions, _actions_at(actor, states[::-1])[::-1])):
         raise PolicyError("Its commitment is no function of the state alone.")
-    return _short(problem.commitments_of(states, actions).reshape(_MAP_LEVELS, _MAP_PRICES))
+    amounts = problem.commitments_of(states, actions)
+    if problem.dispatched:
+        amounts = net_exports(problem.model, states, amounts)
+    return _short(amounts.reshape(_MAP_LEVELS, _MAP_PRICES))
 
 
 def _actions_at(actor: Actor, states: Array) -> Array:

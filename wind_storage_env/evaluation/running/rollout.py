@@ -122,7 +122,7 @@ def _details(paths: Paths, trace: Trace, quantities: dict[str, Array]) -> dict[s
         "commitment": trace.commitment,
         "level": trace.level,
         "level_before": trace.states[:-1, :, LEVEL],
-        "price_before": trace.prices[paths.problem.layout.price_lead :][: len(trace.price)],
+        "price_before": trace.price if paths.problem.layout.ahead else trace.states[:-1, :, -1],
     }
     return details | ({"regret": quantities["regret"]} if "regret" in quantities else {})
 

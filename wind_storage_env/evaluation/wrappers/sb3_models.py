@@ -66,7 +66,7 @@ def trained_normalized(model: Any, problem: Problem | None) -> bool | None:
     # normalising turns any constant into zero.
     if np.array_equal(original, latest) or np.isin(levels[levels != 0], ends).any():
         return False
-    if is_on_policy(model) or not (layout.ahead or layout.lags > 1):
+    if is_on_policy(model) or layout.dispatched or not (layout.ahead or layout.lags > 1):
         return None
     # Off policy, `latest` is one step after `original`, unless an episode has just begun. So the
     # newest wind or forecast in `original` reappears as a past one in `latest`, if not normalised.
