@@ -17,7 +17,8 @@ test: .venv/.dev
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/python .ci/extract-examples.py
+	$(BIN)/mypy wind_storage_env baselines agents build/examples/pages
 
 # Builds the site from nothing, runs its tutorials, and fails on any warning or broken link.
 # ARGS="-D nb_execution_mode=off" skips the tutorials. More threads would not speed up their small
