@@ -138,9 +138,8 @@ def publication(problem: Problem) -> list[str]:
         status = "given" if problem.prices else "assumed; see --real-time-prices"
         unused = ", so price_forecast is not used" * (replay.history.price_forecast is not None)
         prices = f"The price is taken as a day-ahead price ({status}){unused}. {prices}"
-    weather = f" Tomorrow's weather forecast is known {after('forecast_hour')}." * has_wind(
-        scenario
-    )
+    if has_wind(scenario):
+        prices += f" Tomorrow's weather forecast is known {after('forecast_hour')}."
     return [
         f"{prices} Days are those of {outlook.timezone} ({scenario.status('outlook.timezone')}).",
         *shown_ahead(problem),

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.problem import INFO_KEYS, Problem
 from wind_storage_env.envs.reset_options import read_options
 from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.errors import whole_number
@@ -29,16 +29,7 @@ MAX_STEPS = 1_000_000
 MAX_SAMPLES = 1000
 _KEYS_AT_ONCE = 16
 _MOST_STEPS_IN_A_BATCH = 1 << 19
-_OUTCOMES = (
-    "wind",
-    "price",
-    "commitment",
-    "revenue",
-    "shortfall",
-    "spill",
-    "surplus",
-    "adjustment_cost",
-)
+_OUTCOMES = (*INFO_KEYS, "surplus", "adjustment_cost")
 
 
 @dataclass(frozen=True)
