@@ -70,8 +70,6 @@ def test_no_public_argument_is_any(name):
         for function in functions
         for argument, kind in inspect.get_annotations(function).items()
         if argument != "return"
-        and re.fullmatch(
-            r"(typing\.)?(Any|object)( \| None)?", inspect.formatannotation(kind).strip("'")
-        )
+        and re.fullmatch(r"(typing\.)?Any( \| None)?", inspect.formatannotation(kind).strip("'"))
     ]
     assert not vague

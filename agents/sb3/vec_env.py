@@ -5,7 +5,7 @@ holds arrays. This file translates between the two, and refuses what cannot be d
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import gymnasium as gym
 import numpy as np
@@ -13,13 +13,23 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from wind_storage_env.envs.problem import problem_of
+from wind_storage_env.envs.arguments import ProblemSettings
+from wind_storage_env.envs.problem import Problem, problem_of
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import AnyArray, Float32Array
 
 from ..view_wrappers import Info, RelativeVectorView
 
 _USE_DUMMY = "For separate environments, use DummyVecEnv around gym.make(...)."
+
+
+class VectorSettings(ProblemSettings, total=False):
+    """The keyword arguments that `Sb3VecEnv` passes on to `gym.make_vec`."""
+
+    max_episode_steps: int | None
+    problem: Problem
+    regret: bool
+    render_mode: str | None
 
 
 class Sb3VecEnv(VecEnv):
@@ -58,7 +68,7 @@ class Sb3VecEnv(VecEnv):
         num_envs: int = 1,
         *,
         view: Literal["relative"] | None = None,
-        **settings: Any,
+        **settings: Unpack[VectorSettings],
     ) -> None:
         if view not in (None, "relative"):
             raise InputError(f"view is {view!r}; it must be 'relative' or None.")
@@ -137,7 +147,7 @@ class Sb3VecEnv(VecEnv):
                 values = [getattr(base, attr_name)] * self.num_envs
         return [values[env] for env in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         """Set an attribute, which all the environments share.
 
         Args:
@@ -152,7 +162,11 @@ class Sb3VecEnv(VecEnv):
         setattr(self.vector_env.unwrapped, attr_name, value)
 
     def env_method(
-        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+        self,
+        method_name: str,
+        *arguments: object,
+        indices: VecEnvIndices = None,
+        **keywords: object,
     ) -> list[Any]:
         """Call a method of some environments, and return what each single one would.
 
@@ -171,10 +185,10 @@ class Sb3VecEnv(VecEnv):
         envs = [range(self.num_envs)[env] for env in self._get_indices(indices)]
         if method_name == "reset":
             seeds = [keywords.pop("seed", None)] * self.num_envs
-            observations, infos = self._reset_only(envs, seeds, *arguments, **keywords)
+            observations, infos = self._reset_only(envs, seeds, *arguments, **keywords)  # type: ignore[arg-type]
             return [(observations[env], infos[env]) for env in envs]
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*arguments, indices=envs)  # type: ignore[misc]
+            return self.get_attr(*arguments, indices=envs)  # type: ignore[misc, arg-type]
         if method_name == "step":
             raise InputError(f"These environments step together, by step(actions). {_USE_DUMMY}")
         method = getattr(self.vector_env.unwrapped, method_name)

@@ -9,9 +9,10 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from wind_storage_env._files import PathLike, check_writable, make_folder
+from wind_storage_env.envs.arguments import ProblemSettings
 from wind_storage_env.envs.registry import EPISODE_STEPS, FARMS_ID
 from wind_storage_env.errors import InputError, require_extra, whole_number
 from wind_storage_env.evaluation.targets import find_targets
@@ -69,7 +70,7 @@ def train(
     tuning: str = "full",
     progress: Callable[[str, float], None] = lambda activity, share: None,
     notify: Callable[[str], None] = LOG.warning,
-    **settings: Any,
+    **settings: Unpack[ProblemSettings],
 ) -> SweepResult:
     """Train Stable-Baselines3 agents, and save the best model of each run.
 
@@ -126,7 +127,7 @@ def train(
         isinstance(checkpoint_seconds, int | float) and checkpoint_seconds >= 0
     ):
         raise InputError(f"checkpoint_seconds is {checkpoint_seconds!r}; it must be 0 or more.")
-    plan = _plan(env, list(dict.fromkeys(names)), tuning, overrides, seed_range, settings)
+    plan = _plan(env, list(dict.fromkeys(names)), tuning, overrides, seed_range, dict(settings))
     planned = [replace(job, checkpoint_seconds=checkpoint_seconds) for job in plan]
     folder = make_folder(out)
     result = SweepResult(kept=[job.folder(folder) for job in planned if _is_finished(job, folder)])

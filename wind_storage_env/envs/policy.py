@@ -62,8 +62,8 @@ class Policy(ABC):
     commits_ahead = False
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        """Keep the arguments, with which `for_each_farm` builds the policy again."""
         policy = super().__new__(cls)
-        # Kept for `for_each_farm`, which builds the policy again with them.
         vars(policy)["_built_with"] = arguments, keywords
         return policy
 

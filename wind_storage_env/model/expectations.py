@@ -163,10 +163,27 @@ def wind_quantile(model: Model, forecast: Array, chance: Array) -> Array:
 
 
 def expected_reward(scenario: Scenario, state: ArrayLike, commitment: ArrayLike) -> Array:
-    """Equation (4): C(S, x) = p̂ x − (m p̂ + b) ∫₀^(x − ρ_E R) F(y) dy.
+    """The expected revenue of a commitment in the next step alone: the paper's equation (4).
 
-    F is the distribution of the scenario's own wind. Spikes, cuts, power limits, wear, paid
-    surplus, the connection and the position count too.
+    That is C(S, x) = p̂ x − (m p̂ + b) ∫₀^(x − ρ_E R) F(y) dy, where F is the distribution of the
+    scenario's own wind. Price spikes, power limits, wear, paid surplus, the connection and the
+    day-ahead position count too.
+
+    Args:
+        scenario: The problem.
+        state: One observation in physical units, or rows of them.
+        commitment: In MWh: one number, or one for each row.
+
+    Returns:
+        The expected revenue in the scenario's currency, for each observation.
+
+    Raises:
+        InputError: If an observation has the wrong length, or is not finite.
+
+    Example:
+        >>> from wind_storage_env import Scenario, theory
+        >>> round(float(theory.expected_reward(Scenario(), [0, 50, 50, 49.9], 10.0)), 1)
+        499.0
     """
     model, states = build_model(scenario), as_states(scenario, state)
     coming = decision_inputs_at(scenario, states)

@@ -110,19 +110,21 @@ class History:
         found = {name: getattr(self, name) for name in COLUMN_NAMES}
         return {name: values for name, values in found.items() if values is not None}
 
-    def with_columns(self, change: Callable[[Floats], Floats], **others: Any) -> History:
+    def with_columns(
+        self, change: Callable[[Floats], Floats], **others: np.datetime64 | float
+    ) -> History:
         """Make a copy in which every series and extra column has been transformed.
 
         Args:
             change: A function from one column's values to its new values.
-            **others: New values for other attributes, such as `start`.
+            **others: A new `start` or `step_hours`.
 
         Returns:
             The new history. This one is unchanged.
         """
         changed: dict[str, Any] = {name: change(values) for name, values in self.columns.items()}
         changed["extra_columns"] = {name: change(one) for name, one in self.extra_columns.items()}
-        return dataclasses.replace(self, **(changed | others))
+        return dataclasses.replace(self, **{**changed, **others})
 
     def between(self, first: int, stop: int) -> History:
         """Select consecutive rows, as the slice `first:stop` does.

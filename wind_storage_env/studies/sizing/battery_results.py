@@ -47,6 +47,12 @@ class BatterySizing(BatteryValues):
             because their kind was not given.
         calendar: The days or episodes that were run.
         without: The totals with no battery, in the form of a battery's `sums`.
+
+    Example:
+        >>> from wind_storage_env import size_storage
+        >>> sizing = size_storage("WindStorageMarket-v0", powers=[10], hours=[2], episodes=2)
+        >>> float(sizing.sizes[0].capacity)
+        20.0
     """
 
     def table(self) -> Table:

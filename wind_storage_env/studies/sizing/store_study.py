@@ -9,9 +9,10 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 from wind_storage_env import theory
+from wind_storage_env.envs.arguments import ProblemSettings
 from wind_storage_env.envs.registry import MARKET_REPLAY_ID
 from wind_storage_env.errors import InputError, TheoremRangeWarning
 from wind_storage_env.evaluation.policies.lookup import baseline
@@ -71,6 +72,11 @@ class Sizing:
         cost: Per MWh of capacity and year, if one was given.
         basis: Sentences on what the result rests on, and what is doubtful about that.
         currency: The history's currency, if it names one.
+
+    Example:
+        >>> from wind_storage_env import size_storage
+        >>> size_storage("WindStorage-v0", capacities=[2], episodes=2).policy
+        'optimal'
     """
 
     env: str
@@ -197,7 +203,7 @@ def size_storage(
     episodes: int | None = None,
     seed: int = 0,
     progress: search.Progress = lambda activity, share: None,
-    **settings: Any,
+    **settings: Unpack[ProblemSettings],
 ) -> Sizing | BatterySizing:
     """Find what storage of each size adds to a farm's revenue, and which size pays best.
 
@@ -241,15 +247,16 @@ def size_storage(
     for name, value, each in (("cost", cost, "MWh of capacity"), ("power_cost", power_cost, "MW")):
         if value is not None and not 0 <= value < math.inf:
             raise InputError(f"{name} is {value}; it must be 0 or more, per {each} and year.")
-    target = battery_study.target_for(env, settings)
+    given: dict[str, Any] = dict(settings)
+    target = battery_study.target_for(env, given)
     scenario = target.problem.scenario
     if target.problem.layout.farm_names:
         raise InputError(f"{target.name} holds many farms. Give one farm's scenario to size it.")
     if scenario.outlook is not None:
         costs = None if cost is None and power_cost is None else (power_cost or 0.0, cost or 0.0)
-        asked, whole = (powers, hours, capacities), battery_study.runs_whole_history(env, settings)
+        asked, whole = (powers, hours, capacities), battery_study.runs_whole_history(env, given)
         return battery_study.size_battery(
-            target, settings, whole, asked, costs, episodes, seed, progress, single_price
+            target, given, whole, asked, costs, episodes, seed, progress, single_price
         )
     if single_price:
         raise InputError(f"--single-price is for a market: use {MARKET_REPLAY_ID} with --data.")
