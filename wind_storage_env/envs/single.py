@@ -80,6 +80,34 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     **Episode end.** Never terminated. `gym.make` truncates after 168 steps, and a replay also at a
     gap or at the end of its split.
 
+    **A replay's episodes** start so that a whole episode follows without a gap. In a shorter
+    stretch between two gaps, they start at its beginning. Stretches of under 24 steps are used only
+    if there are no others. The history's rows must be no longer than `step_hours`, which is 0.25,
+    0.5, 1 (the default) or "own". A `scenario` with an `outlook` makes a replay a market.
+
+    **Bounds.** Observations never leave their space. Without a rated power, wind is cut 8 long-run
+    standard deviations above its mean. Without a floor or a cap, the price is cut at least 12
+    standard deviations from its mean, and at least 20 times that mean. For a random walk it is
+    1,000 standard deviations of a week's change. Neither cut is met in practice. Later steps build
+    on a cut value, so the observation stays a Markov state. A replay's bounds are ±10⁹.
+
+    **Scaled units.** These are the units of `scaled=True`, other than in a real-time market:
+
+    - The level and the hour run from −1 to 1. Winds, wind forecasts, the latest price and the
+      coming price are centred on their means, and divided by their long-run standard deviations.
+    - Each later price is d / √(1 + abs(d)), where d is its distance from the coming price in halves
+      of the price's standard deviation.
+    - Action 0 commits the expected wind, −1 the least that is allowed and 1 the most. Near 0, a
+      change of 1 is two standard deviations of the forecast's error, or in a market 0.6 of the
+      battery's power if that is more. The map steepens towards its ends, and is invertible.
+    - The reward is the revenue less the price times the wind, divided by an energy and by a price.
+      The energy is the standard deviation of the forecast's error, or in a market half the
+      battery's power if that is more. The price is the larger of its mean and its standard
+      deviation.
+
+    **Rendering** shows the last 48 steps of wind, commitment, price and level, and a market's
+    published prices. "rgb_array" works with Gymnasium's `RecordVideo`.
+
     Args:
         regret: Whether to add `info["regret"]`, the expected loss against the best decision, in
             money. The default is False.
@@ -174,7 +202,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
                 the next episode of the latest seed starts.
             options: "state" is `[level, winds…, price]` to start from, in physical units. "start"
                 is a number of steps into a replay's split. "farm" is an index in `farms`. Each
-                holds for this episode only.
+                holds for this episode only. Other options are ignored, since libraries pass their
+                own, but one that looks mistyped or belongs to `gym.make` gets a warning.
 
         Returns:
             The first observation, and an info dict with the keys of a step's.

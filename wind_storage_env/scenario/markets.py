@@ -1,7 +1,7 @@
 """The markets behind `WindStorageMarket-v0`.
 
 Each one's file in `shipped/` is `fit_market` on the first 60% of a public history, scaled to a peak
-of 100 MW and rounded to four digits. docs/market.md describes the data and gives the credit.
+of 100 MW and rounded to four digits. docs/your-own-data.md describes and credits the data.
 """
 
 import functools

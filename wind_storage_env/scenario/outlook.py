@@ -19,8 +19,9 @@ class Outlook(Section):
     """The `outlook` table, which makes a scenario a market: what is published, and when.
 
     The first six keys and the last two apply to any market. The rest are the settings of the
-    generator of wind and prices, and on a history they only set the units of `scaled=True`. The
-    defaults give a constant forecast, no daily shape, and the scenario's own noise.
+    generator of wind and prices, and on a history they still drive the simulator and set the units
+    of `scaled=True`. The defaults give a constant forecast, no daily shape, and the scenario's own
+    noise.
 
     A generated price is `price.mean`, plus a level that drifts over days, plus the effect of the
     forecast wind, plus the daily shape and the noise. The last two are multiplied by the day's

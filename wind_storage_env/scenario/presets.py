@@ -32,5 +32,5 @@ def large_scenario(site: int = DEFAULT_SITE) -> Scenario:
 
 
 def spiky_scenario() -> Scenario:
-    """A 100 MW farm with a battery, in a market with spikes. docs/scenarios.md has the reasons."""
+    """A 100 MW farm with a battery, in a market with spikes. Its file gives the reasons."""
     return Scenario.from_dict(read_packaged("scenario/shipped/spiky.toml"))
