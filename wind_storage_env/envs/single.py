@@ -104,6 +104,9 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
       The energy is the standard deviation of the forecast's error, or in a market half the
       battery's power if that is more. The price is the larger of its mean and its standard
       deviation.
+    - Among many farms, `capacity` and `most_committed` are divided by the rated output, and the
+      farm's other energies by a quarter of it. Its prices are divided by their standard deviation.
+      The rated output and that deviation become the logarithms of their ratios to 100 and 50.
 
     **Rendering** shows the last 48 steps of wind, commitment, price and level, and a market's
     published prices. "rgb_array" works with Gymnasium's `RecordVideo`.

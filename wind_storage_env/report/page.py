@@ -46,6 +46,14 @@ def write_report(results: Results, out: PathLike, *, figure_format: str = "svg")
     `figures/`. A report that is already there is replaced, and its numbers are kept as
     `results.previous.json`.
 
+    The report is replaced whole or not at all. If writing fails, the numbers are left in
+    `results.unfinished-N.json`, which `wind-storage report` reads. An earlier report's figures are
+    removed only if `.wind-storage-figures.json` records them and they are unchanged.
+
+    `results.json` has the format number 1, the rows under "results", and the samples behind them.
+    In `results.csv`, text that a spreadsheet would run gets a leading apostrophe. `results.tex` is
+    plain ASCII, and gives the code point of a character that LaTeX's fonts lack.
+
     Args:
         results: What `benchmark` or `Results.load` returned.
         out: The folder, which is made if need be.

@@ -104,6 +104,41 @@ def wrapped_policy(
     Raises:
         InputError: If `wrappers` or `statistics` is of another kind.
 
+    **How any policy's wrappers are run**
+
+    The benchmark's `steps` counts the base environment's steps, however many a wrapper takes for
+    one action or inside `reset`.
+
+    - Each episode starts from a copy of the wrappers' state, and yours is left as it was. A state
+      that cannot be copied is refused.
+    - Running statistics are frozen if their class is called `RunningMeanStd`, or if the wrapper has
+      an `update_running_mean` or `training` switch. Others move within an episode, with a note if
+      they have `update`, `mean` and a `count` that grows. Empty statistics are refused.
+    - A reward that the policy is shown includes the `credit_hours` of the wrappers' environment, or
+      else of a live model's own. For a zip, give `benchmark` the `credit_hours` yourself.
+    - A seed or options that a wrapper gives to `reset` are replaced by the benchmark's. A note says
+      so for "start", "state" and "farm". On a replay, read the time from `env.unwrapped.time`.
+    - A `TimeLimit` gives way to the benchmark's length, unless `TimeAwareObservation` or
+      `TimeFeatureWrapper` shows the time.
+    - If a wrapper ends an episode early, the wrappers and the state of `predict` are reset, while
+      the wind, the prices and the store go on. The row says so.
+    - Wrappers that only record, such as `Monitor` and `RecordVideo`, record nothing.
+    - Of a vector environment, the first environment's wrappers are used. Wrappers in other
+      processes, or around such an environment, are refused, so build them in this one.
+      `VecNormalize` alone is fine.
+
+    **How a zip's statistics are found**
+
+    They are `NAME_vecnormalize.pkl`, the file of `CheckpointCallback` or `vecnormalize.pkl` beside
+    the zip, or else a `VecNormalize` that you pass as the environment. They must have been gathered
+    on the model's observation space. A plain `vecnormalize.pkl` gets a note, since it may be
+    another model's.
+
+    A zip does not say whether it needs statistics, but its last observations may prove it. If they
+    prove that it does and none are found, it is refused. If they prove that it does not, any that
+    are found are left out, with a note. If they prove neither, it runs with those that are found,
+    or without any and with a note.
+
     Example:
         >>> from gymnasium.wrappers import ClipAction
         >>> from wind_storage_env import benchmark, wrapped_policy
