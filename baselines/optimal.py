@@ -11,7 +11,8 @@ class OptimalPolicy(Policy):
     In the paper's model it scores 100, and building it solves the scenario unless that is cached.
     In a market it plans from the observation alone, whereas the yardstick knows prices that are
     not yet published, so it can score a little less. On a replayed history it is the best policy
-    for the fitted model only.
+    for the fitted model only. In a real-time market that model is a Markov chain of the price's
+    distance from the day-ahead price.
 
     Args:
         env: The environment to act in: raw or scaled, single or vector, and in any wrappers that

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from wind_storage_env.envs.single import WindStorageEnv
     from wind_storage_env.envs.vector import WindStorageVectorEnv
     from wind_storage_env.evaluation.benchmark import benchmark, benchmark_episode
+    from wind_storage_env.evaluation.offer_curves import offer_curve
     from wind_storage_env.evaluation.policies.marks import scaled_policy, wrapped_policy
     from wind_storage_env.evaluation.results.outcome import Results
     from wind_storage_env.model.layout import Layout
@@ -77,6 +78,7 @@ __all__ = [
     "fit_scenario",
     "import_series",
     "load_history",
+    "offer_curve",
     "scaled_policy",
     "size_storage",
     "solve",
@@ -103,6 +105,7 @@ _LAZY_MODULES = {
     "fit_scenario": "data.fitting.paper_fit",
     "import_series": "data.importer",
     "load_history": "data.history_input",
+    "offer_curve": "evaluation.offer_curves",
     "scaled_policy": "evaluation.policies.marks",
     "size_storage": "studies.sizing.store_study",
     "solve": "solver.stationary.cache",

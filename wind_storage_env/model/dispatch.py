@@ -81,6 +81,11 @@ def price_error(model: Model, price: Any, day_ahead: Any) -> Any:
     return (price - day_ahead) / (model.error_scale + abs(day_ahead))
 
 
+def price_with(model: Model, error: Any, day_ahead: Any) -> Any:
+    """The price that has this error: the inverse of `price_error`."""
+    return day_ahead + error * (model.error_scale + abs(day_ahead))
+
+
 def next_recent_error(model: Model, recent: float, error: float) -> float:
     """Move the exponential mean of the errors on by one step. A spike counts only up to a limit."""
     counted = min(max(error, model.least_error), model.most_error)

@@ -104,6 +104,11 @@ class RealTimeKeys(TypedDict, total=False):
     least_error: float
     most_error: float
     memory_hours: float
+    errors: _Numbers
+    moves: _Numbers
+    recent_means: _Numbers
+    recent_factors: _Numbers
+    move_hours: float | None
 
 
 class OriginKeys(TypedDict, total=False):

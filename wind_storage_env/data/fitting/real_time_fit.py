@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wind_storage_env.data.fitting.chain_fit import fit_chain
 from wind_storage_env.data.fitting.market_fit import (
     check_enough_hours,
     fit_forecast_bias,
@@ -50,4 +51,7 @@ def estimate_real_time(history: History, timezone: str) -> Scenario:
     scenario = scenario.replace(
         real_time={"least_error": min(least, 0), "most_error": max(most, 0)}
     )
-    return scenario.as_made(periods.span(history))
+    # As in a replay, a row without wind is a gap.
+    chain = fit_chain(build_model(scenario), np.where(np.isnan(history.wind), np.nan, errors))
+    chain["move_hours"] = step
+    return scenario.replace(real_time=chain).as_made(periods.span(history))

@@ -137,8 +137,11 @@ class Source(RenamedAttributes, ABC):
     def optimum(self) -> Any:
         """The solver behind `optimal`. Its `commitment` method takes raw observations."""
         from wind_storage_env.solver.market.planner import Planner
+        from wind_storage_env.solver.real_time.dispatch_planner import DispatchPlanner
         from wind_storage_env.solver.stationary.cache import solve
 
+        if self.model.dispatched:
+            return DispatchPlanner(self.scenario)
         return (Planner if self.model.ahead else solve)(self.scenario)
 
     def yardstick(self, episodes: int = 1, **solving: Any) -> Yardstick:

@@ -3,7 +3,7 @@
 The value of the level is then piecewise linear, so each step's can be kept exactly as a *curve*: a
 list of corners, each with a level and a value. Unlike a linear program this needs no concavity,
 which fails when a price is negative or a shortfall pays. Every candidate commitment is priced by
-the environment's own `settle`.
+the environment's own `settle`, or in a real-time market its `dispatch`.
 
 `steps` always means an array of settlement inputs. The curves lie one after another in the array
 `curves`, where curve i fills the columns from `starts[i]` to `starts[i + 1]`. Curve 0 is the one
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from wind_storage_env.model import dynamics, store
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
+from wind_storage_env.model.dispatch import dispatch
 from wind_storage_env.model.parameters import Array, Indices, Model
 from wind_storage_env.solver.action_value import locate
 
@@ -35,10 +36,32 @@ class Stage(NamedTuple):
 
 # The best commitment lies at an end of its range, at a kink of `settle`, or leads to a target.
 # These *choices* are numbered: commit the least, fill the store, leave it idle, drain it, commit
-# the most, keep the position, and then reach each target.
+# the most, stop at `_surplus_at_kink`, and then reach each target.
 _FIRST_TARGET = 6
 ROOM_PER_CURVE = 64
 _RELATIVE_TOLERANCE = 1e-10
+
+
+@inlined
+def _play(
+    model: Model, level: float, commitment: float, inputs: dynamics.SettlementInputs[float]
+) -> tuple[float, float]:
+    """The level after a step, and the step's revenue."""
+    if model.dispatched:
+        return dispatch(model, level, commitment, inputs.wind, inputs.price)[:2]
+    return dynamics.settle(model, level, commitment, *inputs[:])[:2]
+
+
+@inlined
+def _surplus_at_kink(model: Model, inputs: dynamics.SettlementInputs[float]) -> float:
+    """The surplus at which the price of one more MWh for the store changes.
+
+    That is where the commitment equals the position. In a real-time market it is where the store
+    starts or stops taking wind that would be spilled, which is free.
+    """
+    if model.dispatched:
+        return inputs.wind - model.export_limit if inputs.price > 0.0 else model.import_limit
+    return inputs.wind - inputs.position
 
 
 @inlined
@@ -51,6 +74,10 @@ def _stage_at(model: Model, steps: Array, step: int, curves: Array, start: int, 
     The slices are not reference-counted, so only code that allocates nothing may call this.
     """
     inputs = dynamics.settlement_inputs_at(steps, step)
+    # At the margin, a move towards the position saves its cost, and a move away pays it.
+    prices = inputs.price - model.adjustment_cost, inputs.price + model.adjustment_cost
+    if model.dispatched:
+        prices = inputs.price, 0.0
     found = start
     for at in range(start + 1, end - 1):
         below = (curves[VALUES, at] - curves[VALUES, at - 1]) / (
@@ -59,8 +86,7 @@ def _stage_at(model: Model, steps: Array, step: int, curves: Array, start: int, 
         above = (curves[VALUES, at + 1] - curves[VALUES, at]) / (
             curves[LEVELS, at + 1] - curves[LEVELS, at]
         )
-        # At the margin, a move towards the position saves its cost, and a move away pays it.
-        for price in (inputs.price - model.adjustment_cost, inputs.price + model.adjustment_cost):
+        for price in prices:
             charging = store.charging_cost(model, price) / model.retention
             discharging = store.discharging_income(model, price) / model.retention
             if below >= charging > above or below >= discharging > above:
@@ -77,12 +103,14 @@ def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[
     inputs, levels, values, targets = stage
     room, stock = store.absorbable(model, level), store.deliverable(model, level)
     if choice < _FIRST_TARGET:
-        surplus = (math.inf, room, 0.0, -stock, -math.inf, inputs.wind - inputs.position)[choice]
+        surplus = (math.inf, room, 0.0, -stock, -math.inf, _surplus_at_kink(model, inputs))[choice]
     else:
         wanted = store.surplus_to_reach(model, level, targets[choice - _FIRST_TARGET])
         surplus = min(max(wanted, -stock), room)
     commitment = dynamics.cut_commitment(model, inputs.wind - surplus)
-    after, revenue, _, _ = dynamics.settle(model, level, commitment, *inputs[:])
+    if model.dispatched:
+        commitment = inputs.wind - min(max(surplus, -stock), room)
+    after, revenue = _play(model, level, commitment, inputs)
     low, high, weight = locate(levels, after)
     return commitment, float(revenue + values[low] + weight * (values[high] - values[low]))
 
@@ -92,7 +120,7 @@ def _best_choice(model: Model, stage: Stage, level: float) -> tuple[int, float, 
     """The best choice at a level, its commitment and its worth."""
     best, best_commitment, best_worth = 0, 0.0, -math.inf
     for choice in range(_FIRST_TARGET + len(stage.targets)):
-        if choice == _FIRST_TARGET - 1 and not model.adjustment_cost:
+        if choice == _FIRST_TARGET - 1 and not (model.adjustment_cost or model.dispatched):
             continue
         commitment, worth = _try_choice(model, stage, level, choice)
         if worth > best_worth:
@@ -124,17 +152,21 @@ def _step_back(model: Model, stage: Stage, curves: Array, start: int) -> int:
     """Write the curve before a stage from the column `start`. Return its end, or 0 if out of room.
 
     The new curve can have a corner at each level from which idling, charging most, draining most
-    or keeping the position ends on a corner of the later curve. It can also have one where the
+    or stopping at the kink ends on a corner of the later curve. It can also have one where the
     store's room meets a limit of the connection. Between those levels every choice's worth is a
     straight line, so the only further corners are where the best lines cross. The loop visits all
     of these levels from empty to full.
     """
-    (wind, price, shortfall_price, _, position), levels, values, _ = stage
+    (wind, price, shortfall_price, _, _), levels, values, _ = stage
     money = (abs(price) + abs(shortfall_price)) * (model.max_commitment + model.capacity)
     tolerance = _RELATIVE_TOLERANCE * (money + abs(values[-1]))
     end, left, left_value, left_choice, right = start, 0.0, 0.0, 0, 0.0
     idle = charged = drained = kept = 0
     rooms = (-model.min_commitment, wind - model.export_limit)
+    most, least = wind - model.min_commitment, wind - model.max_commitment
+    if model.dispatched:
+        most, least = wind + model.import_limit, -model.export_limit
+    kink = _surplus_at_kink(model, stage.inputs)
     while end < curves.shape[1]:
         choice, _, value = _best_choice(model, stage, right)
         if choice != left_choice and right - left > _RELATIVE_TOLERANCE * model.capacity:
@@ -154,15 +186,11 @@ def _step_back(model: Model, stage: Stage, curves: Array, start: int) -> int:
         if left >= model.capacity:
             return end
         idle, by_idling = _next_origin(model, levels, idle, 0.0, left)
-        charged, by_charging = _next_origin(
-            model, levels, charged, wind - model.min_commitment, left
-        )
-        drained, by_draining = _next_origin(
-            model, levels, drained, wind - model.max_commitment, left
-        )
+        charged, by_charging = _next_origin(model, levels, charged, most, left)
+        drained, by_draining = _next_origin(model, levels, drained, least, left)
         right = min(min(by_idling, by_charging), min(by_draining, model.capacity))
-        if model.adjustment_cost:
-            kept, by_keeping = _next_origin(model, levels, kept, wind - position, left)
+        if model.adjustment_cost or model.dispatched:
+            kept, by_keeping = _next_origin(model, levels, kept, kink, left)
             right = min(right, by_keeping)
         for room in rooms:
             level = model.capacity - store.level_change(model, room)
@@ -198,7 +226,5 @@ def follow_curves(
         curve = len(steps) - 1 - step
         stage = _stage_at(model, steps, step, curves, starts[curve], starts[curve + 1])
         plan[step, COMMITMENT] = commitment = _best_choice(model, stage, level)[1]
-        level, plan[step, REVENUE], _, _ = dynamics.settle(
-            model, level, commitment, *stage.inputs[:]
-        )
+        level, plan[step, REVENUE] = _play(model, level, commitment, stage.inputs)
     return level

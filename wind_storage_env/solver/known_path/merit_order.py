@@ -24,6 +24,8 @@ def is_linear(model: Model, steps: Array) -> bool:
     and no step in which a surplus must be sold at a loss.
     """
     wind, price, shortfall_price, surplus_price, _ = SettlementInputs(*steps.T)
+    if model.dispatched:
+        return False
     if model.min_commitment or model.adjustment_cost or model.export_limit < math.inf:
         return False
     worth = np.maximum(price, 0.0)
