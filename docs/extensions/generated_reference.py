@@ -7,6 +7,7 @@ added to the command line then appears without being listed anywhere.
     <!-- commands -->
 """
 
+import ast
 import importlib
 import inspect
 import re
@@ -106,7 +107,29 @@ def keep_colons(app, kind, name, value, options, lines):
         lines[0] = f": {lines[0]}"
 
 
+def types_as_written(app, kind, name, value, options, lines):
+    """Show `ArrayLike` or `PolicyLike`, where autodoc would spell out the union behind it."""
+    function = value.__init__ if kind == "class" else value
+    try:
+        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
+    except (OSError, TypeError):  # an attribute, or a generated constructor, has no source
+        return
+    if not isinstance(definition, ast.FunctionDef):
+        return
+    types = {
+        f":param {argument.arg}:": f":type {argument.arg}: {ast.unparse(argument.annotation)}"
+        for argument in (*definition.args.args, *definition.args.kwonlyargs)
+        if argument.annotation
+    }
+    if definition.returns and kind != "class":
+        types[":returns:"] = f":rtype: {ast.unparse(definition.returns)}"
+    for field, its_type in types.items():
+        if places := [place for place, line in enumerate(lines) if line.startswith(field)]:
+            lines.insert(places[0], its_type)
+
+
 def setup(app):
     app.connect("source-read", fill_in)
     app.connect("autodoc-process-docstring", keep_colons, priority=100)  # before napoleon
+    app.connect("autodoc-process-docstring", types_as_written, priority=900)  # after it
     return {"parallel_read_safe": True}
