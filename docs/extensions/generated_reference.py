@@ -110,11 +110,11 @@ def keep_colons(app, kind, name, value, options, lines):
 def types_as_written(app, kind, name, value, options, lines):
     """Show `ArrayLike` or `PolicyLike`, where autodoc would spell out the union behind it."""
     function = value.__init__ if kind == "class" else value
+    if not is_function(function):
+        return
     try:
         (definition,) = ast.parse(textwrap.dedent(inspect.getsource(function))).body
-    except (OSError, TypeError):  # an attribute, or a generated constructor, has no source
-        return
-    if not isinstance(definition, ast.FunctionDef):
+    except OSError:  # a dataclass's constructor has no source
         return
     types = {
         f":param {argument.arg}:": f":type {argument.arg}: {ast.unparse(argument.annotation)}"

@@ -89,7 +89,7 @@ def benchmark(
         batch_size: The most episodes to run side by side; 1024 by default. It changes the speed
             and the memory that is needed, but no result.
         stochastic: Whether models sample their actions. By default they take the mean action.
-        bound: Whether to find how far above 100 a policy could score through the solver's
+        bound: Whether to find how much more than the solver's policy any policy could earn, through
             numerical error. It is off by default, and does not apply to a market.
         progress: A function that is called now and then with what is being done, and the share of
             the work that is finished, from 0 to 1.

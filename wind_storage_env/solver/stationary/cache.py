@@ -61,7 +61,7 @@ def solve(
             wind may depend on at most two past values.
         resolution: How fine the grid is, from 0.5 to 3. The default is 1, and 2 halves every cell
             for 16 times the work.
-        bound: Whether also to find how far above 100 any policy could score, as `accuracy.bound`.
+        bound: Whether also to find how much more any policy could earn, as `accuracy.bound`.
             That can take minutes, so it is off by default.
         progress: Called with what is being done, and the share of it that is finished. A result
             from the cache does not call it.

@@ -40,8 +40,9 @@ class Accuracy:
         refinement_regret: The mean regret per step of that coarser grid's commitments.
         residual_mean: The mean Bellman residual, as a share of a full store's value.
         residual_max: The largest such residual.
-        bound: ε, such that no policy can score above 100 + ε, with 99% confidence. It is None
-            until `solve(scenario, bound=True)` has computed it.
+        bound: ε. With 99% confidence, no policy can add more than ε% to the revenue that the
+            solver's policy gains over `forecast`. It is None until `solve(scenario, bound=True)`
+            has computed it.
     """
 
     grid: list[int]
