@@ -69,7 +69,7 @@ def size(
     names = "size.html", "size.csv", "size.md", f"size.{figure_format}"
     options.check_output(out, figure_format, *names)
     store = {"wear_cost": wear, "charge_efficiency": efficiency, "discharge_efficiency": efficiency}
-    storage: Any = {key: value for key, value in store.items() if value is not None}
+    storage: Any = {key: value for key, value in store.items() if value is not None} or None
     with console.progress_bar() as progress:
         sizing = size_storage(
             env,
@@ -80,7 +80,7 @@ def size(
             capacities=capacity,
             single_price=single_price,
             split=split,
-            storage=storage or None,
+            storage=storage,
             episodes=episodes,
             seed=seed,
             progress=progress,
