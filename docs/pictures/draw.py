@@ -132,7 +132,7 @@ def known_when():
             [known, forecast, (SKY, "forecast\ntomorrow's after 13:00")],
             wind_forecast,
         ),
-        ("Real-time market", "WindStorageRealTime-v0"): (
+        ("Real-time market", "WindStorageRealTimeReplay-v0"): (
             [known, known, (SKY, "day-ahead prices, as a forecast\ntomorrow's after 14:00")],
             [known, known, (SKY, "forecast\ntomorrow's after 14:00")],
         ),
