@@ -12,7 +12,7 @@ from typing import Any
 from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.envs.policy import check_spaces_kept
 from wind_storage_env.envs.problem import Problem, problem_of
-from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, SIMULATED_IDS
+from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, REAL_TIME_REPLAY_ID, SIMULATED_IDS
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.policies.lookup import GENERALIST, SHIPPED_AGENTS, Groups
 from wind_storage_env.evaluation.policies.marks import MarkedPolicy
@@ -74,7 +74,12 @@ def load_agent(source: PathLike, env: Environment) -> TrainedAgent:
 
 
 def tuned_id(name: str, scenario: Scenario) -> str:
-    """Return the id whose hyperparameters and shipped agents apply. All markets share one."""
+    """Return the id whose hyperparameters and shipped agents apply. All markets share one.
+
+    Real-time markets have their own.
+    """
+    if scenario.real_time is not None:
+        return REAL_TIME_REPLAY_ID
     return name if scenario.outlook is None else MARKET_ID
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.sources.farms.farm_description import ERROR_POINTS, farm_numbers
+from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array
 from wind_storage_env.model.scaling import squash
 from wind_storage_env.model.store import absorbable_at, deliverable_at
@@ -57,6 +58,8 @@ class RelativeUnits:
     """
 
     def __init__(self, problem: Problem) -> None:
+        if problem.dispatched:
+            raise InputError("The relative view is not for a real-time market. Use scaled units.")
         self._layout = problem.layout
         # One market's observations do not end in the farm's numbers, so those are kept here.
         self._own = farm_numbers(Units(problem.scenario))

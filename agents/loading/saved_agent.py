@@ -86,6 +86,12 @@ class TrainedAgent(Policy):
         ]
         self._units: Problem | RelativeUnits = self.problem.in_units(scaled=True)
         trained_on = Scenario.from_dict(metadata["scenario"])
+        # The two kinds of market have observations of the same length, with other meanings.
+        if (trained_on.real_time is not None) != self.layout.dispatched:
+            raise InputError(
+                f"The {self.name} agent was trained on {metadata['env']}, and only one of that and "
+                "this environment is a real-time market. Use its own, or train an agent here."
+            )
         if metadata["hyperparameters"].get("view") == "relative":
             if not self.layout.ahead or self.problem.scenario.step_hours != trained_on.step_hours:
                 raise InputError(

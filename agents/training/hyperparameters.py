@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, SIMULATED_IDS
+from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, REAL_TIME_REPLAY_ID, SIMULATED_IDS
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.evaluation.policies.lookup import ALGORITHMS
 
@@ -32,7 +32,8 @@ def hyperparameters_for(
     """Return an algorithm's hyperparameters for an environment's id.
 
     Each of these replaces the ones before: the values for all environments, those for this one, the
-    same two for the `tuning`, and the `overrides`. Many farms start from the market's values.
+    same two for the `tuning`, and the `overrides`. Many farms, and a real-time market, start from
+    the market's values.
     """
     if algorithm not in ALGORITHMS:
         raise InputError(f"The algorithm is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
@@ -40,7 +41,8 @@ def hyperparameters_for(
         raise InputError(f"The tuning is {tuning!r}. {suggest(tuning, TUNINGS)}")
     tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
     tuned = tables.get(tuning, {})
-    ids = [MARKET_ID, env] if env == FARMS_ID else [env] if env in SIMULATED_IDS else []
+    is_a_market = env in (FARMS_ID, REAL_TIME_REPLAY_ID)
+    ids = [MARKET_ID, env] if is_a_market else [env] if env in SIMULATED_IDS else []
     # Stable-Baselines3's defaults are the same in every environment.
     own = [] if tuning == "sb3" else ids
     values: dict[str, Any] = {}

@@ -12,6 +12,7 @@ import typer
 
 from wind_storage_env._version import __version__
 from wind_storage_env.cli.console import allow_any_text, plain_warnings, print_error
+from wind_storage_env.data.real_time_checks import CURTAILED
 from wind_storage_env.errors import InputError, LookAheadWarning
 
 # Each is imported by name when it is needed, so that the core never imports the agents.
@@ -26,7 +27,7 @@ _COMMANDS = {
     "import": "wind_storage_env.cli.import_command:import_file",
     "fit": "wind_storage_env.cli.fit_command:fit",
 }
-# These commands print look-ahead warnings in their own notes, so Python's are silenced.
+# These commands warn of look-ahead and curtailment in their own notes, so Python's are silenced.
 _WITH_NOTES = ("benchmark", "size", "fit")
 
 
@@ -68,6 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         with plain_warnings():
             if command in _WITH_NOTES:
                 warnings.simplefilter("ignore", LookAheadWarning)
+                warnings.filterwarnings("ignore", CURTAILED)
             # Commands get their own arguments as `obj`, to quote in a report.
             build_app(command)(arguments, prog_name="wind-storage", obj=arguments)
     except InputError as error:

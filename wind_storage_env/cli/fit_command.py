@@ -16,11 +16,15 @@ from wind_storage_env.cli import console, fit_inputs, options
 from wind_storage_env.cli import import_options as shared
 from wind_storage_env.cli.options import PRICE_KINDS, RealTime, StepHours, market_tables
 from wind_storage_env.data.fitting.paper_fit import fit_scenario
+from wind_storage_env.data.fitting.real_time_fit import estimate_real_time
 from wind_storage_env.data.history import hourly_csv, periods
-from wind_storage_env.data.history.record import History
+from wind_storage_env.data.history.record import STEP_HOURS, History
 from wind_storage_env.data.look_ahead import look_ahead_warnings
+from wind_storage_env.envs.arguments import check_real_time
+from wind_storage_env.envs.sources.real_time.real_time_arguments import required_zone
 from wind_storage_env.errors import InputError, whole_number
 from wind_storage_env.scenario import Scenario, markets
+from wind_storage_env.scenario.real_time import PUBLICATION_HOUR
 from wind_storage_env.scenario.sections import MAX_AR_ORDER
 
 _FIGURES = ("hours", "wind mean", "ar", "std", "price mean", "reversion", "volatility")
@@ -51,7 +55,8 @@ def fit(
     price_forecast: Files = None,
     market: Annotated[bool, typer.Option("--market")] = False,
     real_time: RealTime = None,
-    step_hours: StepHours = "1",
+    real_time_market: Annotated[bool, typer.Option("--real-time-market")] = False,
+    step_hours: StepHours = None,
     order: Annotated[str | None, typer.Option(metavar="N|auto")] = None,
     by_month: Annotated[bool, typer.Option("--by-month")] = False,
     start: Date = None,
@@ -76,6 +81,9 @@ def fit(
     wind-storage fit --market --wind farm.csv --forecast forecast.csv --price spot.csv --imbalance
     imbalance.csv --history-out history.csv --out market.toml
 
+    wind-storage fit --data prices.csv --step-hours 5min --timezone America/New_York --power 0.5
+    --capacity 1 --out battery.toml
+
     Args:
         out: The scenario file to write.
         data: A history: one file with the columns time_utc, wind_mw and price.
@@ -94,8 +102,12 @@ def fit(
         real_time: With --market: which kind of price the file has. Real-time prices are known only
             after their step. Published prices are known a day ahead. Default: assumed to be
             published.
-        step_hours: The length of a step, in hours. "own" takes the finest step that the wind has
-            throughout.
+        real_time_market: Fit a real-time market, in which the battery sees each step's price and
+            then acts. It needs --timezone. Without wind it is a battery alone. Nothing is generated
+            from its file, so use that with --data.
+        step_hours: The length of a step: 0.25, 0.5 or 1 hours, or minutes as in 15min. 5min, 10min
+            and 20min imply --real-time-market. "own" takes the finest step that the wind has
+            throughout. Default: 1, or own in a real-time market.
         order: How many past steps the wind's autoregression uses. "auto" picks the best of 0 to 24.
             Not for --market. Default: 2.
         by_month: Also fit each calendar month on its own. With --out farm.toml they are written to
@@ -114,6 +126,8 @@ def fit(
     inputs = [data, *files, *others, keywords["wind_power_curve"], keywords["forecast_power_curve"]]
     shared.check_outputs([out, history_out, *month_files.values()], inputs)
     lags = _order("2" if order is None else order)
+    real_time_market |= options.read_step_hours(step_hours or "own") not in (None, *STEP_HOURS)
+    market |= real_time_market
     if market and (by_month or order not in (None, "1")):
         raise InputError(
             "--market fits all months together, at order 1. Leave out --by-month and --order."
@@ -121,24 +135,33 @@ def fit(
     market_keys = {name: keywords[name] for name in inspect.signature(market_tables).parameters}
     tables, prices = market_tables(**market_keys), PRICE_KINDS[real_time]
     # Building a scenario checks the market's options, before any file is read.
-    outlook = markets.market_scenario().replace(**tables).outlook
+    usual = markets.market_scenario()
+    if real_time_market:
+        check_real_time("real-time-replay", None, prices)
+        required_zone(tables)
+        usual = usual.replace(
+            outlook={"price_hour": PUBLICATION_HOUR, "forecast_hour": PUBLICATION_HOUR}
+        )
+    outlook = usual.replace(**tables).outlook
     assert outlook is not None
     columns = keywords["forecast_column"] or keywords["price_forecast_column"]
     has_forecast = forecast or price_forecast or columns
     if not market and (prices or tables.keys() - ({"outlook"} if has_forecast else set())):
         raise InputError(
-            "Each option for the grid, the position and the kind of price is for --market. So are "
-            "--market-timezone, --price-hour and --forecast-hour, unless they choose among a "
-            "forecast's issues. A file's zone is --wind-timezone."
+            "Each option for the battery, the grid, the position and the kind of price is for "
+            "--market. So are --market-timezone, --price-hour and --forecast-hour, unless they "
+            "choose among a forecast's issues. A file's zone is --wind-timezone."
         )
     with shared.with_command_to_paste(context):
-        history, lines = fit_inputs.read_history(context.params, outlook)
+        history, lines = fit_inputs.read_history(context.params, outlook, real_time_market)
     source = data.name if data else " and ".join(dict.fromkeys(path.name for path in files))
     lines += history.notes
     # All is saved before anything is printed, so that a closed pipe loses nothing.
     try:
         history = periods.only_dates(history, start, end)
-        if market:
+        if real_time_market:
+            fitted = estimate_real_time(history, outlook.timezone).replace(**tables)
+        elif market:
             fitted = _fit_market(history, outlook.timezone, bool(real_time)).replace(**tables)
         else:
             fitted = fit_scenario(history, order=lags)
@@ -197,6 +220,8 @@ def _save(
 
     if scenario.outlook is None:
         lines = fit_report(history, scenario, source)
+    elif scenario.real_time:
+        lines = _real_time_report(history, scenario, source)
     else:
         from wind_storage_env.studies.calibration.resemblance import market_report
 
@@ -204,6 +229,30 @@ def _save(
     wrapped = (textwrap.fill(line, 96, subsequent_indent="    ") for line in lines)
     scenario.save(path, "\n".join(wrapped))
     return lines
+
+
+def _real_time_report(history: History, scenario: Scenario, source: str) -> list[str]:
+    """Lines on a real-time market's prices, on what its results assume, and on what is doubtful."""
+    from wind_storage_env.data.fitting.real_time_report import price_report
+    from wind_storage_env.envs.problem import Problem
+    from wind_storage_env.envs.sources.history.replay import build_replay
+    from wind_storage_env.evaluation.results import assumptions
+    from wind_storage_env.evaluation.results.cautions import cautions
+    from wind_storage_env.model.parameters import build_model
+
+    whole = build_replay(history, build_model(scenario), "train", (1, 0), "penalty")
+    problem = Problem(scenario, replay=whole)
+    _, store, *terms = assumptions.describe(problem)
+    unsized = "The battery has no size yet: give --power and --capacity, here or with the file."
+    return [
+        f"A real-time market, fitted to {source}: {periods.span(history)}, in steps of "
+        f"{60 * history.step_hours:g} minutes.",
+        *price_report(history, scenario),
+        store if scenario.storage.capacity else unsized,
+        *terms,
+        *cautions([problem], fitted_apart=True, keeps_charge=True),
+        "Use this file with --data, on later hours than these: --end keeps them out of the fit.",
+    ]
 
 
 def _fitted_values(scenario: Scenario) -> list[str]:

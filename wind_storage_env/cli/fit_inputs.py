@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from wind_storage_env.cli.import_options import files_named, given_options
 from wind_storage_env.cli.options import read_step_hours
 from wind_storage_env.data.history.record import History
-from wind_storage_env.data.history_input import load_history
+from wind_storage_env.data.history_input import load_history, load_real_time_history
 from wind_storage_env.errors import InputError
 from wind_storage_env.scenario import Outlook
 
@@ -37,22 +37,26 @@ _ABOUT_THE_TABLE = ("where", "sum", *_ABOUT_THE_TIMES, "decimal", "encoding")
 
 
 def read_history(
-    arguments: Mapping[str, Any], outlook: Outlook | None = None
+    arguments: Mapping[str, Any], outlook: Outlook | None = None, real_time: bool = False
 ) -> tuple[History, list[str]]:
     """The history that the arguments describe, and lines that say how each file was read.
 
     If a forecast's file has several issues for an hour, the one taken is the last before the hour
-    at which `outlook` publishes that forecast.
+    at which `outlook` publishes that forecast. With `real_time` the history is for a real-time
+    market, so it keeps its own step by default, and needs no wind.
     """
-    step_hours = read_step_hours(arguments["step_hours"])
-    if arguments["data"] is None and arguments["wind"] and arguments["price"]:
-        return _aligned_exports(arguments, step_hours, outlook or Outlook())
-    if arguments["data"] is None or _roles(arguments):
+    step_hours = read_step_hours(arguments["step_hours"] or ("own" if real_time else "1"))
+    load, roles = load_real_time_history if real_time else load_history, _roles(arguments)
+    is_alone = real_time and not {"wind", "forecast"} & set(roles)
+    if arguments["data"] is None and arguments["price"] and (arguments["wind"] or is_alone):
+        history, lines = _aligned_exports(arguments, step_hours, outlook or Outlook(), real_time)
+        return load(history, history.step_hours), lines
+    if arguments["data"] is None or roles:
         raise InputError(
             "Give either --data FILE alone, or --wind FILE and --price FILE with their options. "
             "The two may name the same file."
         )
-    return load_history(arguments["data"], step_hours), []
+    return load(arguments["data"], step_hours), []
 
 
 def _roles(arguments: Mapping[str, Any]) -> list[Role]:
@@ -95,7 +99,7 @@ def _export(arguments: Mapping[str, Any], role: Role) -> tuple[list[Path], Dialo
 
 
 def _aligned_exports(
-    arguments: Mapping[str, Any], step_hours: float | None, outlook: Outlook
+    arguments: Mapping[str, Any], step_hours: float | None, outlook: Outlook, real_time: bool
 ) -> tuple[History, list[str]]:
     """Import each series, all at the wind's step, and align them as one history."""
     from wind_storage_env.data.importer.dialogue import Dialogue, OpenQuestions
@@ -107,6 +111,7 @@ def _aligned_exports(
     series, lines, everything = {}, [], Dialogue()
     hours = {"forecast": outlook.forecast_hour, "price_forecast": outlook.price_hour}
     for role, (files, user) in exports.items():
+        user.real_time = real_time
         user.market_deadline = (hours[role], outlook.timezone) if role in hours else None
         # The questions about all files are gathered, and raised together below.
         user.questions, user.answers = everything.questions, everything.answers

@@ -16,11 +16,13 @@ import typer
 from wind_storage_env._files import check_writable, make_folder
 from wind_storage_env.data.history.record import STEP_HOURS
 from wind_storage_env.errors import InputError
+from wind_storage_env.scenario.real_time import REAL_TIME_STEP_MINUTES
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
 RealTime = Annotated[bool | None, typer.Option("--real-time-prices/--published-prices")]
-StepHours = Annotated[str | None, typer.Option(metavar="0.25|0.5|1|own")]
+StepHours = Annotated[str | None, typer.Option(metavar="5min|0.25|1|own")]
+MarketZone = Annotated[str | None, typer.Option("--market-timezone", "--timezone", metavar="ZONE")]
 PRICE_KINDS = {True: "real-time", False: "published", None: None}
 Seed = Annotated[int, typer.Option(help="The random seed. It fixes the simulated wind and prices.")]
 FigureFormat = Annotated[str, typer.Option(help="The format of the figure files: svg, pdf or png.")]
@@ -37,8 +39,12 @@ def check_output(out: Path, figure_format: str, *names: str) -> None:
 def read_step_hours(text: str) -> float | None:
     """Convert `--step-hours` to the `step_hours` of `load_history`, where "own" is None."""
     steps = {f"{step:g}": step for step in STEP_HOURS} | {"1.0": 1.0, "own": None}
+    steps |= {f"{minutes}min": minutes / 60 for minutes in REAL_TIME_STEP_MINUTES}
     if text.lower() not in steps:
-        raise InputError(f"--step-hours is {text!r}; it must be 0.25, 0.5, 1 or own.")
+        raise InputError(
+            f"--step-hours is {text!r}; it must be 0.25, 0.5, 1 or own. Or give minutes: 5min, "
+            "10min, 15min, 20min, 30min or 60min."
+        )
     return steps[text.lower()]
 
 
@@ -46,10 +52,12 @@ def with_options(parameters: Iterable[inspect.Parameter]) -> Callable[[Command],
     """A decorator that adds options to a command, which receives them in its `**keywords`.
 
     It also moves the `Args:` section of the command's docstring into the help of its own options.
+    An option that the command declares itself is left as it is.
     """
 
     def declare(command: Command) -> Command:
-        more = [one.replace(kind=one.KEYWORD_ONLY) for one in parameters]
+        own = inspect.signature(command).parameters
+        more = [one.replace(kind=one.KEYWORD_ONLY) for one in parameters if one.name not in own]
         every = options_of(command) + more
         # Typer reads both the signature and the annotations.
         vars(command)["__signature__"] = inspect.Signature(every)
@@ -61,26 +69,38 @@ def with_options(parameters: Iterable[inspect.Parameter]) -> Callable[[Command],
 
 
 def market_tables(
-    market_timezone: Annotated[str | None, typer.Option(metavar="ZONE")] = None,
+    market_timezone: MarketZone = None,
     price_hour: Annotated[float | None, typer.Option(metavar="H")] = None,
     forecast_hour: Annotated[float | None, typer.Option(metavar="H")] = None,
     grid_charging: Annotated[bool, typer.Option("--grid-charging")] = False,
     export_power: Annotated[float | None, typer.Option(metavar="MW")] = None,
     adjustment_cost: Annotated[float | None, typer.Option(metavar="COST")] = None,
+    power: Annotated[float | None, typer.Option(metavar="MW")] = None,
+    capacity: Annotated[float | None, typer.Option(metavar="MWH")] = None,
+    efficiency: float | None = None,
+    wear: Annotated[float | None, typer.Option(metavar="COST")] = None,
 ) -> dict[str, Any]:
-    """Convert the options for a market's rules to scenario keys, as {table: {key: value}}.
+    """Convert the options for a market and its battery to scenario keys: {table: {key: value}}.
 
     Args:
-        market_timezone: The time zone in which the market's days begin and end. Default:
-            Europe/Berlin.
+        market_timezone: The time zone in which the market's days begin and end. A real-time market
+            needs it. Default: Europe/Berlin.
         price_hour: The local hour at which tomorrow's prices are published, such as 12.5 for 12:30.
-            Default: 13.
-        forecast_hour: The local hour at which tomorrow's wind forecast is published. Default: 18.
+            Default: 13, or 14 in a real-time market.
+        forecast_hour: The local hour at which tomorrow's wind forecast is published. Default: 18,
+            or 14 in a real-time market.
         grid_charging: Let the battery buy from the grid, up to its own power. Otherwise it charges
             only from the farm.
         export_power: The most that the site can send to the grid, in MW. Default: no limit.
         adjustment_cost: The cost of each MWh by which a commitment differs from what was sold a day
             ahead. Default: 0.
+        power: The battery's power in MW, for charging and for discharging. A battery without a wind
+            farm needs this and --capacity. Default: the scenario's.
+        capacity: The battery's capacity in MWh. Default: the scenario's.
+        efficiency: The share of energy kept in charging, and again in discharging. Default: the
+            scenario's, which is 0.93 in a fitted market.
+        wear: The cost of wear for each MWh that the battery delivers. Default: the scenario's,
+            which is 10 in a fitted market.
     """
     tables: dict[str, dict[str, Any]] = {}
     for table, key, value in (
@@ -90,6 +110,12 @@ def market_tables(
         ("grid", "import_power", "battery" if grid_charging else None),
         ("grid", "export_power", export_power),
         ("penalty", "adjustment_cost", adjustment_cost),
+        ("storage", "charge_power", power),
+        ("storage", "discharge_power", power),
+        ("storage", "capacity", capacity),
+        ("storage", "charge_efficiency", efficiency),
+        ("storage", "discharge_efficiency", efficiency),
+        ("storage", "wear_cost", wear),
     ):
         if value is not None:
             tables.setdefault(table, {})[key] = value
@@ -113,7 +139,8 @@ def env_settings(
 
     Args:
         data: A history of real wind and prices to replay: a file with the columns time_utc, wind_mw
-            and price. `fit --history-out` writes one.
+            and price. `fit --history-out` writes one. In a real-time market, a history without wind
+            is a battery alone.
         imbalance: Settle shortfalls and surplus at the history's imbalance prices. With
             --no-imbalance, the scenario's penalty formula sets those prices. Default: on in a
             market whose history has them.
@@ -123,8 +150,9 @@ def env_settings(
         market: For WindStorageMarket-v0: dk1 (West Denmark) or gb (Great Britain). Default: dk1.
         farms: For WindStorageFarms-v0: which set of farms, train, validation or test. Or a scenario
             file of your own; repeat the option for more files.
-        step_hours: The length of a step of the history, in hours. "own" takes the finest step that
-            its wind has throughout. Default: 1.
+        step_hours: The length of a step of the history: 0.25, 0.5 or 1 hours, or minutes as in
+            15min. A real-time market also takes 5min, 10min and 20min. "own" takes the finest step
+            that the history has throughout. Default: 1, or own in a real-time market.
         real_time: Say which kind of price the history has. Real-time prices are known only after
             their step. Published prices are known a day ahead, as an auction's are. Default:
             assumed to be published.
@@ -169,6 +197,6 @@ def options_of(function: Callable[..., Any], panel: str | None = None) -> list[i
     return [one for one in parameters if one.kind != one.VAR_KEYWORD]
 
 
-_MARKET_OPTIONS = options_of(market_tables, panel="The rules of a market")
+_MARKET_OPTIONS = options_of(market_tables, panel="The market and the battery")
 with_market_options = with_options(_MARKET_OPTIONS)
 with_env_options = with_options(options_of(env_settings) + _MARKET_OPTIONS)

@@ -26,7 +26,9 @@ from wind_storage_env.envs.scenario_choice import chosen_scenario, overridden
 from wind_storage_env.envs.sources.history import replay
 from wind_storage_env.envs.sources.history.replay import DEFAULT_SPLIT_SIZES, Replay
 from wind_storage_env.envs.sources.real_time.real_time_arguments import (
+    check_battery,
     fitted_real_time,
+    warn_of_history,
     warn_of_record_wind,
     zone_in,
 )
@@ -156,7 +158,7 @@ def _replayed(
         raise InputError(f"prices is {prices!r}. {suggest(prices, PRICE_KINDS)}")
     is_dispatched = preset == "real-time-replay" or bool(scenario and scenario.real_time)
     if is_dispatched:
-        _check_real_time(preset, shortfall, prices)
+        check_real_time(preset, shortfall, prices)
         step = overrides.get(
             "step_hours", scenario.step_hours if scenario and scenario.real_time else "own"
         )
@@ -224,11 +226,14 @@ def _replayed(
             )
     built = replay.build_replay(history, build_model(scenario), split or "train", sizes, shortfall)
     if is_dispatched:
+        check_battery(scenario)
         warn_of_record_wind(history, built.rows, scenario)
+        warn_of_history(history)
     return scenario, built
 
 
-def _check_real_time(preset: str, shortfall: str | None, prices: str | None) -> None:
+def check_real_time(preset: str, shortfall: str | None, prices: str | None) -> None:
+    """Refuse the arguments of other replays, which mean nothing in a real-time market."""
     if preset == "market-replay":
         raise InputError(f"The scenario has a [real_time] table: use {REAL_TIME_REPLAY_ID}.")
     if shortfall is not None or prices == "published":

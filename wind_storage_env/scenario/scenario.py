@@ -281,7 +281,11 @@ class Scenario(Section):
             The text that `save` writes.
         """
         origin = {"origin": _plain(self.origin)} if self.origin else {}
-        return toml_text.to_toml(self, self.to_dict() | origin, comment)
+        values = self.to_dict()
+        if isinstance(self.grid.import_power, BatteryPower):
+            # As a number, the limit would stay behind when the file is used with another battery.
+            values["grid"] = values.get("grid", {}) | {"import_power": "battery"}
+        return toml_text.to_toml(self, values | origin, comment)
 
     def save(self, path: PathLike, comment: str = "") -> None:
         """Write a TOML file that `load`, `gym.make` and the command line read.

@@ -315,7 +315,8 @@ class Grid(Section):
 
     Args:
         import_power: The most MW bought to charge the store. Default 0, so that it charges from
-            the farm alone. In a dict, "battery" keeps it equal to the store's charging power.
+            the farm alone. In a dict or a file, "battery" keeps it equal to the store's charging
+            power.
         export_power: The most MW sold. Default None, for no limit.
 
     Raises:

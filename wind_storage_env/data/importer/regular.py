@@ -76,7 +76,9 @@ def regular_series(
     for one in readings:
         if len(one.rows) == 1 and rows.length.min() < HOUR:
             user.warn(f"{one.file or one.turbine} has only one row: taken to last an hour.")
-    step = _step(longest, step_hours, name, role, user)
+    # A lone series has no role, but its unit says whether it is a price.
+    measured: Role = "price" if unit.quantity == "price" else "wind"
+    step = _step(longest, step_hours, name, role or (None if is_forecast else measured), user)
     steps = {label: _to_steps(part, unit, step, user) for label, part in parts.items()}
     total = _added_up(pd.DataFrame(steps), step, user) if user.sum else steps[""]
     if total.isna().all():
@@ -114,7 +116,8 @@ def _step(longest: float, hours: float | None, name: str, role: Role | None, use
     if longest > step and role == "price" and user.real_time:
         raise InputError(
             f"{fact}. In steps of {duration_text(step)} the store would see a row's mean price "
-            "before it is known. Leave out step_hours (--step-hours), or give finer prices."
+            "before it is known. Ask for steps as long as the rows (step_hours, or --step-hours), "
+            "or give finer prices."
         )
     if longest > step:
         user.note(f"{fact}: each covers all of its steps of {duration_text(step)}.")

@@ -77,7 +77,9 @@ class ImportedSeries:
             InputError: If the file cannot be written.
         """
         hours = pd.DatetimeIndex(self.values.index).tz_convert(None).to_numpy()
-        return write_hours(path, hours, {"value": np.asarray(self.values, np.float64)})
+        # In rows shorter than an hour, MW and MWh differ, so the heading says which it is.
+        heading = "value_mw" if self.unit == "MW" else "value"
+        return write_hours(path, hours, {heading: np.asarray(self.values, np.float64)})
 
 
 def _runs(flags: Mask) -> tuple[Rows, Rows]:
@@ -94,7 +96,8 @@ def summarised(
     `step` is their length in seconds. `rows` are the file's own rows, whose values are in `unit`.
     """
     _warn_of_flat_runs(values, step / HOUR, user)
-    result = f"{unit.currency or 'currency'}/MWh" if unit.quantity == "price" else "MWh"
+    output = "MWh" if step == HOUR else "MW"
+    result = f"{unit.currency or 'currency'}/MWh" if unit.quantity == "price" else output
     noun, times, (gaps, sizes) = step_name(step), values.index, _runs(values.isna().to_numpy())
     lengths = " and ".join(map(duration_text, np.sort(rows.length.unique())))
     if rows.length.min() < step:
@@ -108,8 +111,7 @@ def summarised(
             f"{counted(sizes.sum(), noun)} in {counted(len(gaps), 'gap')}, left empty; the longest "
             f"is {counted(sizes.max(), noun)} from {times[gaps[sizes.argmax()]]:{_SHOWN}} UTC"
         )
-    shown = "MW" if result == "MWh" and step < HOUR else result
-    facts["Hourly" if step == HOUR else "Steps"] = _mean_and_range(values, shown)
+    facts["Hourly" if step == HOUR else "Steps"] = _mean_and_range(values, result)
     return ImportedSeries(values, result, user.brief_notes(), facts, step / HOUR)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from wind_storage_env.data.history.imbalance_prices import settlement_prices
 from wind_storage_env.data.look_ahead import look_ahead_warnings
+from wind_storage_env.data.real_time_checks import curtailment_warning, repeated_price_warning
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import MARKET_REPLAY_ID
 from wind_storage_env.envs.sources.history.replay import Replay
@@ -84,7 +85,9 @@ def cautions(
 
 def _real_time_cautions(scenario: Scenario, replay: Replay) -> list[str]:
     """Warnings about a real-time market's history, and about a step longer than a dispatch."""
-    found = list(look_ahead_warnings(replay.history, "real-time"))
+    history = replay.history
+    found = list(look_ahead_warnings(history, "real-time"))
+    found += filter(None, [curtailment_warning(history), repeated_price_warning(history)])
     if (minutes := round(60 * scenario.step_hours)) > _DISPATCH_MINUTES:
         found.append(
             f"A step of {minutes} minutes shows the mean price of dispatches that are still to "

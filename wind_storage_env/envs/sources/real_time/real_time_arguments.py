@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from wind_storage_env.data.history.record import History
-from wind_storage_env.errors import InputError
+from wind_storage_env.data.real_time_checks import curtailment_warning, repeated_price_warning
+from wind_storage_env.errors import InputError, LookAheadWarning
 from wind_storage_env.model.parameters import WIND_HEADROOM
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
@@ -33,16 +34,17 @@ def fitted_real_time(
             "used, and the rest is fitted to the training split.",
             stacklevel=2,
         )
-    zone = zone_in(overrides) or zone_in(kept)
-    if zone is None:
+    return estimate_real_time(training, zone_in(overrides) or required_zone(kept)).replace(**kept)
+
+
+def required_zone(keys: Mapping[str, Any]) -> str:
+    """The time zone among some scenario keys, which must name one."""
+    if (zone := zone_in(keys)) is None:
         raise InputError(
             "A real-time market needs its time zone, since a wrong one would show tomorrow's "
             "prices hours early. Give outlook={'timezone': 'America/Chicago'}, or --timezone."
         )
-    scenario = estimate_real_time(training, zone)
-    if not (has_wind(scenario) or kept):
-        _check_battery(overrides.get("storage"))
-    return scenario.replace(**kept)
+    return zone
 
 
 def zone_in(overrides: Mapping[str, Any]) -> str | None:
@@ -54,6 +56,14 @@ def zone_in(overrides: Mapping[str, Any]) -> str | None:
 def has_wind(scenario: Scenario) -> bool:
     """Whether a real-time market has a farm, and is not a battery alone."""
     return (scenario.wind.rated_power or 0.0) > NO_WIND
+
+
+def warn_of_history(history: History) -> None:
+    """Warn if the wind seems already curtailed, or the price is a mean over several steps."""
+    if sentence := curtailment_warning(history):
+        warnings.warn(sentence, stacklevel=2)
+    if sentence := repeated_price_warning(history):
+        warnings.warn(sentence, LookAheadWarning, stacklevel=2)
 
 
 def warn_of_record_wind(history: History, rows: range, scenario: Scenario) -> None:
@@ -73,11 +83,12 @@ def _was_set(scenario: Scenario, key: str) -> bool:
     )
 
 
-def _check_battery(storage: object) -> None:
-    """Without wind there is no peak output by which to size the battery."""
-    needed = {"capacity", "charge_power", "discharge_power"}
-    if storage is None or (isinstance(storage, Mapping) and not needed <= storage.keys()):
+def check_battery(scenario: Scenario) -> None:
+    """Refuse a battery alone that has no size, since there is no peak output to size it by."""
+    store = scenario.storage
+    if not has_wind(scenario) and 0 in (store.capacity, store.charge_power, store.discharge_power):
         raise InputError(
             "The history has no wind, so this is a battery alone, and needs its size. Give "
-            "storage={'capacity': 1, 'charge_power': 0.5, 'discharge_power': 0.5}, in MWh and MW."
+            "storage={'capacity': 1, 'charge_power': 0.5, 'discharge_power': 0.5}, in MWh and MW, "
+            "or --capacity 1 --power 0.5."
         )
