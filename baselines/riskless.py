@@ -8,8 +8,8 @@ from wind_storage_env.model.parameters import Array
 class RisklessPolicy(Policy):
     """Commit only what is sure to be there: max(0, ρ_E R + θ).
 
-    That is what the store can deliver, plus the least wind that can come. With uniform wind and no
-    power limit it never falls short.
+    That is what the store can deliver, plus the least wind that can come. With uniform wind, no
+    power limit and no curves, it never falls short.
 
     Args:
         env: The environment to act in: raw or scaled, single or vector, and in any wrappers that

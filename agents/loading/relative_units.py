@@ -92,7 +92,9 @@ class RelativeUnits:
             for point, percent in enumerate(ERROR_POINTS)
         )
         # Without its power limits, the store would empty or fill in a single step.
-        unlimited: Any = SimpleNamespace(**vars(farm), charge_limit=np.inf, discharge_limit=np.inf)
+        unlimited: Any = SimpleNamespace(
+            **vars(farm), curved=False, charge_limit=np.inf, discharge_limit=np.inf
+        )
         level: Any = entries[layout.level]
         stored, room = deliverable_at(unlimited, level), absorbable_at(unlimited, level)
         absorbable = np.minimum(room, farm.most_charged)

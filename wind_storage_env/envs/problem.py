@@ -25,7 +25,7 @@ from wind_storage_env.envs.sources.modelled import Modelled
 from wind_storage_env.envs.sources.real_time.dispatched import Dispatched
 from wind_storage_env.envs.sources.source import Source
 from wind_storage_env.errors import InputError
-from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, records_of
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import HOURS_AHEAD
@@ -142,7 +142,7 @@ class Problem(Units):
     @functools.cached_property
     def records_by_farm(self) -> AnyArray:
         """The `model` of each of `farms`, as one array of records."""
-        return np.concatenate([farm.records for farm in self.farms], dtype=self.records.dtype)
+        return records_of([farm.model for farm in self.farms])
 
     @functools.cached_property
     def source(self) -> Source:

@@ -32,6 +32,7 @@ except ImportError:
     # These classes are private to Numba. Without them, every process compiles afresh.
     FunctionCache = object
 
+_INLINED = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parents[1]
 # Compiled code sees only a module's globals, so imports inside functions do not count.
 _IMPORT = re.compile(r"^from wind_storage_env\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -129,12 +130,7 @@ def inlined(function: _F) -> _F:
 
     The helper must create no arrays. Called from Python, it still runs as plain Python.
     """
-    return cast(
-        _F,
-        register_jitable(error_model="numpy", forceinline=True, _nrt=False, no_cfunc_wrapper=True)(
-            function
-        ),
-    )
+    return cast(_F, register_jitable(**_INLINED)(function))
 
 
 def spliced(function: _F) -> _F:
@@ -143,6 +139,20 @@ def spliced(function: _F) -> _F:
     Its body is pasted into the caller before compiling, so it is compiled once and not twice.
     """
     return cast(_F, numba.njit(error_model="numpy", inline="always")(function))
+
+
+def inlined_for_curves(function: _F, otherwise: Callable[..., Any]) -> _F:
+    """Like `inlined`, for a helper that only a store with curves needs.
+
+    Its first argument is the model. If that record has no room for curves, `otherwise` is compiled
+    in its place, so that the helper costs such a store no time, in compiling or in running.
+    """
+
+    def choose(model: Any, *others: Any) -> Callable[..., Any]:
+        return function if "charging" in model.fields else otherwise
+
+    overload(function, jit_options=_INLINED, strict=False)(choose)
+    return function
 
 
 def _prefetch(context: Any, array: Any, place: Any) -> Any:
@@ -165,10 +175,19 @@ overload(known_ahead.prefetch, jit_options={"forceinline": True, "_nrt": False})
     lambda array, place: lambda array, place: _hint(array, place)
 )
 
+# What stands in for each function that reads curves. It is never run, so only its types matter.
+_WITHOUT_CURVES: dict[object, Callable[..., Any]] = {
+    store.charge_on_curves: lambda model, level, offered: (0.0, 0.0),
+    store.discharge_on_curves: lambda model, level, wanted: (0.0, 0.0),
+    store.surplus_on_curves: lambda model, level, target: 0.0,
+}
+
 # From here on, compiled code can call the model's plain functions.
 inlined(parameters.farm_number)
 for _module in (store, dynamics, dispatch, noise, known_ahead, scaling, step_table, generator):
     for _function in vars(_module).values():
         is_own = inspect.isfunction(_function) and _function.__module__ == _module.__name__
-        if is_own and _function is not known_ahead.prefetch:
+        if is_own and _function in _WITHOUT_CURVES:
+            inlined_for_curves(_function, _WITHOUT_CURVES[_function])
+        elif is_own and _function is not known_ahead.prefetch:
             inlined(_function)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from wind_storage_env.model.layout import Layout
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import FORECAST_REACH, HOURS_AHEAD
+from wind_storage_env.scenario.sections import MAX_PAIRS, Storage, efficiency_range
 
 Array = NDArray[np.float64]
 Float32Array = NDArray[np.float32]
@@ -47,6 +49,34 @@ _RANDOM_WALK_GUARD = 1000.0
 # in a market by this share of the battery's power if that is more.
 _SLOPE_IN_STDS = 2.0
 _SLOPE_IN_POWERS = 0.6
+# More MWh than any store moves in a step. Unlike infinity, it can be interpolated.
+_VAST = 1e30
+
+
+@dataclass(frozen=True, slots=True)
+class Curves:
+    """A store's curves for charging or for discharging, as two piecewise linear functions.
+
+    Energy meets two losses on its way in or out. One depends on the power, and includes the
+    constant efficiency. The other depends on the level. The energy *passed on* is that between the
+    two. Each function is a list of corners, which starts at zero and runs on far past the store's
+    limits. `store.py` reads them.
+
+    Attributes:
+        limit: The most MWh outside the store in a step. It is finite.
+        passed_to_full: The MWh that are passed on between an empty store and a full one.
+        outside: The first function's corners, in MWh that are taken or delivered in a step.
+        passed: The MWh that are passed on at each of those.
+        levels: The second function's corners, in MWh of level.
+        passed_to_level: The MWh that are passed on between an empty store and each of those.
+    """
+
+    limit: float = 0.0
+    passed_to_full: float = 0.0
+    outside: tuple[float, ...] = ()
+    passed: tuple[float, ...] = ()
+    levels: tuple[float, ...] = ()
+    passed_to_level: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,10 +100,13 @@ class Model:
         price_persistence: φ, the share of the price's distance from its mean that lasts a step.
         price_scale: The price's long-run standard deviation, but at least a tenth of its mean.
         price_burn_in: The steps that the price takes to forget where it started.
-        dispatched: Whether this is a real-time market. The fields after it are for that alone.
+        dispatched: Whether this is a real-time market. The next seven are for that alone.
         full_charge: What the store is asked to take at full power.
         full_discharge: What it is asked to deliver at full power.
         error_kept: The share of the price error's recent mean that lasts a step.
+        curved: Whether the store's losses depend on its power or its level.
+        charging: If so, its curves for charging.
+        discharging: Likewise for discharging.
     """
 
     discount: float
@@ -124,6 +157,9 @@ class Model:
     least_error: float = 0.0
     most_error: float = 0.0
     error_kept: float = 0.0
+    curved: bool = False
+    charging: Curves = Curves()
+    discharging: Curves = Curves()
 
     def __setstate__(self, values: list[Any]) -> None:
         # An earlier release's pickle lacks the last fields.
@@ -146,13 +182,40 @@ class Model:
 
     def as_record(self) -> NDArray[Any]:
         """An array of one record, which Numba takes in far less time than a long tuple."""
-        return np.array([tuple(getattr(self, name) for name in _RECORD.names or ())], _RECORD)
+        return records_of([self])
 
 
-# As `np.record`, the fields are attributes in plain Python too, as under NUMBA_DISABLE_JIT=1.
-_RECORD = np.dtype(
-    (np.record, np.dtype([(item.name, str(item.type)) for item in fields(Model)], align=True))
+def _record_type(columns: Sequence[tuple[Any, ...]]) -> np.dtype[Any]:
+    # As `np.record`, the fields are attributes in plain Python too, as under NUMBA_DISABLE_JIT=1.
+    return np.dtype((np.record, np.dtype(list(columns), align=True)))
+
+
+_NUMBERS = [(item.name, str(item.type)) for item in fields(Model) if item.type != "Curves"]
+_MOST_CORNERS = MAX_PAIRS + 2
+_CURVES = np.dtype(
+    [(item.name, float, () if item.type == "float" else _MOST_CORNERS) for item in fields(Curves)],
+    align=True,
 )
+_RECORD = _record_type(_NUMBERS)
+_CURVED_RECORD = _record_type([*_NUMBERS, ("charging", _CURVES), ("discharging", _CURVES)])
+
+
+def records_of(models: Sequence[Model]) -> NDArray[Any]:
+    """An array with a record for each model.
+
+    The records have room for curves only if a model needs it. Numba compiles a function once for
+    each type of record, so a store without curves pays nothing for them.
+    """
+    is_curved = any(model.curved for model in models)
+    records = np.zeros(len(models), _CURVED_RECORD if is_curved else _RECORD)
+    for name, _ in _NUMBERS:
+        records[name] = [getattr(model, name) for model in models]
+    for at, model in enumerate(models):
+        for way in ("charging", "discharging") if model.curved else ():
+            limit, full, *lists = dataclasses.astuple(getattr(model, way))
+            padded = (one + (math.inf,) * (_MOST_CORNERS - len(one)) for one in lists)
+            records[way][at] = (limit, full, *padded)
+    return records
 
 
 def farm_number(farm_of: FarmOf, env: int) -> int:
@@ -174,7 +237,7 @@ def build_model(scenario: Scenario) -> Model:
     wind_guard = wind.mean * hours + _WIND_GUARD_STDS * wind_scale
     wind_ceiling = _given(wind.rated_power, wind_guard / hours) * hours
     discharge_limit = _given(storage.discharge_power, math.inf) * hours
-    most_delivered = min(storage.discharge_efficiency * storage.capacity, discharge_limit)
+    most_delivered = min(_whole_store(storage)[1], discharge_limit)
     # In a market, decisions are about the battery's power more than the forecast's error.
     power = most_delivered if scenario.outlook else 0.0
     prices = _price_constants(scenario)
@@ -212,7 +275,34 @@ def build_model(scenario: Scenario) -> Model:
         surplus_intercept=scenario.penalty.surplus_intercept,
         **prices,
     )
+    if storage.has_curves and storage.capacity:
+        charging = _curves(storage, "charge", model.charge_limit)
+        discharging = _curves(storage, "discharge", discharge_limit)
+        model = dataclasses.replace(model, curved=True, charging=charging, discharging=discharging)
     return model if scenario.real_time is None else _dispatched(model, scenario)
+
+
+def _whole_store(storage: Storage) -> tuple[float, float]:
+    """The MWh that fill an empty store, and that a full one delivers. With curves, at most that."""
+    lowest, _ = efficiency_range(storage, "charge")
+    _, highest = efficiency_range(storage, "discharge")
+    return storage.capacity / lowest, storage.capacity * highest
+
+
+def _curves(storage: Storage, way: str, limit: float) -> Curves:
+    """Turn the pairs for "charge" or for "discharge" into corners."""
+    # Energy shrinks on its way in. On its way out, more must be passed on than is delivered.
+    sign = 1 if way == "charge" else -1
+    by_power = getattr(storage, f"{way}_by_power") if limit else ()
+    powers, factors = np.array(by_power or [(1.0, 1.0)]).T
+    outside = np.append(powers * limit if by_power else [], 2 * _VAST)
+    efficiencies = getattr(storage, f"{way}_efficiency") * np.append(factors, factors[-1])
+    passed = outside * efficiencies[: len(outside)] ** sign
+    shares, factors = np.array(getattr(storage, f"{way}_by_level") or [(0.0, 1.0)]).T
+    levels = np.append(shares[1:], [1.0, _VAST]) * storage.capacity
+    to_level = np.cumsum(np.diff(levels, prepend=0.0) / np.append(factors, factors[-1]) ** sign)
+    corners = ((0.0, *one.tolist()) for one in (outside, passed, levels, to_level))
+    return Curves(min(limit, _VAST), float(to_level[-2]), *corners)
 
 
 def _dispatched(model: Model, scenario: Scenario) -> Model:
@@ -221,8 +311,9 @@ def _dispatched(model: Model, scenario: Scenario) -> Model:
     assert error is not None
     # Without a power limit, full power fills or empties the store in one step.
     limits = model.charge_limit, model.discharge_limit
-    whole = model.capacity / model.charge_efficiency, model.capacity * model.discharge_efficiency
-    full_in, full_out = np.where(np.isfinite(limits), limits, whole).tolist()
+    full_in, full_out = np.where(
+        np.isfinite(limits), limits, _whole_store(scenario.storage)
+    ).tolist()
     return dataclasses.replace(
         model,
         dispatched=True,

@@ -17,6 +17,7 @@ from wind_storage_env.scenario.real_time import RealTime
 from wind_storage_env.scenario.sections import Grid, Penalty, Price, Storage, Wind
 
 _Numbers = Sequence[float] | NDArray[Any]
+_Pairs = Sequence[Sequence[float]] | NDArray[Any]
 
 
 class StorageKeys(TypedDict, total=False):
@@ -29,6 +30,10 @@ class StorageKeys(TypedDict, total=False):
     discharge_power: float | None
     self_discharge: float
     wear_cost: float
+    charge_by_power: _Pairs
+    discharge_by_power: _Pairs
+    charge_by_level: _Pairs
+    discharge_by_level: _Pairs
 
 
 class WindKeys(TypedDict, total=False):

@@ -111,7 +111,8 @@ class Scenario(Section):
         if self.real_time is not None:
             self._check_real_time()
         if isinstance(self.grid.import_power, BatteryPower):
-            filling = self.storage.capacity / self.storage.charge_efficiency / self.step_hours
+            lowest, _ = sections.efficiency_range(self.storage, "charge")
+            filling = self.storage.capacity / lowest / self.step_hours
             power = filling if self.storage.charge_power is None else self.storage.charge_power
             object.__setattr__(self, "grid", Grid(BatteryPower(power), self.grid.export_power))
         self._check_market()
@@ -367,11 +368,13 @@ def _plain(section: Section) -> dict[str, Any]:
         value = getattr(section, item.name)
         if item.metadata.get("optional") and value == item.default:
             continue
-        if isinstance(value, Section):
-            values[item.name] = _plain(value)
-        else:
-            values[item.name] = list(value) if isinstance(value, tuple) else value
+        values[item.name] = _plain(value) if isinstance(value, Section) else _listed(value)
     return values
+
+
+def _listed(value: object) -> object:
+    """A value with lists in place of its tuples, as TOML and JSON have them."""
+    return list(map(_listed, value)) if isinstance(value, tuple) else value
 
 
 def _brief(value: object) -> str:

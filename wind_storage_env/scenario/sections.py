@@ -19,6 +19,11 @@ MAX_MAGNITUDE = 1e9
 # The least `wind.rated_power`, in MW, which stands for a battery that has no farm.
 NO_WIND = 1 / MAX_MAGNITUDE
 NOISE_KINDS = ("uniform", "gaussian")
+MAX_PAIRS = 32  # in one of the store's curves
+CURVE_KEYS = ("charge_by_power", "discharge_by_power", "charge_by_level", "discharge_by_level")
+
+# A share and a factor on the efficiency, in one of the store's curves.
+Pair = tuple[float, float]
 
 
 def number_field(
@@ -45,6 +50,12 @@ def positive_field(default: float, meaning: str, *, high: float = MAX_MAGNITUDE)
 def list_field(default: tuple[float, ...], meaning: str, *, low: float = -MAX_MAGNITUDE) -> Any:
     """Declare a curve: a list of at least two numbers, none of them below `low`."""
     return field(default=default, metadata={"meaning": meaning, "each": (low, MAX_MAGNITUDE)})
+
+
+def pairs_field(share_of: str) -> Any:
+    """Declare one of the store's curves, which is off by default. `Storage` checks it."""
+    meaning = f"pairs of [share of the {share_of}, factor on the efficiency]"
+    return field(default=(), metadata={"meaning": meaning, "optional": True})
 
 
 def word_field(default: str, meaning: str) -> Any:
@@ -94,6 +105,10 @@ class Section:
 class Storage(Section):
     """A scenario's `storage` table: the store's size, losses and limits.
 
+    The last four keys are *curves*, for losses that depend on the power or on the level. Each
+    lists up to 32 pairs of a share and a factor on the constant efficiency, with the shares rising.
+    A factor may exceed 1, but efficiency × power factor × level factor may not.
+
     Args:
         capacity: R_max, the most MWh that it holds. Default 13. At 0 there is no store.
         charge_efficiency: ρ_R, the MWh stored for each MWh taken in, up to 1. Default √0.75.
@@ -102,14 +117,23 @@ class Storage(Section):
         discharge_power: The most MW delivered, after losses. Default None, for no limit.
         self_discharge: The share of the stored energy lost per hour, up to 0.5. Default 0.
         wear_cost: The cost of each MWh that the store delivers. Default 0.
+        charge_by_power: Factors at shares of `charge_power`, of which the last is 1. Between the
+            pairs, and from zero to the first, the energy stored is linear in the energy taken.
+            More power must move more energy. Default (), for a factor of 1.
+        discharge_by_power: The same for discharging, at shares of `discharge_power`.
+        charge_by_level: Factors at shares of `capacity`, of which the first is 0. Each holds from
+            its level up to the next pair's. Default (), for a factor of 1.
+        discharge_by_level: The same for discharging.
 
     Raises:
-        InputError: A value is out of range.
+        InputError: A value is out of range, or a curve breaks one of these rules.
 
     Example:
         >>> from wind_storage_env.scenario import Storage
         >>> Storage(capacity=50, charge_efficiency=0.9, discharge_efficiency=0.9).round_trip
         0.81
+        >>> Storage(charge_by_level=[[0, 1], [0.9, 0.8]]).has_curves  # the top tenth loses more
+        True
     """
 
     prefix: ClassVar[str] = "storage."
@@ -125,11 +149,89 @@ class Storage(Section):
         0.0, "share of the level lost per hour", low=0, high=0.5, optional=True
     )
     wear_cost: float = number_field(0.0, "per MWh that the store delivers", low=0, optional=True)
+    charge_by_power: tuple[Pair, ...] = pairs_field("charging power")
+    discharge_by_power: tuple[Pair, ...] = pairs_field("discharging power")
+    charge_by_level: tuple[Pair, ...] = pairs_field("capacity")
+    discharge_by_level: tuple[Pair, ...] = pairs_field("capacity")
+
+    def __post_init__(self) -> None:
+        """Check each curve, and then that no combination of them creates energy."""
+        super().__post_init__()
+        for key in CURVE_KEYS:
+            object.__setattr__(self, key, _checked_pairs(self.prefix + key, getattr(self, key)))
+        for way in ("charge", "discharge"):
+            _check_curves(self, way)
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether the losses depend on the power or on the level."""
+        return any(getattr(self, key) for key in CURVE_KEYS)
 
     @property
     def round_trip(self) -> float:
-        """The share of the energy taken in that is delivered again: η = ρ_R ρ_E."""
+        """The share of the energy taken in that is delivered again, before curves: η = ρ_R ρ_E."""
         return self.charge_efficiency * self.discharge_efficiency
+
+
+def efficiency_range(storage: Storage, way: str) -> tuple[float, float]:
+    """The lowest and the highest efficiency with which a store can "charge" or "discharge"."""
+    low = high = getattr(storage, f"{way}_efficiency")
+    for key in (f"{way}_by_power", f"{way}_by_level"):
+        factors = [factor for _, factor in getattr(storage, key)] or [1.0]
+        low, high = low * min(factors), high * max(factors)
+    return low, high
+
+
+def _checked_pairs(name: str, value: Any) -> tuple[Pair, ...]:
+    """A curve as pairs of floats, whose shares rise and begin or end where they must."""
+    rows = value.tolist() if isinstance(value, np.ndarray) else () if value is None else value
+    if not isinstance(rows, list | tuple) or len(rows) > MAX_PAIRS:
+        raise InputError(
+            f"{name} is {value!r}; it must be a list of at most {MAX_PAIRS} pairs [share, factor]."
+        )
+    by_power, pairs = name.endswith("power"), list[Pair]()
+    for at, row in enumerate(rows):
+        pair = _checked_list(f"{name}[{at}]", row, "[share, factor]", 0, MAX_MAGNITUDE, least=2)
+        share, factor, is_last = *pair[:2], at == len(rows) - 1
+        faults = {
+            "write two numbers, a share and a factor": len(pair) > 2,
+            f"a share is at most 1, so write {share:g}% as {share / 100:g}": share > 1,
+            "the factor must be above 0": factor < 1 / MAX_MAGNITUDE,
+            "each share must be above the one before": at and share <= pairs[-1][0],
+            "leave it out, since no power moves no energy": by_power and share == 0,
+            "the last share must be 1, for full power": by_power and is_last and share < 1,
+            "the first share must be 0, for an empty store": not (by_power or at) and share > 0,
+            "leave it out, since a factor holds from its level up": not by_power and share == 1,
+        }
+        if fault := next(filter(faults.get, faults), None):
+            raise InputError(f"{name} has the pair {list(pair)}; {fault}.")
+        pairs.append((share, factor))
+    return tuple(pairs)
+
+
+def _check_curves(storage: Storage, way: str) -> None:
+    """Check the two curves of "charge" or of "discharge" against the store's other keys."""
+    name = storage.prefix + way
+    curves = {kind: getattr(storage, f"{way}_by_{kind}") for kind in ("power", "level")}
+    if curves["power"] and getattr(storage, f"{way}_power") is None:
+        raise InputError(f"{name}_by_power lists shares of {name}_power, so set that too, in MW.")
+    if (highest := efficiency_range(storage, way)[1]) > 1 + 1e-12:
+        tops = {kind: max(pairs, key=lambda p: p[1]) for kind, pairs in curves.items() if pairs}
+        named = (f"{name}_by_{kind} has the pair {list(top)}" for kind, top in tops.items())
+        factor = max(factor for _, factor in tops.values())
+        hint = f" If {factor:g} is a percentage, write {factor / 100:g}." if factor > 2 else ""
+        raise InputError(
+            f"{' and '.join(named)}, so with {name}_efficiency the store's efficiency reaches "
+            f"{highest:.6g}; it must be at most 1.{hint}"
+        )
+    moved = [share * (f if way == "charge" else 1 / f) for share, f in curves["power"]]
+    for at in range(1, len(moved)):
+        if moved[at] <= moved[at - 1]:
+            raise InputError(
+                f"{name}_by_power has the pair {list(curves['power'][at])}, at which the level "
+                "changes no more than at the lower power before it; more power must move more "
+                "energy. Bring the two factors closer together."
+            )
 
 
 @dataclass(frozen=True)

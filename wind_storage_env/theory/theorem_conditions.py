@@ -289,6 +289,7 @@ def _plain_model_condition(scenario: Scenario) -> Condition:
     extensions = {
         "power limits": model.charge_limit * storage.charge_efficiency < storage.capacity
         or model.discharge_limit < storage.capacity * storage.discharge_efficiency,
+        "losses that depend on the power or the level": model.curved,
         "self-discharge": storage.self_discharge > 0,
         "a published outlook": scenario.outlook is not None,
         "wear": storage.wear_cost > 0,

@@ -7,6 +7,7 @@ which knows where that source's episodes start.
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from wind_storage_env.model.parameters import (
     Float32Array,
     Indices,
     Keys,
+    records_of,
 )
 from wind_storage_env.model.units import Units, observe_states
 
@@ -34,7 +36,7 @@ Observations = Float32Array
 @functools.lru_cache(maxsize=8)
 def _stacked_parameters(farms: tuple[Units, ...]) -> tuple[AnyArray, Array]:
     """Each farm's `records` and `constants`. Kept, since a planner makes a stepper at each step."""
-    records = np.concatenate([farm.records for farm in farms], dtype=farms[0].records.dtype)
+    records = records_of([farm.model for farm in farms])
     return records, np.array([farm.constants for farm in farms])
 
 
@@ -56,6 +58,12 @@ class Stepper(RenamedAttributes, ABC):
         self.states = np.zeros((count, self._layout.state_size))
         self.clocks = np.zeros((3, count), np.int64)
         self.imbalance = np.zeros((2, count))
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        super().__setstate__(attributes)
+        # The records in an earlier release's pickle lack the later fields.
+        if "curved" not in (self._parameters[0].dtype.names or ()):
+            self._parameters = _stacked_parameters(tuple(self._farms))
 
     def restart(self, envs: Indices, keys: Keys, steps: int, start: EpisodeStart) -> None:
         """Begin episodes with these keys in some environments, for at most `steps` steps."""

@@ -14,7 +14,7 @@ from wind_storage_env.envs.registry import REAL_TIME_REPLAY_ID
 from wind_storage_env.envs.sources.history.replay import Replay
 from wind_storage_env.envs.sources.real_time.real_time_arguments import has_wind
 from wind_storage_env.scenario import Scenario
-from wind_storage_env.scenario.sections import BatteryPower
+from wind_storage_env.scenario.sections import CURVE_KEYS, BatteryPower
 
 LIMITS = "Not modelled: reserve markets. The farm is taken to be too small to move prices."
 _ANSWERING_THE_PRICE = (
@@ -73,6 +73,9 @@ def store(scenarios: Sequence[Scenario], varied: Sequence[str] = ()) -> str:
         if name not in varied and (value or name in ("capacity", "wear_cost")):
             words = template.format(_value(scenarios, f"storage.{name}"))
             by_status.setdefault(scenarios[0].status(f"storage.{name}"), []).append(words)
+    for name in CURVE_KEYS:
+        if curved := [one for one in scenarios if getattr(one.storage, name)]:
+            by_status.setdefault(curved[0].status(f"storage.{name}"), []).append(f"a {name} curve")
     parts = (f"{', '.join(words)} ({status})" for status, words in by_status.items())
     return f"Store: {'; '.join(parts)}."
 

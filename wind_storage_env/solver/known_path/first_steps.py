@@ -5,6 +5,7 @@ In a market the plan uses what is published. Elsewhere it uses the model's forec
 
 import numpy as np
 
+from wind_storage_env.errors import InputError
 from wind_storage_env.model import dynamics
 from wind_storage_env.model.compiled import compiled
 from wind_storage_env.model.layout import LEVEL, Layout
@@ -20,6 +21,8 @@ from wind_storage_env.solver.known_path.level_values import (
 
 def first_steps(records: AnyArray, weights: Array, observations: Array, horizon: int) -> Array:
     """From each raw observation, the first commitment of the best plan for `horizon` steps."""
+    if records[0].curved:
+        raise InputError("mpc does not handle the store's curves.")
     layout = Layout(int(records["lags"][0]), int(records["ahead"][0]))
     newest_first = np.hstack(
         [observations[:, layout.forecasts_ahead][:, ::-1], observations[:, layout.past_forecasts]]

@@ -5,6 +5,7 @@
 
 import numpy as np
 
+from wind_storage_env.errors import InputError
 from wind_storage_env.model.dynamics import surplus_price
 from wind_storage_env.model.market.step_table import PRICE, WIND
 from wind_storage_env.model.parameters import AnyArray, Array, Model
@@ -31,6 +32,8 @@ def hindsight_plans(records: AnyArray, paths: Array) -> tuple[Array, Array]:
     own price.
     """
     record = records[0]
+    if record.curved:
+        raise InputError("The hindsight bound does not handle the store's curves.")
     model = Model(*record.tolist())
     if paths.shape[-1] == 3:
         paths = np.dstack([paths, surplus_price(model, paths[..., PRICE])])

@@ -35,6 +35,8 @@ _AXES = ("prices", "older_winds", "newer_winds")
 
 def why_unsolvable(scenario: Scenario) -> str | None:
     """The reason that no optimum is known for a scenario, or None if it can be solved."""
+    if scenario.storage.has_curves:
+        return "No optimum is known: the solver does not handle the store's curves."
     most = MAX_SOLVED_ORDER if scenario.outlook is None else _MAX_ORDER_IN_A_MARKET
     if scenario.wind.order <= most:
         return None

@@ -6,7 +6,7 @@ is named by its episode's key and its number within that episode.
 
 import math
 from collections import OrderedDict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,6 +60,11 @@ class MarketYardstick(RenamedAttributes):
         self._solved: OrderedDict[tuple[int, int], _Block] = OrderedDict()
         hours = np.clip(_TAIL_IN_FILLINGS * hours_to_fill(units.scenario), *_TAIL_HOURS)
         self._tail = math.ceil(hours / units.scenario.step_hours)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        super().__setstate__(attributes)
+        # The record in an earlier release's pickle lacks the later fields.
+        self._grid = self._grid._replace(records=self._units.records)
 
     def regret(self, keys: Keys, steps: Indices, states: Array, taken: Array) -> Array:
         """The regret of many commitments. The arguments broadcast against each other."""
