@@ -143,7 +143,9 @@ def test_scaled_is_the_same_problem(any_env):
         observation, reward, _, _, info = scaled.step([action])
         assert raw.step([info["commitment"]])[4] == info
         seen.append(observation), rewards.append(reward)
-        gains.append(info["revenue"] - info["price"] * info["wind"])
+        # In a real-time market, a farm without a store spills its wind at a negative price.
+        paid = max(info["price"], 0) if raw.unwrapped.layout.dispatched else info["price"]
+        gains.append(info["revenue"] - paid * info["wind"])
     assert np.corrcoef(rewards, gains)[0, 1] == pytest.approx(1)
     changing = np.array(seen)[:, : raw.unwrapped.layout.farm.start]
     assert all(0.2 < spread < 5 for spread in (*np.std(changing, axis=0), np.std(rewards)))

@@ -6,6 +6,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
 
+from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.envs.sources.steppers import ModelledStepper
 from wind_storage_env.envs.vector import WindStorageVectorEnv
 from wind_storage_env.model.noise import episode_key
@@ -140,7 +141,7 @@ def test_each_environment_steps_by_its_own_record(scaled):
     singles = [gym.make("WindStorage-v0", scaled=scaled, **keys) for keys in ({}, other, other)]
     stepper = ModelledStepper([env.unwrapped.problem for env in singles[:2]], 3)
     stepper.farm_of[:], envs = [0, 1, 1], np.arange(3)
-    stepper.restart(envs, episode_key(envs.astype("u8"), np.zeros(3, "u8")), 168, None, None)
+    stepper.restart(envs, episode_key(envs.astype("u8"), np.zeros(3, "u8")), 168, EpisodeStart())
     firsts = [env.reset(seed=seed)[0] for seed, env in enumerate(singles)]
     assert np.array_equal(stepper.observe(envs), firsts)
     observations, outcomes = np.empty((3, 4), np.float32), np.empty((7, 3))

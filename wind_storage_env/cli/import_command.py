@@ -49,7 +49,7 @@ def import_file(
     shared.check_outputs([out], [*files, keywords["power_curve"]])
     user = Dialogue(flag_prefix="--", real_time=True, **shared.given_options(context.params))
     with shared.with_command_to_paste(context):
-        series = read_series(files, user, step_hours=read_step_hours(step_hours))
+        series = read_series(files, user, step_hours=read_step_hours(step_hours or "1"))
     # Saved first, so that a closed pipe or a console that cannot show a name loses nothing.
     outcome = f"Wrote {series.save(out)}" if out else "Nothing was written; --out FILE does that."
     shared.say_all([series.summary(), outcome])

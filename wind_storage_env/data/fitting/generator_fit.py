@@ -1,7 +1,8 @@
-"""Fitting the processes from which `model/generator.py` draws a market's forecasts and prices.
+"""Fitting the processes from which the generator draws a market's forecasts and prices.
 
 How fast each process changes is fitted to the history's variogram: half the mean squared change
-over a lag, as a function of the lag. `market_fit.py` calls this module.
+over a lag, as a function of the lag. `market_fit.py` calls this module, and the generator is
+`model/market/generator.py`.
 """
 
 import math
@@ -65,7 +66,7 @@ def fit_weather(forecast: Floats, scenario: Scenario) -> OutlookKeys:
 
 
 def fit_prices(history: History, forecast: Floats, scenario: Scenario) -> dict[str, Any]:
-    """Fit the price equation of `model/generator.py`, and return keys of `price` and `outlook`.
+    """Fit the price equation of the generator, and return keys of `price` and `outlook`.
 
     The daily shape and the wind's effect are removed by regression. The rest is split into a slow
     level, a fast noise and spikes.

@@ -265,7 +265,7 @@ def align(series: Columns, user: Dialogue | None = None, whole: bool = False) ->
     user = user or Dialogue()
     _check_currencies(series)
     price = series["price"].values
-    series = {"wind": replace(series["price"], values=pd.Series(0.0, price.index))} | series
+    series = {"wind": replace(series["price"], values=pd.Series(0.0, price.index)), **series}
     wind = series["wind"].values
     windy, priced = wind.dropna().index, price.dropna().index
     if (shared := windy.intersection(priced)).empty:
