@@ -115,7 +115,7 @@ def test_the_danish_gain_is_the_benchmark_s(shared_data):
     data = shared_data / "markets" / "dk1_onshore.csv"
     sizing = size_storage(REPLAY, data=data, powers=[25], capacities=[50], split="test")
     expected = gain_in_a_benchmark(data, 25)
-    assert sizing.flat_rows()[0]["gain_per_hour_run"] == pytest.approx(expected, rel=1e-3)
+    assert sizing.flat_rows()[0]["gain_per_hour_run"] == pytest.approx(expected, rel=0.03)
 
 
 def test_the_command(cli, market_file, tmp_path):

@@ -61,3 +61,15 @@ def test_the_page_and_a_benchmark_s_do_not_mix(sizing, tmp_path):
     report.write_text("A benchmark's page")
     assert report not in write_sizing(sizing, tmp_path, "svg")
     assert report.read_text() == "A benchmark's page"
+
+
+def test_what_the_gain_is_compared_with(tmp_path):
+    # The farm sells 56 MWh a day at 20. The battery shifts 4 MWh, as hindsight would.
+    sizing = size_storage(REPLAY, data=peaky(40), powers=[2], hours=[2], cost=1, storage=LOSSLESS)
+    write_sizing(sizing, tmp_path, "svg")
+    row = pd.read_csv(tmp_path / "size.csv").iloc[0]
+    expected = [56 * 20 * 365, 4 * 95 * 365 / 2000, 1]
+    found = row[["revenue_without_battery", "gain_per_kw", "share_of_hindsight"]].tolist()
+    assert found == pytest.approx(expected, rel=0.01)
+    for words in (f"earns {found[0]:,.0f} a year", f"{found[1]:.1f} per kW", "100% of the gain"):
+        assert words in (tmp_path / "size.html").read_text("utf-8")

@@ -20,9 +20,8 @@ def size(
     power: Annotated[list[float] | None, typer.Option(metavar="MW")] = None,
     hours: Annotated[list[float] | None, typer.Option(metavar="H")] = None,
     capacity: Annotated[list[float] | None, typer.Option(metavar="MWH")] = None,
-    wear: Annotated[float | None, typer.Option(metavar="COST")] = None,
-    efficiency: float | None = None,
     single_price: Annotated[bool, typer.Option("--single-price")] = False,
+    max_cycles: Annotated[float | None, typer.Option(metavar="N")] = None,
     episodes: int | None = None,
     seed: options.Seed = 0,
     out: Out = Path("results"),
@@ -39,6 +38,8 @@ def size(
       wind-storage size WindStorageMarketReplay-v0 --data history.csv --published-prices
           --cost-per-mw 20000 --cost-per-mwh 15000
       wind-storage size WindStorageMarketReplay-v0 --data history.csv --power 25 --hours 2
+      wind-storage size WindStorageRealTimeReplay-v0 --data prices.csv --timezone America/Chicago
+          --power 10 --cost-per-mw 20000 --cost-per-mwh 15000
       wind-storage size WindStorage-v0 --cost 30000
 
     Args:
@@ -46,18 +47,16 @@ def size(
         cost: What one MWh of capacity costs per year: the annuity plus upkeep. Give this or
             --cost-per-mw to have the best size named.
         cost_per_mw: In a market: what one MW of power costs per year.
-        power: In a market: a battery power to try, in MW. Repeat it for more. Default: a range that
-            suits the farm.
+        power: In a market: a battery power to try, in MW. Repeat it for more. A battery without a
+            farm needs it. Default: a range that suits the farm.
         hours: In a market: a duration to try, in hours at full power. Repeat it for more. Default:
             a range.
         capacity: A capacity to try, in MWh, in place of --hours. Repeat it for more. Default: a
             range.
-        wear: The cost of wear for each MWh that the battery delivers. Default: the scenario's,
-            which is 10 in a fitted market.
-        efficiency: The share of energy kept in charging, and again in discharging. Default: the
-            scenario's, which is 0.93 in a fitted market.
         single_price: Settle both shortfalls and surplus at the history's one imbalance price. The
             battery then follows its schedule, and does not make up for forecast errors.
+        max_cycles: In a market: the most full cycles a year that the battery may make, as in a
+            warranty. The result shows what that limit costs. Default: no limit.
         episodes: How many episodes to simulate for each size, if there is no history. Default: 40,
             or 10 in a market.
         split: Run only this part of the history: train, validation or test. Default: the whole
@@ -68,8 +67,6 @@ def size(
 
     names = "size.html", "size.csv", "size.md", f"size.{figure_format}"
     options.check_output(out, figure_format, *names)
-    store = {"wear_cost": wear, "charge_efficiency": efficiency, "discharge_efficiency": efficiency}
-    storage: Any = {key: value for key, value in store.items() if value is not None} or None
     with console.progress_bar() as progress:
         sizing = size_storage(
             env,
@@ -79,8 +76,8 @@ def size(
             hours=hours,
             capacities=capacity,
             single_price=single_price,
+            max_cycles=max_cycles,
             split=split,
-            storage=storage,
             episodes=episodes,
             seed=seed,
             progress=progress,

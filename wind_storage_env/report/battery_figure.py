@@ -33,7 +33,9 @@ def battery_surface(sizing: BatterySizing) -> Figure:
         draw(sizing, part)
     table = sizing.table()
     warnings = [note for note in table.notes if note.startswith("Warning")]
-    lines = [table.verdict, *warnings[:3], sizing.basis[0], *sizing.basis[-2:]]
+    # Of the assumptions, there is room for the dates and the two that matter most.
+    assumed = sizing.basis[2:4] if sizing.dispatched else sizing.basis[-2:]
+    lines = [table.verdict, *warnings[:3], sizing.basis[0], *assumed]
     words.text(0.02, 0.94, canvas.short(table.title, 90), va="top", fontsize=11, weight="bold")
     words.text(
         0.02, 0.82, "\n".join(textwrap.fill(line, 155) for line in lines), va="top", fontsize=8

@@ -20,6 +20,7 @@ _STATED = {
     for table in (Storage, Penalty, Grid, Outlook)
     for item in fields(table)
 }
+_CLOCK = ("outlook.price_hour", "outlook.forecast_hour")
 _TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d"
 
 
@@ -75,9 +76,10 @@ class Origin(Section):
     @classmethod
     def of(cls, scenario: Any, span: str = "", fitted: Collection[str] = ()) -> Origin:
         """Record a new scenario's origin: data over `span` gave the `fitted` keys, if any."""
-        # The package assumes values only for the store and the penalty. In the other tables, a
-        # value that is not the default counts as given.
+        # The package assumes values for the store, the penalty and a real-time market's clock. Any
+        # other value that is not the default counts as given.
         chosen = [key for key in _STATED if key.startswith((Storage.prefix, Penalty.prefix))]
+        chosen += _CLOCK if scenario.real_time else ()
         changed = [key for key in chosen if operator.attrgetter(key)(scenario) != _STATED[key]]
         first, last = re.findall(_TIME, span) or ("", "")
         assumed = tuple(_entry(scenario, key) for key in changed if key not in fitted)

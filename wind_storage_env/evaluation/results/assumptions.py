@@ -173,7 +173,8 @@ def connection(scenario: Scenario) -> str:
     charging = f"cannot charge from the grid {assumed('--grid-charging')}"
     if power := grid.import_power:
         rate = "its own power" if isinstance(power, BatteryPower) else f"up to {power:,.4g} MW"
-        charging = f"may charge from the grid, at {rate} (given)"
+        is_default = isinstance(power, BatteryPower) and not has_wind(scenario)
+        charging = f"may charge from the grid, at {rate} ({'assumed' if is_default else 'given'})"
     moving = f"any day-ahead sale is free {assumed('--adjustment-cost')}"
     if cost := scenario.penalty.adjustment_cost:
         moving = f"the day-ahead sale of the forecast costs {cost:,.4g} per MWh (given)"

@@ -33,6 +33,7 @@ class Run(NamedTuple):
     revenue: Array
     shortfall: Array
     excess: Array  # the wind that was neither committed nor stored
+    level: Array  # after the step
 
 
 def run_quickly(
@@ -90,3 +91,4 @@ def _run(
             if on_schedule
             else dynamics.settle(model, level, commitment, *actual[:])
         )
+        run.level[step] = level

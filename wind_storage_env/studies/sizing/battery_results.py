@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import textwrap
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,10 +24,22 @@ _HEADINGS = {
 }
 _NEAR_SIZES, _ALIKE = 7, 0.15
 _RIVAL = "≈ best"
+_OTHER_PARTS = " plus avoided imbalance, less wear and any adjustment cost."
+_SEE_TABLES = "For each size and the assumptions, print(sizing.table().to_text())."
 _PRICES_ASSUMED = (
-    " This takes the history's prices as known a day ahead. If they are real-time prices, that is "
+    "This takes the history's prices as known a day ahead. If they are real-time prices, that is "
     "look-ahead and overstates the gain: give --real-time-prices (prices='real-time'). If they "
     "are day-ahead prices, --published-prices (prices='published') removes this note."
+)
+_LIMIT_LOOKS_AHEAD = (
+    "To keep within the limit on cycles, each size plans with the least extra cost per MWh that is "
+    "enough, and pays only the true wear. That cost is found with the whole history in view. This "
+    "is look-ahead: an operator would have to guess it. The limit holds for the average year, so a "
+    "single year may pass it. The hindsight ceiling is not held to the limit."
+)
+_LIMIT_AND_SHORTFALLS = (
+    "The battery still makes up every shortfall that it can. One that may refuse to would lose "
+    "less to the limit."
 )
 
 
@@ -45,6 +59,8 @@ class BatterySizing(BatteryValues):
         what_ifs: The `featured` size's gains with one assumption changed at a time.
         prices_assumed_published: Whether a history's prices were taken as known a day ahead
             because their kind was not given.
+        dispatched: Whether this is a real-time market, in which the store answers each price.
+        max_cycles: The most full cycles a year that each size was held to, if any.
         calendar: The days or episodes that were run.
         without: The totals with no battery, in the form of a battery's `sums`.
 
@@ -55,14 +71,24 @@ class BatterySizing(BatteryValues):
         20.0
     """
 
+    def __repr__(self) -> str:
+        """The conclusion and any warnings."""
+        table = self.table()
+        warnings = [note for note in table.notes if note.startswith("Warning")]
+        lines = [f"BatterySizing of {len(self.sizes)} sizes on {self.env}", table.verdict]
+        return "\n".join(textwrap.fill(line, 100) for line in (*lines, *warnings, _SEE_TABLES))
+
     def table(self) -> Table:
         """Every size, with the conclusion and what it rests on."""
         marks = self._marks()
         header = ["MW", "MWh", "Hours", *self._header(), *["Standing"] * bool(marks)]
         rows = [[*_dimensions(one), *self._cells(one), *marks.get(one, ())] for one in self.sizes]
         title = f"{self.env}: what a battery adds in a year{self._in_currency()}"
-        answer = self._verdict() + _PRICES_ASSUMED * self.prices_assumed_published
-        return Table(title, header, rows, answer, self._notes())
+        answer = [self._verdict(), *self._in_proportion()]
+        # In a real-time market a few spikes can decide the result, so their share belongs here.
+        answer += [self._best_days(self._example())] * self.dispatched
+        answer += [_PRICES_ASSUMED] * self.prices_assumed_published
+        return Table(title, header, rows, " ".join(filter(None, answer)), self._notes())
 
     def tables(self) -> list[Table]:
         """`table`, then each year on its own for the featured size, or else for the middle one."""
@@ -121,12 +147,7 @@ class BatterySizing(BatteryValues):
             dates = min(rates, key=rates.__getitem__)
             figures = share * rates[dates], share * (rates[dates] - self.cost(size))
             rows.append([f"Worst {name}", dates, *map(money, figures)])
-        count, words = math.ceil(len(gains) / 100), ""
-        if gains.sum() > 0:
-            words = (
-                f"Its best 1% of days ({count:,} of {len(gains):,}) bring "
-                f"{np.sort(gains)[-count:].sum() / gains.sum():.1%} of its gain."
-            )
+        words = "" if self.dispatched else self._best_days(size)
         title, header = (
             f"The downside of {size}{self._in_currency()}",
             ["When", "Gain", "Less cost"],
@@ -134,9 +155,21 @@ class BatterySizing(BatteryValues):
         table = Table(title, ["Downside", *header], rows, words, notes)
         return [] if self.calendar.days is None else [table]
 
+    def _best_days(self, size: Battery) -> str:
+        if (gains := self.gains(size)).sum() <= 0:
+            return ""
+        count = math.ceil(len(gains) / 100)
+        return (
+            f"Its best 1% of days ({count:,} of {len(gains):,}) bring "
+            f"{np.sort(gains)[-count:].sum() / gains.sum():.1%} of its gain."
+        )
+
+    def _example(self) -> Battery:
+        """The featured size, or else the middle one."""
+        return self.featured or self.sizes[len(self.sizes) // 2]
+
     def _each_year(self) -> list[Table]:
-        featured, rows = self.featured, []
-        size = featured or self.sizes[len(self.sizes) // 2]
+        featured, size, rows = self.featured, self._example(), []
         for dates, chosen in self._years().items():
             lacking = self.calendar.missing_months(chosen)
             hours = f"{self.calendar.hours[chosen].sum():,.0f}" + " (scaled up)" * bool(lacking)
@@ -167,12 +200,37 @@ class BatterySizing(BatteryValues):
 
     def _header(self) -> list[str]:
         parts = map(_HEADINGS.__getitem__, self.parts(self.sizes[0]))
-        return ["Gain", *parts, *["Less cost"] * (self.costs is not None)]
+        header = ["Gain", *parts, *["Share of ceiling"] * (not self.single_price), "Gain per kW"]
+        header += ["Extra cost per MWh", "Lost to the limit"] * bool(self.max_cycles)
+        return header + ["Less cost"] * (self.costs is not None)
 
     def _cells(self, size: Battery, chosen: Chosen | None = None) -> list[str]:
-        gain = self.gain(size, chosen)
-        net = [] if self.costs is None else [gain.value - self.cost(size)]
-        return [with_margin(gain), *map(money, [*self.parts(size, chosen).values(), *net])]
+        gain, share = self.gain(size, chosen), self.share_of_hindsight(size, chosen)
+        cells = [with_margin(gain), *map(money, self.parts(size, chosen).values())]
+        cells += ["" if share is None else f"{share:.0%}"] * (not self.single_price)
+        cells.append(f"{self.gain_per_kw(size, chosen):,.1f}")
+        if self.max_cycles:
+            cells += [f"{size.extra_cost:,.2f}", money(self.limit_cost(size, chosen))]
+        return cells + [money(gain.value - self.cost(size))] * (self.costs is not None)
+
+    def _in_proportion(self) -> Iterator[str]:
+        """Sentences after the verdict: what to compare the gain with, and the limit's cost."""
+        size, unit = self._example(), f" {self.currency}".rstrip()
+        if revenue := self.revenue_without_battery():
+            yield f"With no battery the farm earns {money(revenue)}{unit} a year."
+        share = self.share_of_hindsight(size)
+        yield (
+            f"A battery of {size} gains {self.gain_per_kw(size):,.1f}{unit} per kW and year"
+            + ("." if share is None else f", which is {share:.0%} of the gain with hindsight.")
+        )
+        if size.extra_cost:
+            yield (
+                f"The limit of {self.max_cycles:g} cycles a year has taken "
+                f"{money(self.limit_cost(size))}{unit} a year off its gain. It is kept by an extra "
+                f"cost of {size.extra_cost:,.2f}{unit} per MWh, found with look-ahead."
+            )
+        elif self.max_cycles:
+            yield "The limit on cycles does not bind for this size."
 
     def _verdict(self) -> str:
         if (size := self.featured) is None:
@@ -193,14 +251,23 @@ class BatterySizing(BatteryValues):
     def _notes(self) -> list[str]:
         notes = [
             "The gain is the optimal policy's over the same policy with no battery, ± a 95% "
-            "interval for these prices; future ones may differ by far more. It is shifting energy "
-            "plus avoided imbalance, less wear and any adjustment cost."
+            "interval for these prices; future ones may differ by far more. It is shifting energy"
+            + (", less wear." if self.dispatched else _OTHER_PARTS)
         ]
-        if not self.single_price:
+        if not (self.single_price or self.dispatched):
             foresight = self.calendar.rate(self.without[HINDSIGHT] - self.without[REVENUE])
             notes.append(
                 f"Knowing all wind and prices is worth {money(foresight, self.currency)} "
                 "a year of each hindsight ceiling, even with no battery."
+            )
+        if self.max_cycles:
+            commits = not (self.single_price or self.dispatched)
+            notes += [_LIMIT_LOOKS_AHEAD, *[_LIMIT_AND_SHORTFALLS] * commits]
+        if low := list(filter(self._is_understated, self.ranked())):
+            notes.append(
+                f"Warning: the gain is understated for {len(low)} of the sizes, such as {low[0]}. "
+                "An extra cost is a poor way to meet this limit: it drops all the cycles that earn "
+                "alike, and it cannot switch the battery off."
             )
         if lacking := self.calendar.missing_months():
             notes.insert(

@@ -1,27 +1,31 @@
 """Running batteries of any size through the same periods of a market.
 
 A period's wind, prices and observations do not depend on the battery. So they are recorded once,
-and each size is run along them by `solver/market/quick_run.py`.
+and each size is run along them: by `solver/market/quick_run.py`, or in a real-time market by
+`solver/real_time/dispatch_planner.py`.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.data.history.imbalance_prices import single_prices
 from wind_storage_env.data.history.record import History
 from wind_storage_env.envs.arguments import own_market
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.sources.history.replay import build_replay
+from wind_storage_env.envs.sources.real_time.real_time_arguments import fitted_real_time
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.running.paths import Paths
+from wind_storage_env.model.dispatch import revenue_without_store
 from wind_storage_env.model.dynamics import (
     SettlementInputs,
     adjustment_cost,
@@ -30,11 +34,12 @@ from wind_storage_env.model.dynamics import (
 )
 from wind_storage_env.model.expectations import price_forecast_at
 from wind_storage_env.model.market.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE, WIND
-from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, build_model
-from wind_storage_env.model.store import drawn_for
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Model, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
-from wind_storage_env.solver.market.quick_run import Run, run_quickly
+from wind_storage_env.solver.market.quick_run import run_quickly
+from wind_storage_env.solver.real_time.dispatch_planner import DispatchPlanner
+from wind_storage_env.studies.sizing.search import Point
 
 # The rows that `Period.run` returns. DISCHARGED is in MWh drawn from inside the store, EXPORT is in
 # MW into the grid, and the others are money.
@@ -55,9 +60,10 @@ class Period:
     observations: list[Float32Array]
     settlement_inputs: list[Array]
     single_price: bool = False  # one imbalance price settles both sides
+    delayed: bool = False  # in a real-time market, each decision goes by the previous step's price
 
     @classmethod
-    def along(cls, paths: Paths, single_price: bool = False) -> Period:
+    def along(cls, paths: Paths, single_price: bool = False, delayed: bool = False) -> Period:
         """Record the same paths that a benchmark would run."""
         # Work on a copy, to save memory: a problem caches its step table, and each period's table
         # holds all the history before that period.
@@ -70,7 +76,7 @@ class Period:
             observations, inputs = [np.vstack(observations)], [np.vstack(inputs)]
         if single_price:
             _settle_at_one_price(problem, observations[0], inputs[0])
-        return cls(dataclasses.replace(problem), observations, inputs, single_price)
+        return cls(dataclasses.replace(problem), observations, inputs, single_price, delayed)
 
     @property
     def peak(self) -> float:
@@ -82,49 +88,83 @@ class Period:
         )
         return max(scenario.wind.rated_power or 0.0, most)
 
-    def gain(self, power: float, capacity: float) -> Array:
-        """What this battery adds to `optimal`'s revenue at each step."""
-        sized, bare = (
-            np.hstack([run.revenue for run in self._follow(self._scenario_with(*size))])
-            for size in ((power, capacity), (0.0, 0.0))
-        )
-        return np.asarray(sized - bare)
+    def run(self, size: Point, extra_cost: float = 0.0) -> Array:
+        """What `optimal` earns at each step with this battery, and how. HINDSIGHT is left at zero.
 
-    def run(self, power: float, capacity: float) -> Array:
-        """What `optimal` and hindsight earn at each step with this battery, and how."""
-        scenario = self._scenario_with(power, capacity)
-        model, parts = build_model(scenario), []
-        for run, inputs in zip(self._follow(scenario), self.settlement_inputs, strict=True):
-            commitment, revenue, shortfall, excess = run
-            wind, price, _, surplus_price, position = SettlementInputs(*inputs.T)
-            _, delivered = store_flows(wind - commitment, shortfall, excess)
-            # Excess that the connection cannot carry is no imbalance: saving it counts as shifting.
-            surplus = np.minimum(excess, model.export_limit - commitment)
-            sold, wear = surplus * (surplus_price != 0), model.wear_cost * delivered
-            moving = adjustment_cost(model, commitment, position)
-            money = split_revenue(revenue, price, commitment, sold, wear, moving)
-            # An imbalance costs what it loses against trading the same energy at the price, or
-            # against spilling a surplus if that price is negative.
-            at_the_price = np.maximum(price, 0.0) * surplus - price * shortfall
-            imbalance = at_the_price + money["penalties"] - money["surplus_sales"]
-            hindsight = np.zeros(len(inputs))
-            if not self.single_price:
-                _, (hindsight,) = hindsight_plans(model.as_record(), inputs[None])
-            discharged = drawn_for(model, delivered)
-            export = (commitment - shortfall + sold) / scenario.step_hours
-            parts.append([revenue, imbalance, wear, hindsight, discharged, moving, export])
-        return np.hstack(parts)
+        The plan takes each delivered MWh to cost `extra_cost` more than its wear, but only the wear
+        is paid.
+        """
+        wear = self.problem.scenario.storage.wear_cost + extra_cost
+        scenario = self._scenario_with(size).replace(storage={"wear_cost": wear})
+        play = self._dispatch if self.problem.dispatched else self._commit
+        runs = zip(self.observations, self.settlement_inputs, strict=True)
+        steps = np.hstack([play(scenario, *run) for run in runs])
+        refund = steps[WEAR] * extra_cost / (wear or 1.0)
+        steps[REVENUE] += refund
+        steps[WEAR] -= refund
+        return steps
 
-    def _scenario_with(self, power: float, capacity: float) -> Scenario:
+    def run_with_hindsight(self, size: Point) -> Array:
+        """`run` with HINDSIGHT, unless that would only bet on a single imbalance price."""
+        steps, record = self.run(size), build_model(self._scenario_with(size)).as_record()
+        if not self.single_price:
+            plans = (hindsight_plans(record, inputs[None]) for inputs in self.settlement_inputs)
+            steps[HINDSIGHT] = np.hstack([revenues for _, (revenues,) in plans])
+        return steps
+
+    def _scenario_with(self, size: Point) -> Scenario:
+        power, capacity = size
         return self.problem.scenario.replace(
             storage={"capacity": capacity, "charge_power": power, "discharge_power": power}
         )
 
-    def _follow(self, scenario: Scenario) -> Iterator[Run]:
+    def _commit(self, scenario: Scenario, observations: Float32Array, inputs: Array) -> Array:
+        """The rows of a run in which a quantity is fixed before each step."""
+        model = build_model(scenario)
         if self.single_price:
             scenario = scenario.replace(wind={"std": _SCHEDULE_STD * scenario.wind.mean})
-        for observations, inputs in zip(self.observations, self.settlement_inputs, strict=True):
-            yield run_quickly(scenario, observations, inputs, self.single_price)
+        run = run_quickly(scenario, observations, inputs, self.single_price)
+        commitment, revenue, shortfall, excess, levels = run
+        wind, price, _, surplus_price, position = SettlementInputs(*inputs.T)
+        _, delivered = store_flows(wind - commitment, shortfall, excess)
+        # Excess that the connection cannot carry is no imbalance: saving it counts as shifting.
+        surplus = np.minimum(excess, model.export_limit - commitment)
+        sold, wear = surplus * (surplus_price != 0), model.wear_cost * delivered
+        moving = adjustment_cost(model, commitment, position)
+        money = split_revenue(revenue, price, commitment, sold, wear, moving)
+        # An imbalance costs what it loses against trading the same energy at the price, or
+        # against spilling a surplus if that price is negative.
+        at_the_price = np.maximum(price, 0.0) * surplus - price * shortfall
+        imbalance = at_the_price + money["penalties"] - money["surplus_sales"]
+        discharged, none = _drawn(model, levels), np.zeros(len(inputs))
+        export = (commitment - shortfall + sold) / scenario.step_hours
+        return np.array([revenue, imbalance, wear, none, discharged, moving, export])
+
+    def _dispatch(self, scenario: Scenario, observations: Float32Array, inputs: Array) -> Array:
+        """The rows of a run in which the store answers each price, and so has no imbalance."""
+        model, steps = build_model(scenario), np.zeros((EXPORT + 1, len(inputs)))
+        if not model.capacity:
+            alone = inputs[:, [WIND, PRICE]].tolist()
+            steps[REVENUE] = [revenue_without_store(model, *step) for step in alone]
+            return steps
+        run = DispatchPlanner(scenario).follow(observations, inputs, delayed=self.delayed)
+        # What crosses the connection is the wind that is not spilled, plus what the store gives.
+        delivered = np.maximum(run.exports + run.spills - inputs[:, WIND], 0.0)
+        steps[REVENUE], steps[WEAR] = run.revenues, model.wear_cost * delivered
+        steps[DISCHARGED] = _drawn(model, run.levels)
+        steps[EXPORT] = run.exports / scenario.step_hours
+        return steps
+
+
+def _drawn(model: Model, levels: Array) -> Array:
+    """What each step drew from a store that started empty, given the level after each."""
+    return np.asarray(np.maximum(np.append(0.0, levels[:-1]) - levels / model.retention, 0.0))
+
+
+def run_periods(periods: Sequence[Period], size: Point, extra_cost: float = 0.0) -> Array:
+    """`Period.run` for all the periods, joined end to end."""
+    runs = map_on_all_cores(lambda period: period.run(size, extra_cost), periods, is_compiled=True)
+    return np.hstack(list(runs))
 
 
 def one_price_of(problem: Problem) -> Array | None:
@@ -167,7 +207,10 @@ def seasons_of(problem: Problem, refit: Mapping[str, Any] | None) -> list[Proble
         scenario = problem.scenario
         if refit is not None:
             others = history.with_columns(lambda values, out=inside: np.where(out, np.nan, values))  # type: ignore[misc]
-            scenario = own_market(others, refit, problem.prices).replace(**refit)
+            if problem.dispatched:
+                scenario = fitted_real_time(others, None, refit).replace(**refit)
+            else:
+                scenario = own_market(others, refit, problem.prices).replace(**refit)
         sizes = (first * history.step_hours, (stop - first) * history.step_hours)
         replay = build_replay(history, build_model(scenario), "validation", sizes, shortfall)
         found.append(problem.derive(scenario=scenario, scaled=False, replay=replay))

@@ -1,7 +1,8 @@
 """What a battery is worth in a market, by power and hours of storage.
 
 This file runs the study. `battery_runs.py` runs one size, `next_size.py` chooses the sizes to try,
-and `what_if.py` lists the assumptions that are changed for the best one.
+`cycle_limit.py` holds each to a warranty's cycles, and `what_if.py` lists the assumptions that are
+changed for the best one.
 """
 
 import dataclasses
@@ -17,7 +18,8 @@ import numpy as np
 
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.envs.problem import Problem
-from wind_storage_env.envs.registry import MARKET_REPLAY_ID
+from wind_storage_env.envs.registry import MARKET_REPLAY_ID, REAL_TIME_REPLAY_ID
+from wind_storage_env.envs.sources.real_time.real_time_arguments import has_wind
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.results import assumptions
 from wind_storage_env.evaluation.results.cautions import cautions, shortfall_caveat
@@ -29,8 +31,15 @@ from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.sections import MAX_MAGNITUDE
 from wind_storage_env.studies.sizing import battery_runs, search, what_if
 from wind_storage_env.studies.sizing.battery_results import BatterySizing
-from wind_storage_env.studies.sizing.battery_runs import EXPORT, Period
+from wind_storage_env.studies.sizing.battery_runs import (
+    EXPORT,
+    HINDSIGHT,
+    REVENUE,
+    Period,
+    run_periods,
+)
 from wind_storage_env.studies.sizing.battery_values import Battery
+from wind_storage_env.studies.sizing.cycle_limit import CycleLimit
 from wind_storage_env.studies.sizing.next_size import MOST_FURTHER_SIZES, closing_in, round_numbers
 from wind_storage_env.studies.sizing.yearly import Calendar
 
@@ -41,6 +50,9 @@ _FIRST_POWER_SHARES, _FIRST_HOURS = (0.05, 0.2, 0.8), (1.0, 2.0, 6.0)
 # The search does not leave these.
 _POWER_SHARE_LIMITS, _HOUR_LIMITS = (0.005, 2.0), (0.25, 12.0)
 _EPISODES = 10
+_MARKET_REPLAYS = (MARKET_REPLAY_ID, REAL_TIME_REPLAY_ID)
+# A battery alone must have a size to be made at all. Each size that is tried replaces this one.
+_ANY_BATTERY = {"capacity": 1.0, "charge_power": 1.0, "discharge_power": 1.0}
 
 _GENERATED = (
     f"These days are generated. To size a real battery, replay its history: {MARKET_REPLAY_ID} "
@@ -65,13 +77,13 @@ _SUBSIDIES = (
 def size_battery(
     target: Target,
     settings: Mapping[str, Any],
-    whole: bool,
     asked: tuple[Sequence[float] | None, ...],
     costs: tuple[float, float] | None,
     episodes: int | None,
     seed: int,
     progress: search.Progress,
     single_price: bool = False,
+    max_cycles: float | None = None,
 ) -> BatterySizing:
     """Run the best plan with each battery and with none. `size_storage` describes the arguments."""
     powers, hours, capacities = asked
@@ -79,40 +91,66 @@ def size_battery(
         raise InputError("Give the battery's energy as hours or as capacities, not as both.")
     for name, values in (("power", powers), ("hours", hours), ("capacity", capacities)):
         _check_sizes(name, values or ())
+    if max_cycles is not None and not (
+        isinstance(max_cycles, numbers.Real) and 0 < max_cycles < math.inf
+    ):
+        raise InputError(
+            f"max_cycles is {max_cycles!r}; it must be a finite number of full cycles a year, "
+            "above 0, such as 365. Leave it out for no limit."
+        )
+    scenario, dispatched = target.problem.scenario, target.problem.dispatched
+    if not (powers or has_wind(scenario)):
+        raise InputError(
+            "The history has no wind, so there is no farm to size a battery by. Give the power to "
+            "try, in MW, with --power (powers=[…])."
+        )
     progress("fitting", 0.0)
     if single_price and battery_runs.one_price_of(target.problem) is None:
         raise InputError(_NO_SINGLE_PRICE)
+    whole = _runs_whole_history(target.source, settings)
     problems = _problems(target, settings, whole)
     lines, doubts = _basis(target, problems, whole, _refit(target, settings) is not None)
     if single_price:
         lines[lines.index(assumptions.settlement(problems)[0])] = _SINGLE_PRICE
-    scenario = target.problem.scenario
     steps = round(search.EPISODE_LENGTH / scenario.step_hours)
     count = _EPISODES if episodes is None else episodes
 
-    def period_of(problem: Problem, at_one_price: bool) -> Period:
-        return Period.along(Paths(problem, count, steps, seed), at_one_price)
+    def record(problems: Sequence[Problem], one_price: bool, delayed: bool = False) -> list[Period]:
+        return [
+            Period.along(Paths(one, count, steps, seed), one_price, delayed) for one in problems
+        ]
 
-    periods = [period_of(problem, single_price) for problem in problems]
+    periods = record(problems, single_price)
     calendar, peak = Calendar.of(periods), max(period.peak for period in periods)
+    limit = CycleLimit(max_cycles or math.inf)
 
     def measure(sizes: list[search.Point]) -> Iterator[Battery]:
         tasks = list(itertools.product(sizes, periods))
         runs = map_on_all_cores(
-            lambda task: task[1].run(*task[0]), tasks, is_compiled=bool(exports)
+            lambda task: task[1].run_with_hindsight(task[0]), tasks, is_compiled=bool(exports)
         )
         for size in sizes:
-            steps = np.hstack(list(itertools.islice(runs, len(periods))))
+            free = np.hstack(list(itertools.islice(runs, len(periods))))
+            extra_cost, steps = limit.hold(periods, size, free)
+            steps[HINDSIGHT] = free[HINDSIGHT]
             exports[size] = steps[EXPORT][steps[EXPORT] > peak * (1 + 1e-6)]
-            yield Battery(*size, calendar.sums(steps[:EXPORT]))
+            sums, unlimited = (calendar.sums(rows[:EXPORT]) for rows in (steps, free))
+            yield Battery(*size, sums, extra_cost, unlimited)
 
     exports: dict[search.Point, Array] = {}  # by size, in MW, where above the farm's peak
     exploit = next(filter(None, map(_exploit, periods)), None)
     without = next(measure([(0.0, 0.0)])).sums
-    words = [*lines, _SUBSIDIES], doubts, battery_runs.currency_of(target.problem)
+    # In a real-time market, `lines` already say what a subsidy would change.
+    words = (
+        [*lines, *[_SUBSIDIES] * (not dispatched)],
+        doubts,
+        battery_runs.currency_of(target.problem),
+    )
     sizing = BatterySizing(target.name, calendar, without, [], costs, exploit, *words, single_price)
-    if target.problem.replay and not target.problem.prices:
-        sizing = dataclasses.replace(sizing, prices_assumed_published=True)
+    assumed = target.problem.replay is not None and not (target.problem.prices or dispatched)
+    sizing = dataclasses.replace(
+        sizing, prices_assumed_published=assumed, dispatched=dispatched, max_cycles=max_cycles
+    )
     grid, allowed = _sizes(asked, peak, searching=costs is not None and not exploit)
 
     def found() -> tuple[Array, Array]:
@@ -125,30 +163,37 @@ def size_battery(
     if (featured := sizing.featured) is None:
         return sizing
     size = featured.power, featured.capacity
-    if len(exports[size]) and not scenario.grid.export_power:
+    if len(exports[size]) and has_wind(scenario) and not scenario.grid.export_power:
         doubts = [_export_warning(exports[size], peak, scenario.step_hours), *doubts]
 
-    def with_prices(kind: str) -> list[Problem]:
-        changed = {**settings, "prices": kind}
+    def remade(**changes: Any) -> list[Problem]:
+        changed = {**settings, **changes}
         with warnings.catch_warnings(action="ignore"):  # the main case has given them
             return _problems(target_for(target.source, changed), changed, whole)
 
-    remade = settings.get("data") is not None  # a live environment cannot be fitted again
+    # A live environment cannot be fitted again, and a real-time scenario holds at one step only.
+    can_remake = _refit(target, settings) if dispatched else settings.get("data")
     results: list[what_if.WhatIf] = []
-    for case in what_if.cases(problems, single_price, peak, with_prices if remade else None):
-        progress(f"what if: {case.flag}", 1 - (what_if.MOST - len(results)) / expected)
-        changed = [period_of(problem, case.single_price) for problem in case.problems]
-        gains = map_on_all_cores(lambda period: period.gain(*size), changed, is_compiled=True)
-        (sums,) = calendar.sums(np.hstack(list(gains))[None])
-        results.append(what_if.WhatIf(case.words, case.flag, sums))
+    for case in what_if.cases(problems, single_price, peak, None if can_remake is None else remade):
+        progress(f"what if: {case.words}", 1 - (what_if.MOST - len(results)) / expected)
+        changed = record(case.problems, case.single_price, case.delayed)
+        _, held = limit.hold(changed, size, run_periods(changed, size))
+        own = Calendar.of(changed)
+        gains = own.sums(held - run_periods(changed, (0.0, 0.0)))[REVENUE]
+        results.append(what_if.WhatIf(case.words, case.flag, own.on_days_of(calendar, gains)))
         changed.clear()  # before the next case's periods take as much memory again
     return dataclasses.replace(sizing, cautions=doubts, what_ifs=tuple(results))
 
 
 def target_for(env: Any, settings: Mapping[str, Any]) -> Target:
-    """What to size on: a history's test split, or all of it where `runs_whole_history` says so."""
-    unsplit = {"split": "train", "split_sizes": (1, 0)} if runs_whole_history(env, settings) else {}
-    return find_targets(env, "test", **{**settings, **unsplit})[0]
+    """What to size on: a history's test split, or all of it if no split is asked for."""
+    whole = _runs_whole_history(env, settings)
+    changes: dict[str, Any] = {"split": "train", "split_sizes": (1, 0)} if whole else {}
+    name, scenario = _name_and_scenario(env)
+    if name.endswith(REAL_TIME_REPLAY_ID) or getattr(scenario, "real_time", None):
+        store = settings.get("storage") or {}
+        changes["storage"] = {**_ANY_BATTERY, **store} if isinstance(store, Mapping) else store
+    return find_targets(env, "test", **{**settings, **changes})[0]
 
 
 def _sizes(
@@ -179,14 +224,19 @@ def _export_warning(above: Array, peak: float, step_hours: float) -> str:
     )
 
 
-def runs_whole_history(env: Any, settings: Mapping[str, Any]) -> bool:
+def _runs_whole_history(env: Any, settings: Mapping[str, Any]) -> bool:
     """Whether these arguments ask for a market on a history, and for no split of it."""
     given = {key for key, value in settings.items() if value is not None}
     if "data" not in given or given & {"split", "split_sizes"}:
         return False
+    name, scenario = _name_and_scenario(env)
+    return name.endswith(_MARKET_REPLAYS) or bool(getattr(scenario, "outlook", None))
+
+
+def _name_and_scenario(env: Any) -> tuple[str, Any]:
+    """The id or path that was given, if any, and a file's scenario or else `env` itself."""
     name = os.fspath(env) if isinstance(env, str | os.PathLike) else ""
-    scenario = Scenario.load(name) if name.lower().endswith(".toml") else env
-    return name.endswith(MARKET_REPLAY_ID) or bool(getattr(scenario, "outlook", None))
+    return name, Scenario.load(name) if name.lower().endswith(".toml") else env
 
 
 def _check_sizes(name: str, values: Sequence[float]) -> None:
@@ -208,10 +258,12 @@ def _exploit(period: Period) -> str | None:
 def _refit(target: Target, settings: Mapping[str, Any]) -> dict[str, Any] | None:
     """The scenario keys that go on top of each period's own fit, unless a scenario was given."""
     given = {key for key, value in settings.items() if value is not None}
-    if target.name != MARKET_REPLAY_ID or "scenario" in given:
+    if target.name not in _MARKET_REPLAYS or "scenario" in given or "data" not in given:
         return None
     keys = given & {item.name for item in dataclasses.fields(Scenario)} - {"step_hours"}
-    return {key: settings[key] for key in keys}
+    # A fit leaves a battery alone without power, and so without the right to buy.
+    store = {"storage": target.problem.scenario.storage} if target.problem.dispatched else {}
+    return {key: settings[key] for key in keys} | store
 
 
 def _problems(target: Target, settings: Mapping[str, Any], whole: bool) -> list[Problem]:

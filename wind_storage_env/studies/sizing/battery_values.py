@@ -5,7 +5,7 @@ figure can have an interval.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,16 @@ class Battery:
         capacity: In MWh.
         sums: Its revenue and other totals, with a column for each day or episode. The methods of
             `BatterySizing` turn them into yearly figures.
+        extra_cost: What its plan added to the wear, per MWh delivered, to keep within `max_cycles`.
+            It is not paid. It is 0 if the limit does not bind.
+        unlimited: Its `sums` with no limit on cycles.
     """
 
     power: float
     capacity: float
-    sums: Array
+    sums: Array = field(repr=False)
+    extra_cost: float = 0.0
+    unlimited: Array | None = field(default=None, repr=False)
 
     @property
     def hours(self) -> float:
@@ -66,6 +71,12 @@ class BatteryValues:
     single_price: bool = False
     what_ifs: tuple[WhatIf, ...] = ()  # for `featured`
     prices_assumed_published: bool = False  # the user has not said which kind the history has
+    dispatched: bool = False
+    max_cycles: float | None = None
+
+    def revenue_without_battery(self, chosen: Chosen | None = None) -> float:
+        """What the farm earns in a year with no battery. `chosen` is as for `gain`."""
+        return self.calendar.rate(self.without[REVENUE], chosen)
 
     def gains(self, size: Battery) -> Array:
         """The money that one of `sizes` adds on each day of a history, or in each episode."""
@@ -82,6 +93,35 @@ class BatteryValues:
             The money a year as `value`, and half the width of its 95% interval as `margin`.
         """
         return self.calendar.a_year(self.gains(size), chosen)
+
+    def gain_per_kw(self, size: Battery, chosen: Chosen | None = None) -> float:
+        """The value of `gain`, which takes the same arguments, per kW of the battery's power."""
+        return self.calendar.rate(self.gains(size), chosen) / (1000 * size.power)
+
+    def share_of_hindsight(self, size: Battery, chosen: Chosen | None = None) -> float | None:
+        """The value of `gain`, which takes the same arguments, over the "hindsight" of `parts`.
+
+        It is None with a single price, or if hindsight would gain nothing either.
+        """
+        ceiling = self.parts(size, chosen).get("hindsight", 0.0)
+        return self.calendar.rate(self.gains(size), chosen) / ceiling if ceiling >= 1 else None
+
+    def limit_cost(self, size: Battery, chosen: Chosen | None = None) -> float:
+        """How much higher `gain`, which takes the same arguments, would be with no `max_cycles`."""
+        unlimited = size.sums if size.unlimited is None else size.unlimited
+        return self.calendar.rate(unlimited[REVENUE] - size.sums[REVENUE], chosen)
+
+    def _is_understated(self, size: Battery) -> bool:
+        """Whether there is plainly a better way to keep within `max_cycles` than an extra cost.
+
+        There is if many of the cycles allowed go unused. There also is if it would earn more to run
+        freely on some days, and to switch the battery off on the rest.
+        """
+        if not (size.extra_cost and self.max_cycles and size.unlimited is not None):
+            return False
+        used, wanted = (self.calendar.rate(one[DISCHARGED]) for one in (size.sums, size.unlimited))
+        allowed, gain = self.max_cycles * size.capacity, self.calendar.rate(self.gains(size))
+        return used < 0.95 * allowed or gain < (gain + self.limit_cost(size)) * allowed / wanted
 
     def cost(self, size: Battery) -> float:
         """What one of `sizes` costs in a year, or 0 if no costs were given."""
@@ -107,6 +147,7 @@ class BatteryValues:
             Money a year under "shifting", "avoided_imbalance", "wear" and, if there is such a cost,
             "adjustment". These add up to the gain. "cycles" is the full cycles a year. "hindsight"
             is the gain if all wind and prices were known, and is left out with a single price.
+            A real-time market has no "avoided_imbalance".
         """
         change = size.sums - self.without
         sums = {
@@ -114,6 +155,8 @@ class BatteryValues:
             "avoided_imbalance": -change[IMBALANCE_COST],
             "wear": -change[WEAR],
         }
+        if self.dispatched:
+            del sums["avoided_imbalance"]
         if any(one.sums[ADJUSTMENT].any() for one in self.sizes):
             sums["adjustment"] = -change[ADJUSTMENT]
         sums["cycles"] = change[DISCHARGED] / size.capacity
@@ -188,6 +231,11 @@ class BatteryValues:
                         "hours_run": hours,
                         "gain_per_hour_run": self.gains(size)[which].sum() / hours,
                         "as_good_as_best": size in rivals if rivals and chosen is None else None,
+                        "revenue_without_battery": self.revenue_without_battery(chosen),
+                        "gain_per_kw": self.gain_per_kw(size, chosen),
+                        "share_of_hindsight": self.share_of_hindsight(size, chosen),
+                        "limit_cost": self.limit_cost(size, chosen),
+                        "extra_cost_per_mwh": size.extra_cost,
                     }
                 )
         return rows

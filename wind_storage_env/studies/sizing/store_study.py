@@ -200,6 +200,7 @@ def size_storage(
     powers: Sequence[float] | None = None,
     hours: Sequence[float] | None = None,
     single_price: bool = False,
+    max_cycles: float | None = None,
     episodes: int | None = None,
     seed: int = 0,
     progress: search.Progress = lambda activity, share: None,
@@ -212,7 +213,8 @@ def size_storage(
     and capacity. If costs are given and sizes are not, a search closes in on the best size.
 
     A market's history is run whole, each three months with a fit to the other hours, unless
-    `split` or `split_sizes` is given.
+    `split` or `split_sizes` is given. In a real-time market, the what-ifs include acting on the
+    previous step's price, and hourly prices. A battery alone, without wind, needs `powers`.
 
     Args:
         env: An environment's id, a scenario or its TOML file, or an environment of one farm.
@@ -223,6 +225,9 @@ def size_storage(
         hours: In a market, the hours of storage to try with each power, in place of `capacities`.
         single_price: In a market's history, whether its one imbalance price settles both
             shortfalls and surplus, while the battery keeps its schedule. The default is two prices.
+        max_cycles: In a market, the most full cycles that a battery may make in the average year.
+            Each size plans with the least extra cost per MWh that keeps within it, which is found
+            with all the hours in view, and pays only the true wear. By default there is no limit.
         episodes: How many simulated episodes each size runs. The default is 40, or 10 in a market.
         seed: Fixes those episodes. The default is 0.
         progress: Called with what is being done, and the share of the work that is finished.
@@ -254,12 +259,13 @@ def size_storage(
         raise InputError(f"{target.name} holds many farms. Give one farm's scenario to size it.")
     if scenario.outlook is not None:
         costs = None if cost is None and power_cost is None else (power_cost or 0.0, cost or 0.0)
-        asked, whole = (powers, hours, capacities), battery_study.runs_whole_history(env, given)
+        asked = powers, hours, capacities
         return battery_study.size_battery(
-            target, given, whole, asked, costs, episodes, seed, progress, single_price
+            target, given, asked, costs, episodes, seed, progress, single_price, max_cycles
         )
-    if single_price:
-        raise InputError(f"--single-price is for a market: use {MARKET_REPLAY_ID} with --data.")
+    if single_price or max_cycles is not None:
+        flag = "--single-price" if single_price else "--max-cycles"
+        raise InputError(f"{flag} is for a market: use {MARKET_REPLAY_ID} with --data.")
     if power_cost is not None or powers or hours:
         raise InputError(
             f"Power and hours of storage are sized in a market, and {target.name} is the paper's "

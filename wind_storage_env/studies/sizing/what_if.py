@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.sources.real_time.real_time_arguments import has_wind
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.studies.sizing import battery_runs, search
 
@@ -20,27 +21,33 @@ class WhatIf:
 
     words: str
     flag: str
-    gains: Array
+    gains: Array = dataclasses.field(repr=False)
 
 
 class Case(NamedTuple):
-    """Another assumption, with each period's problem under it."""
+    """Another assumption, with each period's problem under it.
+
+    With `delayed`, the store in a real-time market acts on the previous step's price.
+    """
 
     words: str
     flag: str
     problems: Sequence[Problem]
     single_price: bool
+    delayed: bool = False
 
 
 def cases(
     problems: Sequence[Problem],
     single_price: bool,
     peak: float,
-    with_prices: Callable[[str], Sequence[Problem]] | None,
+    remade: Callable[..., Sequence[Problem]] | None,
 ) -> Iterator[Case]:
     """Yield a case for each assumption, in which it is switched from what the user chose.
 
-    `with_prices` fits the problems again for "published" or "real-time" prices, where possible.
+    `remade` makes and fits the problems again with some other arguments of `gym.make`, where that
+    is possible. A real-time market has no imbalance, position or published price to change, and a
+    battery alone has no farm to charge from or to share its connection with.
     """
     scenario, replay = problems[0].scenario, problems[0].replay
 
@@ -51,16 +58,20 @@ def cases(
     if scenario.grid.export_power:
         words = "The connection has no limit"
         yield keyed(words, "without --export-power", grid={"export_power": None})
-    else:
+    elif has_wind(scenario):
         words, limit = "The connection is limited to the farm's peak", search.rounded(peak, 4)
         yield keyed(words, f"--export-power {limit:.10g}", grid={"export_power": limit})
-    if scenario.grid.import_power:
-        words = "The battery charges from the farm alone"
-        yield keyed(words, "without --grid-charging", grid={"import_power": 0})
-    else:
+    if not scenario.grid.import_power:
         words = "The battery may charge from the grid"
         yield keyed(words, "--grid-charging", grid={"import_power": "battery"})
-    if scenario.penalty.adjustment_cost:
+    elif has_wind(scenario):
+        words = "The battery charges from the farm alone"
+        yield keyed(words, "without --grid-charging", grid={"import_power": 0})
+    if scenario.real_time:
+        yield Case("It acts on the previous step's price", "", problems, False, delayed=True)
+        if remade and scenario.step_hours < 1:
+            yield Case("Prices are hourly means", "--step-hours 1", remade(step_hours=1), False)
+    elif scenario.penalty.adjustment_cost:
         words = "Moving from the day-ahead sale is free"
         yield keyed(words, "without --adjustment-cost", penalty={"adjustment_cost": 0})
     else:
@@ -71,13 +82,13 @@ def cases(
         yield Case("Two imbalance prices settle errors", "without --single-price", problems, False)
     elif battery_runs.one_price_of(problems[0]) is not None:
         yield Case("One imbalance price settles both sides", "--single-price", problems, True)
-    if replay and with_prices:
+    if replay and remade and not scenario.real_time:
         words, flag, kind = (
             ("Prices are known a day ahead", "without --real-time-prices", "published")
             if problems[0].real_time
             else ("Prices are not known ahead", "--real-time-prices", "real-time")
         )
-        yield Case(words, flag, with_prices(kind), single_price)
+        yield Case(words, flag, remade(prices=kind), single_price)
     words, wear = _other_wear(scenario.storage.wear_cost)
     yield keyed(words, f"--wear {wear:.10g}", storage={"wear_cost": wear})
 

@@ -47,6 +47,13 @@ class Calendar:
         """Rows of values by step, as rows of sums by sample."""
         return np.array([np.bincount(self.sample_of_step, row) for row in rows])
 
+    def on_days_of(self, other: Calendar, sums: Array) -> Array:
+        """Sums by this calendar's days, as sums by the days of one with another length of step."""
+        if self.days is None or other.days is None:
+            return sums
+        places = np.searchsorted(other.days, self.days).clip(max=len(other.days) - 1)
+        return np.asarray(np.bincount(places, sums, len(other.days)), np.float64)
+
     def a_year(self, sums: Array, chosen: Chosen | None = None) -> Estimate:
         """Scale the chosen samples' sums to a year, in which each calendar month counts once."""
         found = estimate([self._ratio(sums, chosen)], correlated=self.days is not None)
