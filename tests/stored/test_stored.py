@@ -34,6 +34,19 @@ def trajectory(env_id, scaled):
             columns["wind_forecast_mw"] = hours % 29 + 3.0
             columns["imbalance_price"] = hours**2 % 97 - 9.0
         settings = {"data": pd.DataFrame(columns, index)}
+    if "RealTimeReplay" in env_id:
+        rows = np.arange(4000)
+        columns = {
+            "wind_mw": rows**2 % 17 + rows // 9 % 29,
+            "wind_forecast_mw": rows // 12 % 23 + 9,
+        }
+        columns |= {"price": rows**3 % 83 - 5.0, "price_forecast": (rows // 12) ** 2 % 53 + 4.0}
+        index = pd.date_range("2024-03-04", periods=4000, freq="5min", tz="UTC")
+        settings = {
+            "data": pd.DataFrame(columns, index),
+            "outlook": {"timezone": "America/Chicago"},
+        }
+        settings["grid"] = {"import_power": 5, "export_power": 35}
     env, ends = gym.make(env_id, scaled=scaled, **settings), []
     for seed in (7, None):
         observation, _ = env.reset(seed=seed)
@@ -48,9 +61,10 @@ def trajectory(env_id, scaled):
 
 @pytest.mark.parametrize("scaled", [False, True])
 def test_seeded_behaviour_is_as_released(any_env, scaled):
-    if "RealTime" in any_env[0]:
+    if "RealTime" in any_env[0] and (scaled or "Replay" not in any_env[0]):
         pytest.skip("not yet pinned")
-    kind = "-market" if "Market" in any_env[0] else "-farms" if "Farms" in any_env[0] else ""
+    kinds = {"Market": "-market", "Farms": "-farms", "RealTime": "-real-time"}
+    kind = next((kinds[word] for word in kinds if word in any_env[0]), "")
     released = json.loads((HERE / f"trajectories{kind}.json").read_text())
     expected = released[any_env[0]]["scaled" if scaled else "raw"]
     assert trajectory(any_env[0], scaled) == pytest.approx(expected, rel=1e-6, abs=1e-9)
