@@ -1,10 +1,12 @@
 """`WindStorageRealTimeReplay-v0`: its step by hand, and what its observations may know."""
 
 import dataclasses
+import pickle
 import warnings
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from wind_storage_env import History, InputError, Scenario
@@ -161,6 +163,28 @@ def test_days_on_which_the_clock_changes(start, hours):
     assert seen[9 * DAY + 12 * hours, env.layout.hour] == 0
 
 
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [
+        ("Australia/Adelaide", "2024-04-01T00:00"),  # half an hour off, and the clock goes back
+        ("Asia/Kathmandu", "2024-04-01T00:05"),
+        ("America/Santiago", "2024-09-02T00:00"),  # midnight is skipped
+        ("America/Havana", "2024-10-28T00:00"),  # midnight is repeated
+    ],
+)
+def test_no_zone_shows_a_day_before_it_is_published(zone, start):
+    local = pd.date_range(start, periods=20 * DAY, freq="5min", tz="UTC").tz_convert(zone)
+    # Each day-ahead price is the number of its local day.
+    days, hours = local.day_of_year.to_numpy(float), local.hour + local.minute / 60
+    env = make(history(start=start, price_forecast=days), outlook={"timezone": zone})
+    rows = slice(DAY, 10 * DAY)
+    seen = walk(env)[rows]
+    prices = seen[:, env.layout.prices_ahead]
+    assert seen[:, env.layout.hour] == pytest.approx(hours[rows])
+    assert (prices[:, 0] == days[rows]).all()
+    assert (prices.max(axis=1) == days[rows] + (hours[rows] > 14)).all()
+
+
 @pytest.mark.parametrize("scaled", [False, True])
 def test_the_vector_equals_the_single_environment(scaled):
     data = history()
@@ -205,6 +229,26 @@ def test_the_credit_reads_hourly_prices():
     for env in (plain, credited):
         env.reset(options={"start": 0, "state": [0, 4, 50]})
     assert credited.step([2])[1] - plain.step([2])[1] == pytest.approx(1.8 * (101 - 10 / 2))
+
+
+def test_a_pickled_vector_goes_on():
+    envs, action = gym.make_vec(REAL_TIME, 2, data=history(), outlook=CHICAGO), np.ones((2, 1))
+    envs.reset(seed=0), envs.step(action)
+    twin = pickle.loads(pickle.dumps(envs))
+    assert (twin.step(action)[0] == envs.step(action)[0]).all()
+    assert (twin.reset()[0] == envs.reset()[0]).all()
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_rendering_shows_the_step_and_the_day_ahead_prices(scaled):
+    text, picture = (make(render_mode=mode, scaled=scaled) for mode in ("ansi", "rgb_array"))
+    text.reset(options={"start": 35}), picture.reset(options={"start": 35})
+    first, info = picture.render(), text.step([-1])[4]
+    picture.step([-1])
+    figures = {line.split()[0]: float(line.split()[1]) for line in text.render().splitlines()}
+    expected = {"wind": info["wind"], "price": info["price"], "storage": 1.8, "ahead": 103}
+    assert {name: figures[name] for name in expected} == pytest.approx(expected, abs=0.006)
+    assert (picture.render() != first).any()
 
 
 def test_a_scenario_file_keeps_the_market(tmp_path):

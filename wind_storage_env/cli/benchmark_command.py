@@ -67,8 +67,8 @@ def benchmark(
 ) -> None:
     """Compare policies on the same wind and prices, and write a report.
 
-    analytic and forecast always run, and so does optimal where the solver applies. The status is 1
-    if a policy fails.
+    analytic and forecast always run, and so does optimal where the solver applies. In a real-time
+    market, mpc takes analytic's place. The status is 1 if a policy fails.
 
     Examples:
       wind-storage benchmark

@@ -67,7 +67,8 @@ def benchmark(
     """Run policies on the same wind and prices, and score them against the optimum.
 
     The reference policies `analytic` and `forecast` always run, since the others are measured
-    against them. So does `optimal`, wherever the solver applies.
+    against them. So does `optimal`, wherever the solver applies. In a real-time market, `mpc` takes
+    `analytic`'s place.
 
     Your policies run through the wrappers of `env`, those of a live Stable-Baselines3 model, or
     those given to `wrapped_policy`. All of these are left as they were. A policy that raises, or

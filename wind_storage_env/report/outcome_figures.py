@@ -85,7 +85,7 @@ def money(standings: Standings, styles: dict[str, Style]) -> Figure:
         axes.barh(range(len(rows)), shown, color=[styles[row.policy]["color"] for row in rows])
         span = high - low
         for place, (value, end) in enumerate(zip(values, shown, strict=True)):
-            words = f"{HARD_SPACE}{value:,.{0 if span >= 100 else 1 if span >= 10 else 2}f}"
+            words = f"{HARD_SPACE}{value:z,.{0 if span >= 100 else 1 if span >= 10 else 2}f}"
             axes.text(max(end, 0), place, words + " ▸" * int(value != end), va="center", fontsize=8)
         axes.set(title=title, xlim=(low, high + 0.16 * len(grid) * span), xticks=[])
         if len(grid) > 6:

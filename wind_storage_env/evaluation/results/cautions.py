@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wind_storage_env.data.history.day_ahead import hourly_outlook
 from wind_storage_env.data.history.imbalance_prices import settlement_prices
 from wind_storage_env.data.look_ahead import look_ahead_warnings
 from wind_storage_env.data.real_time_checks import curtailment_warning, repeated_price_warning
@@ -77,7 +78,7 @@ def cautions(
                 "(fit --end), or let a replay's id make its own fit, and run its test split."
             )
     if scenario.real_time is not None:
-        return found + _real_time_cautions(scenario, replays[0])
+        found += _real_time_cautions(scenario, replays[0])
     if scenario.outlook is not None:
         return found + _market_cautions(problems, replays)
     return found + [_UNPAID_SURPLUS] * (not scenario.penalty.pays_surplus)
@@ -86,8 +87,7 @@ def cautions(
 def _real_time_cautions(scenario: Scenario, replay: Replay) -> list[str]:
     """Warnings about a real-time market's history, and about a step longer than a dispatch."""
     history = replay.history
-    found = list(look_ahead_warnings(history, "real-time"))
-    found += filter(None, [curtailment_warning(history), repeated_price_warning(history)])
+    found = list(filter(None, [curtailment_warning(history), repeated_price_warning(history)]))
     if (minutes := round(60 * scenario.step_hours)) > _DISPATCH_MINUTES:
         found.append(
             f"A step of {minutes} minutes shows the mean price of dispatches that are still to "
@@ -99,10 +99,9 @@ def _real_time_cautions(scenario: Scenario, replay: Replay) -> list[str]:
 
 def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> list[str]:
     """Warnings about a market's history: look-ahead, missing values, and a fit that is off."""
-    history = replays[0].history
-    found = [
-        f"Warning: {sentence}" for sentence in look_ahead_warnings(history, problems[0].prices)
-    ]
+    history, dispatched = replays[0].history, problems[0].dispatched
+    kind = "real-time" if dispatched else problems[0].prices
+    found = [f"Warning: {sentence}" for sentence in look_ahead_warnings(history, kind)]
     rows = np.any([replay.steps_left > 0 for replay in replays], axis=0)
 
     def note(where: Mask, words: str, least: float = 0.0) -> None:
@@ -114,6 +113,16 @@ def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> 
         values = [operator.attrgetter(key)(problem.scenario) for problem in problems]
         return np.asarray(np.select([replay.steps_left > 0 for replay in replays], values))
 
+    if dispatched and history.price_forecast is not None:
+        # Values are read by the hour, so one that is given on the hour alone is not missing.
+        outlook = hourly_outlook(history, problems[0].scenario)
+        given = np.bincount(outlook.hour_of, np.isfinite(history.price_forecast))
+        note(
+            given[outlook.hour_of] == 0,
+            "the day-ahead price is missing: the median of earlier days stands in.",
+        )
+    if dispatched and not np.nanmax(history.wind):
+        return found
     mean, usual = np.nanmean(history.wind) / history.step_hours, by_row("wind.mean")[rows].mean()
     if not usual / _OTHER_FARM <= mean <= usual * _OTHER_FARM:
         found.append(
@@ -140,12 +149,12 @@ def _market_cautions(problems: Sequence[Problem], replays: Sequence[Replay]) -> 
             "the history's own prices reward an imbalance, which hindsight exploits in full.",
             _NOTABLE_SHARE,
         )
-    ceilings = by_row("wind.rated_power") * history.step_hours
-    note(
-        history.wind > ceilings,
-        "the wind is above wind.rated_power, which limits commitments.",
-        _NOTABLE_SHARE,
-    )
+    if not dispatched:
+        note(
+            history.wind > by_row("wind.rated_power") * history.step_hours,
+            "the wind is above wind.rated_power, which limits commitments.",
+            _NOTABLE_SHARE,
+        )
     return found
 
 

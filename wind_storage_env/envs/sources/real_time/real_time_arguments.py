@@ -67,8 +67,14 @@ def warn_of_history(history: History) -> None:
 
 
 def warn_of_record_wind(history: History, rows: range, scenario: Scenario) -> None:
-    """Warn if some rows have so much wind that an idle store lies outside the action space."""
+    """Warn of so much wind that idling lies outside the action space. Refuse any with no farm."""
     peak = np.nanmax(history.wind[rows.start : rows.stop], initial=0.0) / history.step_hours
+    if peak > 0 and not has_wind(scenario):
+        raise InputError(
+            f"The wind reaches {peak:,.4g} MW in this split, but the market is a battery alone, "
+            "since it was fitted to hours without wind. Start the history when the farm does, or "
+            "leave out the wind."
+        )
     if peak > WIND_HEADROOM * (scenario.wind.rated_power or 0.0):
         warnings.warn(
             f"The wind reaches {peak:,.4g} MW, far above wind.rated_power, which comes from the "
