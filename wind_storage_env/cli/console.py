@@ -76,7 +76,7 @@ def print_table(
         3 + max(map(cell_len, ["", *name.split(), *(line[index] for line in lines)]))
         for index, name in enumerate(header)
     ]
-    for part, columns in enumerate(_column_groups(widths, text_columns, console.width)):
+    for part, columns in enumerate(_column_groups(widths, console.width)):
         heading = None if part else Text(title, style="bold")
         table = Table(title=heading, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
         for index in columns:
@@ -91,17 +91,17 @@ def print_table(
         console.print(table)
 
 
-def _column_groups(widths: list[int], repeated: int, room: int) -> Iterator[list[int]]:
+def _column_groups(widths: list[int], room: int) -> Iterator[list[int]]:
     """Split a table's columns into groups that each fit in `room` characters.
 
-    Every group starts with the first `repeated` columns, which label the rows. A narrow terminal
-    then gets several tables, and no number is broken across lines.
+    Every group starts with the first column, which labels the rows. A narrow terminal then gets
+    several tables, and no number is broken across lines.
     """
-    group = list(range(repeated))
-    for index in range(repeated, len(widths)):
-        if len(group) > repeated and sum(widths[column] for column in (*group, index)) > room + 1:
+    group = [0]
+    for index in range(1, len(widths)):
+        if len(group) > 1 and sum(widths[column] for column in (*group, index)) > room + 1:
             yield group
-            group = group[:repeated]
+            group = [0]
         group.append(index)
     yield group
 
