@@ -1,11 +1,10 @@
 """Speeding up the very first benchmark of a market by compiling in a second process.
 
-Numba compiles on one core. While the benchmark compiles `optimal`, this module runs as a separate
-process and compiles what the benchmark needs next into Numba's cache on disk.
+Numba compiles on one core. While the benchmark compiles `optimal` and the yardstick, this module
+runs as a separate process and compiles `mpc` into Numba's cache on disk.
 """
 
 import contextlib
-import pkgutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -37,12 +36,12 @@ def head_start(envs: Sequence[str]) -> Iterator[None]:
 def _compile() -> None:
     import gymnasium as gym
 
-    from wind_storage_env.evaluation.policies.lookup import BASELINES
+    from wind_storage_env.envs.problem import problem_of
+    from wind_storage_env.evaluation.policies.lookup import baseline
 
-    envs = gym.make_vec(MARKET_ID, regret=True)
-    observations, _ = envs.reset(seed=0)
-    envs.step(envs.action_space.sample())
-    pkgutil.resolve_name(BASELINES["mpc"][0])(envs).predict(observations)
+    # A single environment's first episode runs in Python, so nothing else is compiled here.
+    env = gym.make(MARKET_ID)
+    baseline("mpc", problem_of(env)).predict(env.reset(seed=0)[0])
 
 
 if __name__ == "__main__":
