@@ -71,7 +71,7 @@ BUDGET = $(BIN)/wind-storage budget --jobs $(JOBS)
 # With the library's defaults, one run of SAC or TD3 takes about half an hour.
 SLOW_ENVS ?= WindStorage-v0 WindStorageLarge-v0
 SLOW_SEEDS ?= 1
-BASELINES := analytic-printed newsvendor mpc riskless random
+BASELINES := analytic-printed calibrated newsvendor mpc riskless random
 JOBS ?= 2
 
 $(BIN)/python:

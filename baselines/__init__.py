@@ -7,6 +7,7 @@ observation or a batch. Subclass `Policy` to write your own.
 from wind_storage_env.envs.policy import Policy
 
 from .analytic import AnalyticPolicy
+from .calibrated import CalibratedPolicy
 from .forecast import ForecastPolicy
 from .mpc import MpcPolicy
 from .newsvendor import NewsvendorPolicy
@@ -16,6 +17,7 @@ from .uniform_random import RandomPolicy
 
 __all__ = [
     "AnalyticPolicy",
+    "CalibratedPolicy",
     "ForecastPolicy",
     "MpcPolicy",
     "NewsvendorPolicy",

@@ -78,7 +78,8 @@ def test_every_policy_is_in_bounds_everywhere(any_env, scaled):
     if problem.dispatched and not scaled:  # Idle leaves the action space in a wind of 10⁹ MWh.
         observations[:, problem.layout.wind] %= 2 * model.wind_ceiling
     for policy_class in CLASSES:
-        if problem.dispatched and policy_class.commits_ahead:
+        needs_the_papers_model = policy_class is baselines.CalibratedPolicy and problem.layout.ahead
+        if needs_the_papers_model or (problem.dispatched and policy_class.commits_ahead):
             with pytest.raises(InputError, match="does not apply"):
                 policy_class(env)
             continue

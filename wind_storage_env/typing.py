@@ -113,6 +113,12 @@ class ResultRow(TypedDict):
     #: The discounted sum of an episode's regret.
     discounted_regret: float | None
     discounted_regret_ci: list[float] | None
+    #: The revenue per step in the worst 5% of weeks of 168 hours. It takes 100 whole weeks.
+    revenue_tail: float | None
+    revenue_tail_ci: list[float] | None
+    #: The mean bill for shortfalls in the worst 1% of steps. It takes 500 steps.
+    penalty_tail: float | None
+    penalty_tail_ci: list[float] | None
     #: Energy that was committed and not delivered, in MWh per step.
     shortfall: float | None
     #: Energy that was neither sold nor stored, in MWh per step.

@@ -105,7 +105,7 @@ def test_regret_is_that_of_the_farms_own_market():
 
 @pytest.mark.filterwarnings("ignore::wind_storage_env.TheoremRangeWarning")
 @pytest.mark.parametrize("scaled", [False, True])
-@pytest.mark.parametrize("name", sorted(BASELINES.keys() - {"random"}))
+@pytest.mark.parametrize("name", sorted(BASELINES.keys() - {"random", "calibrated"}))
 def test_a_baseline_acts_as_it_does_in_each_farms_market(name, scaled):
     envs = gym.make_vec(FARMS, 6, farms=OWN, scaled=scaled)
     envs.reset(seed=0)

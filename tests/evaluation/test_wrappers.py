@@ -262,7 +262,7 @@ def test_each_policy_brings_its_own_wrappers_units_and_scenario(truth):
 
 def test_wrappers_on_the_command_line(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(page, "_FIGURES", page._FIGURES[6:7])  # Drawing them all takes seconds.
+    monkeypatch.setattr(page, "_FIGURES", page._FIGURES[7:8])  # Drawing them all takes seconds.
     (tmp_path / "mine.py").write_text(
         "from gymnasium.wrappers import TransformAction\n"
         "def act(observation): return 70.0\n"

@@ -23,7 +23,7 @@ STORED = Path(__file__).parents[1] / "stored" / "format-1" / "results.json"
 @pytest.fixture(autouse=True)
 def _one_figure_in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(page, "_FIGURES", page._FIGURES[6:7])
+    monkeypatch.setattr(page, "_FIGURES", [("levels", dict(page._FIGURES)["levels"])])
 
 
 def run(env=BASIC, seed=0):

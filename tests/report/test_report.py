@@ -30,7 +30,16 @@ def test_the_files(folder, results):
     figures = {
         file.stem.removeprefix("WindStorage-v0-") for file in folder.glob("*/WindStorage-v0*")
     }
-    assert figures == {"ranking", "money", "commitments", "regret", "week", "levels", "learning"}
+    assert figures == {
+        "ranking",
+        "money",
+        "tails",
+        "commitments",
+        "regret",
+        "week",
+        "levels",
+        "learning",
+    }
     assert "equation (26)" in (folder / "figures/WindStorage-v0-levels.svg").read_text()
     assert "equation (26)" not in (folder / "figures/WindStorageReplay-v0-levels.svg").read_text()
 

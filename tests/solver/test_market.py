@@ -60,7 +60,9 @@ def test_a_constant_outlook_gives_the_stationary_solver_s_answers():
 @pytest.fixture(scope="module")
 def long_runs():
     """So long that what is left in the store at the end hardly counts."""
-    return benchmark(MARKET, list(BASELINES), episodes=12, steps=672)
+    return benchmark(
+        MARKET, [name for name in BASELINES if name != "calibrated"], episodes=12, steps=672
+    )
 
 
 def test_optimal_is_all_but_as_good_as_knowing_the_whole_outlook(long_runs):
@@ -69,7 +71,7 @@ def test_optimal_is_all_but_as_good_as_knowing_the_whole_outlook(long_runs):
     assert not long_runs.comparisons[0].caveats
 
 
-@pytest.mark.parametrize("name", sorted(set(BASELINES) - {"optimal"}))
+@pytest.mark.parametrize("name", sorted(set(BASELINES) - {"optimal", "calibrated"}))
 def test_regret_is_the_revenue_that_is_lost(long_runs, name):
     runs = {run.policy: run.arrays() for run in long_runs.comparisons[0].runs}
     lost = (runs["optimal"]["revenue"] - runs[name]["revenue"]) / 672

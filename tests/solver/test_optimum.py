@@ -68,7 +68,7 @@ def test_regret_is_the_revenue_that_is_lost(env_id):
     results = benchmark(env_id, list(BASELINES), episodes=40, steps=700)
     for row in results.rows:
         margin = (np.ptp(row["discounted_vs_optimal_ci"]) + np.ptp(row["discounted_regret_ci"])) / 2
-        # 32 comparisons at once, so each gets 1.5 times its 95% interval.
+        # 36 comparisons at once, so each gets 1.5 times its 95% interval.
         lost = -row["discounted_vs_optimal"]
         assert row["discounted_regret"] == pytest.approx(lost, abs=1.5 * margin + 1e-2), row[
             "policy"

@@ -28,7 +28,7 @@ from wind_storage_env.evaluation.results.cautions import (
     shortfall_caveat,
 )
 from wind_storage_env.evaluation.results.outcome import Results
-from wind_storage_env.evaluation.results.records import Comparison, Run, installed_versions
+from wind_storage_env.evaluation.results.records import TAILS, Comparison, Run, installed_versions
 from wind_storage_env.evaluation.running.paths import MAX_EPISODES, Paths
 from wind_storage_env.evaluation.running.picture_data import picture_axes, summarise
 from wind_storage_env.evaluation.running.rollout import hindsight_revenue, roll_out, yardstick_for
@@ -45,6 +45,7 @@ _KEPT_BY_SAMPLE = (
     "regret",
     "discounted_regret",
     "discounted_final_level",
+    *TAILS,
 )
 
 Progress = Callable[[str, float], None]

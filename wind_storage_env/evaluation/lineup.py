@@ -8,7 +8,6 @@ the reference policies that were not asked for.
 import dataclasses
 import hashlib
 import json
-import pkgutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,12 +16,11 @@ from wind_storage_env.envs.policy import Policy
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.policies import lookup, marks
 from wind_storage_env.evaluation.policies.calling import traceback_of
-from wind_storage_env.evaluation.policies.lookup import BASELINES, Finder, references_for
+from wind_storage_env.evaluation.policies.lookup import Finder, references_for
 from wind_storage_env.evaluation.results.records import BASELINES_REVISION, Run
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.evaluation.targets import Target
 from wind_storage_env.evaluation.wrappers import sb3_models
-from wind_storage_env.solver.stationary.cache import why_unsolvable
 
 
 @dataclass(frozen=True)
@@ -47,11 +45,8 @@ def find_entries(policies: Any, target: Target, deterministic: bool = True) -> l
 
     If `policies` is None, they are all the baselines and shipped agents that apply to the target.
     """
-    left_out = () if why_unsolvable(target.problem.scenario) is None else ("optimal",)
+    baselines = lookup.baseline_names(target.problem)
     if policies is None:
-        baselines = [name for name in BASELINES if name not in left_out]
-        if target.problem.dispatched:
-            baselines = [name for name in baselines if not _class_of(name).commits_ahead]
         policies = [*baselines, *lookup.shipped_names(target.problem)]
     finder, entries = Finder(target), list[Entry]()
     for label, wanted in lookup.labelled(policies):
@@ -64,15 +59,11 @@ def find_entries(policies: Any, target: Target, deterministic: bool = True) -> l
             for row in rows:
                 entries += _named(row, _unused(name, entries), rows[0][0])
     for name in references_for(target.problem):
-        if name not in left_out and all(entry.run.reference != name for entry in entries):
+        if name in baselines and all(entry.run.reference != name for entry in entries):
             entry = _entry(finder.find(name)[name][0], target, deterministic=True)
             entry = dataclasses.replace(entry, requested=False)
             entries += _named([entry], _unused(name, entries), entry)
     return entries
-
-
-def _class_of(baseline: str) -> Any:
-    return pkgutil.resolve_name(BASELINES[baseline][0])
 
 
 def _entry(found: Any, target: Target, deterministic: bool) -> Entry:
@@ -157,7 +148,7 @@ def _reference_of(actor: Actor, target: Target) -> str | None:
     name: str = getattr(policy, "name", "")
     is_ours = (
         name in references_for(target.problem)
-        and type(policy) is _class_of(name)
+        and type(policy) is lookup.baseline_class(name)
         and policy.problem.scenarios == target.problem.scenarios
         and not actor.wrapped
         and actor.setup.normalizer is None

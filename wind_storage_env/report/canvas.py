@@ -27,6 +27,7 @@ _KNOWN_STYLES = {
     "optimal": ("#000000", "-"),
     "analytic": ("#0072B2", "-"),
     "analytic-printed": ("#56B4E9", "--"),
+    "calibrated": ("#6A3D9A", "-."),
     "newsvendor": ("#E69F00", "-."),
     "mpc": ("#999933", "--"),
     "forecast": ("#777777", ":"),

@@ -1,9 +1,10 @@
-"""Figures of what the policies earned: rankings, money, scores by farm, and learning curves.
+"""Figures of what the policies earned: rankings, money, risk, farms and learning curves.
 
 Each function that `templates/figures.toml` names takes one environment's standings and the
 policies' line styles. It returns a figure, or None if there is nothing to draw.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -92,6 +93,27 @@ def money(standings: Standings, styles: dict[str, Style]) -> Figure:
             axes.title.set_fontsize(8)
         axes.spines["bottom"].set_visible(False)
     figure.supxlabel("currency per step", fontsize="medium")
+    return figure
+
+
+def tails(standings: Standings, styles: dict[str, Style]) -> Figure | None:
+    """Each policy's mean revenue against its bill in the worst steps, if any has had a bill."""
+    far = outliers(standings)
+    rows = [r for r in standings.ranked if "penalty_tail" in r.estimates and r.policy not in far]
+    if not any(row.estimates["penalty_tail"].value for row in rows):
+        return None
+    # A shape for each, since the best policies lie close together.
+    shapes = zip(rows, itertools.cycle("osD^vP<>X"))
+    marks = {
+        row.policy: {"color": styles[row.policy]["color"], "marker": shape, "linestyle": ""}
+        for row, shape in shapes
+    }
+    figure, (axes,) = panels(1, 1, 3.4, legend=marks)
+    for row in reversed(rows):
+        bill, revenue = row.estimates["penalty_tail"], row.estimates["revenue"]
+        axes.errorbar(bill.value, revenue.value, xerr=bill.margin, lw=1, **marks[row.policy])
+    axes.set_xlabel("bill for shortfalls in the worst 1% of steps (currency per step)")
+    axes.set_ylabel(_AXIS_LABELS["revenue"])
     return figure
 
 

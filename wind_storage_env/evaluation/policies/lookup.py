@@ -29,12 +29,14 @@ from wind_storage_env.evaluation.policies.marks import (
     wrapped_policy,
 )
 from wind_storage_env.evaluation.targets import Target
+from wind_storage_env.solver.stationary.cache import why_unsolvable
 
 # Each baseline's class, and the arguments that it is built with.
 BASELINES: dict[str, tuple[str, dict[str, Any]]] = {
     "optimal": ("wind_storage_env.baselines:OptimalPolicy", {}),
     "analytic": ("wind_storage_env.baselines:AnalyticPolicy", {}),
     "analytic-printed": ("wind_storage_env.baselines:AnalyticPolicy", {"printed": True}),
+    "calibrated": ("wind_storage_env.baselines:CalibratedPolicy", {}),
     "newsvendor": ("wind_storage_env.baselines:NewsvendorPolicy", {}),
     "mpc": ("wind_storage_env.baselines:MpcPolicy", {}),
     "forecast": ("wind_storage_env.baselines:ForecastPolicy", {}),
@@ -64,8 +66,22 @@ def references_for(problem: Problem) -> tuple[str, ...]:
 
 def baseline(name: str, problem: Problem, *, scaled: bool = False) -> Any:
     """Build the baseline with this name, for a problem in raw or in scaled units."""
-    reference, options = BASELINES[name]
-    return pkgutil.resolve_name(reference)(problem.in_units(scaled=scaled), **options)
+    return baseline_class(name)(problem.in_units(scaled=scaled), **BASELINES[name][1])
+
+
+def baseline_class(name: str) -> Any:
+    """The class of the baseline with this name."""
+    return pkgutil.resolve_name(BASELINES[name][0])
+
+
+def baseline_names(problem: Problem) -> list[str]:
+    """The baselines that apply to a problem."""
+    left_out = {"optimal", "calibrated"} if why_unsolvable(problem.scenario) else set()
+    if problem.layout.ahead:
+        left_out.add("calibrated")
+    if problem.dispatched:
+        left_out |= {name for name in BASELINES if baseline_class(name).commits_ahead}
+    return [name for name in BASELINES if name not in left_out]
 
 
 def shipped_names(problem: Problem) -> list[str]:

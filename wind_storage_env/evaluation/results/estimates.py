@@ -116,7 +116,12 @@ def mean_margin(values: Array) -> float:
 
 
 def estimate(
-    ratios: Sequence[Ratio], *, correlated: bool, minus: Sequence[Ratio] = (), farms: int = 1
+    ratios: Sequence[Ratio],
+    *,
+    correlated: bool,
+    minus: Sequence[Ratio] = (),
+    farms: int = 1,
+    rare: bool = False,
 ) -> Estimate | None:
     """Estimate a ratio, as a mean over training seeds, with its 95% interval.
 
@@ -129,6 +134,7 @@ def estimate(
         minus: Another policy's ratios on the same samples, to estimate the difference.
         farms: How many farms the samples are shared between. With several samples on each, the
             farms are taken as fixed. With one on each, they are themselves the sample.
+        rare: Whether the figure rests on a few extreme samples, as a tail does.
 
     Returns:
         The estimate, or None if the denominator is not positive.
@@ -151,7 +157,19 @@ def estimate(
         paths = _fixed_farms_margin(errors.reshape(-1, farms))
     else:
         paths = _block_bootstrap_margin(errors) if correlated else mean_margin(errors)
-    return Estimate(value, math.hypot(paths, *margins))
+    return Estimate(value, math.hypot(paths * (_widening(errors) if rare else 1), *margins))
+
+
+def _widening(errors: Array) -> float:
+    """How much wider an interval must be if a few samples hold most of the variance.
+
+    The variance is then known as poorly as from a few samples. Satterthwaite's rule says how few.
+    """
+    if not errors.any():
+        return 1.0
+    squares = np.square(errors / np.abs(errors).max())
+    count = 1 + squares.sum() ** 2 / np.square(squares).sum()
+    return max(t_margin(1.0, count) / t_margin(1.0, len(errors)), 1.0)
 
 
 def _fixed_farms_margin(errors: Array) -> float:

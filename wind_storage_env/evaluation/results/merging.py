@@ -10,7 +10,7 @@ import numpy as np
 
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.results.estimates import farm_totals
-from wind_storage_env.evaluation.results.records import Comparison, Run
+from wind_storage_env.evaluation.results.records import TAILS, Comparison, Run
 
 _MUST_AGREE = ("scenario", "farms", "history", "episodes", "steps")
 _NEWER_KEPT = "This baseline changed between the merged results, and the newer one was kept."
@@ -61,8 +61,11 @@ def _with_run(runs: list[Run], run: Run, base: Comparison) -> list[Run]:
     """The runs so far, which began as those of `base`, with one from the other comparison."""
     namesakes = [known for known in base.runs if known.policy == run.policy]
     rivals = [known for known in namesakes if known.training_seed == run.training_seed]
-    if any(_same_outcome(run, known) for known in rivals):
-        return runs
+    if twin := next((known for known in rivals if _same_outcome(run, known)), None):
+        # An old file lacks the tails, and gains them from the same run made again.
+        tails = {name: run.sums[name] for name in TAILS if name in run.sums}
+        whole = dataclasses.replace(twin, sums=tails | twin.sums)
+        return [whole if known is twin else known for known in runs]
     is_another_seed = run.training_seed is not None and not rivals
     if not namesakes or (is_another_seed and run.has_settings_of(namesakes[0])):
         return [*runs, run]

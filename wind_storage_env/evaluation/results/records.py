@@ -18,6 +18,8 @@ from wind_storage_env.model.parameters import Array
 
 # Raise this with any change to what a baseline does. Merging keeps the higher revision's run.
 BASELINES_REVISION = 1
+# A run has these sums only if it was long enough, and not in an old file.
+TAILS = ("revenue_tail", "penalty_tail")
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from wind_storage_env.evaluation.results.cautions import TRAINING_SPLIT
 from wind_storage_env.evaluation.results.estimates import Estimate, Ratio, ScoreScale, estimate
-from wind_storage_env.evaluation.results.records import Comparison, Run
+from wind_storage_env.evaluation.results.records import TAILS, Comparison, Run
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.typing import ResultRow
 
@@ -28,6 +28,7 @@ ESTIMATES = (
     "discounted_return",
     "discounted_vs_optimal",
     "discounted_regret",
+    *TAILS,
 )
 MEANS = (
     "shortfall",
@@ -215,9 +216,11 @@ class Standings:
     def _apply(self, name: str, runs: Sequence[Run]) -> list[Ratio]:
         return [self._ratios[name](run.arrays()) for run in runs]
 
-    def _estimate(self, ratios: Sequence[Ratio], minus: Sequence[Ratio] = ()) -> Estimate | None:
+    def _estimate(
+        self, ratios: Sequence[Ratio], minus: Sequence[Ratio] = (), rare: bool = False
+    ) -> Estimate | None:
         replayed, farms = self.comparison.replayed, self.comparison.farm_count
-        return estimate(ratios, correlated=replayed, minus=minus, farms=farms)
+        return estimate(ratios, correlated=replayed, minus=minus, farms=farms, rare=rare)
 
     def _standing(self, name: str, runs: list[Run]) -> Standing:
         good = [run for run in runs if run.error is None]
@@ -242,6 +245,10 @@ class Standings:
             for figure in self._ratios
             if figure not in withheld and (found := self._estimate(self._apply(figure, good)))
         }
+        for tail in TAILS:
+            if all(tail in run.sums for run in good):
+                ratios = [(run.arrays()[tail], self._steps) for run in good]
+                estimates[tail] = cast("Estimate", self._estimate(ratios, rare=True))
         means = {
             figure: float(np.mean([(_ZERO_IF_ABSENT | run.means)[figure] for run in good]))
             for figure in MEANS

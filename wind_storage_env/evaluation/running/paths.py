@@ -191,6 +191,10 @@ class Paths:
         """How many steps each sample holds."""
         return self._sampling.sample_steps().astype(np.float64)
 
+    def samples_in(self, batch: Batch) -> NDArray[np.int_]:
+        """The sample of each of a batch's steps, which broadcasts to (steps, episodes)."""
+        return self._sampling.samples_in(batch)
+
     def discounts(self, batch: Batch) -> Array:
         """A weight for each of a batch's steps, which makes sums discounted.
 
@@ -243,7 +247,10 @@ class _Episodes:
     def add(self, sums: Array, batch: Batch, values: Array) -> None:
         # Strictly in order, so that rounding does not depend on the batch size.
         totals = values.cumsum(axis=0)[-1]
-        np.add.at(sums, self._sample_of(batch.first + np.arange(batch.count)), totals)
+        np.add.at(sums, self.samples_in(batch), totals)
+
+    def samples_in(self, batch: Batch) -> NDArray[np.int_]:
+        return self._sample_of(batch.first + np.arange(batch.count))
 
     def _sample_of(self, episodes: NDArray[np.int_]) -> NDArray[np.int_]:
         """Sample i lies on farm i modulo their count, as episode i does."""
@@ -276,4 +283,7 @@ class _OnePass:
         return batch.first
 
     def add(self, sums: Array, batch: Batch, values: Array) -> None:
-        np.add.at(sums, (batch.first + np.arange(batch.steps)) // self._day, values[:, 0])
+        np.add.at(sums, self.samples_in(batch), values)
+
+    def samples_in(self, batch: Batch) -> NDArray[np.int_]:
+        return (batch.first + np.arange(batch.steps)[:, None]) // self._day

@@ -18,6 +18,7 @@ from wind_storage_env.envs.sources.farms.fleet import rows_by_farm
 from wind_storage_env.envs.sources.source import Yardstick
 from wind_storage_env.evaluation.running.actor import Actor, run_batch
 from wind_storage_env.evaluation.running.paths import Batch, Paths, Trace
+from wind_storage_env.evaluation.running.tails import Tails
 from wind_storage_env.model.dynamics import split_revenue, store_flows
 from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.parameters import Array
@@ -65,12 +66,14 @@ def roll_out(
     sizes = paths.sample_steps()
     sums: dict[str, Array] = {}
     kept: dict[str, list[Array]] = {}
-    done = 0
+    tails, done = Tails(paths), 0
     for batch in (paths if actor.batched else dataclasses.replace(paths, batch_size=1)).batches():
         trace = actor.run(batch)
         quantities = _quantities(paths, batch, trace, yardstick)
         for name, values in quantities.items():
             paths.add(sums.setdefault(name, np.zeros(len(sizes))), batch, values)
+        # Without a shortfall, `penalties` holds only rounding error.
+        tails.add(batch, trace.revenue, np.where(trace.shortfall > 0, quantities["penalties"], 0.0))
         # How many more whole episodes it takes to have kept `_TRACED_STEPS` steps.
         if (episodes := -((done - _TRACED_STEPS) // batch.steps)) > 0:
             shown = np.flatnonzero(paths.farms_in(batch) == 0)[:episodes]
@@ -78,6 +81,7 @@ def roll_out(
                 kept.setdefault(name, []).append(values[:, shown].T.flatten())
         done += batch.steps * batch.count
         advance(done / sizes.sum())
+    sums |= tails.sums()
     return Rollout(sums, {name: np.concatenate(parts) for name, parts in kept.items()})
 
 

@@ -15,12 +15,14 @@ import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import platformdirs
 
 from wind_storage_env._files import local_path, write_atomically
 from wind_storage_env.errors import InputError
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary.bound import score_bound
 from wind_storage_env.solver.stationary.refinement import compute_solution
@@ -93,8 +95,7 @@ def solve(
         raise InputError(f"resolution is {resolution!r}; it must be from 0.5 to 3.")
     if reason := why_unsolvable(scenario):
         raise InputError(reason)
-    folder = os.environ.get("WIND_STORAGE_CACHE") or platformdirs.user_cache_dir("wind-storage-env")
-    entry = _cached(scenario, float(resolution), local_path(folder))
+    entry = _entry_of(scenario, resolution)
     if entry.solution is None or (bound and entry.solution.accuracy.bound is None):
         entry.load()
     solution = entry.solution
@@ -105,6 +106,24 @@ def solve(
         solution = _with_bound(solution, _announce(progress, "bounding the solver's error"))
         entry.save(solution)
     return solution
+
+
+def kept_with_solution(
+    scenario: Scenario, name: str, compute: Callable[[Solution], Array]
+) -> Array:
+    """Numbers that follow from a scenario's solution, computed once and cached under its key."""
+    entry = _entry_of(scenario, 1.0)
+    if name not in entry.derived:
+        saved = entry.read(name).get("values")
+        entry.derived[name] = compute(solve(scenario)) if saved is None else saved
+        if saved is None:
+            entry.write(name, values=entry.derived[name])
+    return entry.derived[name]
+
+
+def _entry_of(scenario: Scenario, resolution: float) -> "_Entry":
+    folder = os.environ.get("WIND_STORAGE_CACHE") or platformdirs.user_cache_dir("wind-storage-env")
+    return _cached(scenario, float(resolution), local_path(folder))
 
 
 def _announce(progress: Callable[[str, float], None], activity: str) -> Callable[[float], None]:
@@ -127,37 +146,50 @@ def _with_bound(solution: Solution, advance: Callable[[float], None]) -> Solutio
 
 
 class _Entry:
-    """The place of one solution, in memory and on disk."""
+    """The place of one solution, and of what is derived from it, in memory and on disk."""
 
     def __init__(self, scenario: Scenario, resolution: float, folder: Path) -> None:
         self.solution: Solution | None = None
+        self.derived: dict[str, Array] = {}
         self._scenario = scenario
         self._key = json.dumps([SOLVER_VERSION, resolution, scenario.to_dict()], sort_keys=True)
         self._path = folder / f"{hashlib.sha256(self._key.encode()).hexdigest()[:32]}.npz"
 
     def load(self) -> None:
-        # Damage shows in many ways (the archive's checksums among them); all mean "solve again".
-        with contextlib.suppress(Exception), self._path.open("rb") as file, np.load(file) as saved:
-            if str(saved["key"]) == self._key:
-                prices, older, newer = (saved[name] for name in _AXES)
-                accuracy = Accuracy(**json.loads(str(saved["accuracy"])))
-                tables = saved["values"], saved["ahead"]
-                self.solution = Solution(self._scenario, *tables, (prices, older, newer), accuracy)
+        with contextlib.suppress(Exception):  # as where nothing was read
+            saved = self.read()
+            prices, older, newer = (saved[name] for name in _AXES)
+            accuracy = Accuracy(**json.loads(str(saved["accuracy"])))
+            tables = saved["values"], saved["ahead"]
+            self.solution = Solution(self._scenario, *tables, (prices, older, newer), accuracy)
 
     def save(self, solution: Solution) -> None:
-        self.solution, archive = solution, io.BytesIO()
-        np.savez(
-            archive,
-            allow_pickle=False,
-            key=self._key,
+        self.solution = solution
+        self.write(
             values=solution._values,
             ahead=solution._ahead,
             accuracy=json.dumps(dataclasses.asdict(solution.accuracy)),
             **dict(zip(_AXES, solution._axes, strict=True)),
         )
+
+    def read(self, name: str = "", /) -> dict[str, Array]:
+        """The arrays of the solution's file, or of a named one beside it, if that is sound."""
+        # Damage shows in many ways (the archive's checksums among them); all mean "compute again".
+        with contextlib.suppress(Exception), self._file(name).open("rb") as file:
+            saved = dict(np.load(file))
+            if str(saved["key"]) == self._key + name:
+                return saved
+        return {}
+
+    def write(self, name: str = "", /, **arrays: Any) -> None:
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, key=self._key + name, **arrays)
         # Two processes may both get here; either's file will do, and the rename is atomic.
         with contextlib.suppress(InputError):
-            write_atomically(self._path, archive.getvalue())
+            write_atomically(self._file(name), archive.getvalue())
+
+    def _file(self, name: str) -> Path:
+        return self._path.with_suffix(f".{name}.npz") if name else self._path
 
 
 _cached = functools.lru_cache(maxsize=8)(_Entry)

@@ -15,7 +15,7 @@ from wind_storage_env import theory
 from wind_storage_env.envs.arguments import ProblemSettings
 from wind_storage_env.envs.registry import MARKET_REPLAY_ID
 from wind_storage_env.errors import InputError, TheoremRangeWarning
-from wind_storage_env.evaluation.policies.lookup import baseline
+from wind_storage_env.evaluation.policies.lookup import baseline, baseline_names
 from wind_storage_env.evaluation.results import assumptions
 from wind_storage_env.evaluation.results.cautions import accuracy_caveat, cautions, shortfall_caveat
 from wind_storage_env.evaluation.results.estimates import Estimate, estimate
@@ -32,6 +32,7 @@ from wind_storage_env.studies.sizing.yearly import HOURS_IN_A_YEAR
 from wind_storage_env.typing import Environment, PathLike
 
 _EPISODES = 40
+_POLICIES: tuple[str, ...] = ("analytic", "calibrated", "optimal")  # the best comes last
 _RELATIVE_CAPACITIES = (0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8)
 _LARGEST_RELATIVE_CAPACITY = 100
 
@@ -208,9 +209,9 @@ def size_storage(
 ) -> Sizing | BatterySizing:
     """Find what storage of each size adds to a farm's revenue, and which size pays best.
 
-    Every size meets the same wind and prices. In the paper's model, the analytic and the optimal
-    policy are run at each capacity. In a market, the best plan is run for batteries of each power
-    and capacity. If costs are given and sizes are not, a search closes in on the best size.
+    Every size meets the same wind and prices. In the paper's model, `analytic`, `calibrated` and
+    `optimal` are run at each capacity. In a market, the best plan is run for batteries of each
+    power and capacity. If costs are given and sizes are not, a search closes in on the best size.
 
     A market's history is run whole, each three months with a fit to the other hours, unless
     `split` or `split_sizes` is given. In a real-time market, the what-ifs include acting on the
@@ -278,7 +279,7 @@ def size_storage(
     planned = sorted({0.0, *(capacities or [*usual, scenario.storage.capacity])})
     for capacity in planned:
         scenario.replace(storage={"capacity": capacity})  # refuses a bad one before any is run
-    policies = ["analytic", "optimal"] if why_unsolvable(scenario) is None else ["analytic"]
+    policies = [name for name in _POLICIES if name in baseline_names(target.problem)]
     sizes: list[Size] = []
     replayed = not target.problem.source.follows_model
     lines = [
