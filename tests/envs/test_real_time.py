@@ -125,9 +125,10 @@ def test_the_recent_error_is_a_mean_of_earlier_steps_and_restarts_after_a_gap():
     assert env.reset(options={"start": 501})[0][env.layout.recent_error] == 0
 
 
-@pytest.mark.parametrize("scaled", [False, True])
+# A median may not move if one of its prices rises, or if it falls, but it does for one of the two.
+@pytest.mark.parametrize(("scaled", "shift"), [(False, 1e4), (True, -1e4)])
 @pytest.mark.parametrize("published", ["always", "with gaps", "never"])
-def test_later_data_changes_no_earlier_observation_or_fit(scaled, published):
+def test_later_data_changes_no_earlier_observation_or_fit(scaled, shift, published):
     data, row = history(), 17 * DAY + 15 * 12 + 5  # 15:25, so that the next day is published
     if published == "with gaps":
         data.price_forecast[17 * DAY + 200 : 19 * DAY] = np.nan
@@ -136,6 +137,7 @@ def test_later_data_changes_no_earlier_observation_or_fit(scaled, published):
     changed = data.with_columns(np.copy)
     for name, values in changed.columns.items():
         values[19 * DAY if "forecast" in name else row + 1 :] *= 1.3
+    changed.price[row + 1 :] += shift
     one, other = (make(each, split="test", scaled=scaled) for each in (data, changed))
     assert one.scenario == other.scenario
     assert (one.observation_space, one.action_space) == (
