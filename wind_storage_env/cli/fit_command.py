@@ -16,7 +16,6 @@ from wind_storage_env.cli import console, fit_inputs, options
 from wind_storage_env.cli import import_options as shared
 from wind_storage_env.cli.options import PRICE_KINDS, RealTime, StepHours, market_tables
 from wind_storage_env.data.fitting.paper_fit import fit_scenario
-from wind_storage_env.data.fitting.real_time_fit import estimate_real_time
 from wind_storage_env.data.history import hourly_csv, periods
 from wind_storage_env.data.history.record import STEP_HOURS, History
 from wind_storage_env.data.look_ahead import look_ahead_warnings
@@ -160,6 +159,8 @@ def fit(
     try:
         history = periods.only_dates(history, start, end)
         if real_time_market:
+            from wind_storage_env.data.fitting.real_time_fit import estimate_real_time
+
             fitted = estimate_real_time(history, outlook.timezone).replace(**tables)
         elif market:
             fitted = _fit_market(history, outlook.timezone, bool(real_time)).replace(**tables)
