@@ -47,7 +47,8 @@ def changed_settings(trained_on: Scenario, scenario: Scenario) -> Iterator[str]:
     """Yield a phrase for each key that no ratio describes, and that is not as in training."""
     before = dict(_fixed_settings(trained_on))
     for key, value in _fixed_settings(scenario):
-        if value != before[key]:
+        # An agent that was trained without curves says so once, and not for each curve.
+        if value != before[key] and ("_by_" not in key or trained_on.storage.has_curves):
             yield f"{key} is {value!r} (trained on {before[key]!r})"
 
 

@@ -122,6 +122,8 @@ class TrainedAgent(Policy):
         if (imbalance := bool(replay and replay.imbalance)) != history.get("imbalance", False):
             rule = "a history's imbalance prices" if imbalance else "the scenario's penalty"
             differences.append(f"its shortfalls are settled by {rule}")
+        if any(farm.storage.has_curves for farm in new_farms) and not trained_on.storage.has_curves:
+            differences.append("its store has curves, and it was trained without them")
         if farms := self.metadata.get("farms"):
             differences += outside_ranges(farms["ranges"], self.problem)
             changed = {text for farm in new_farms for text in changed_settings(trained_on, farm)}

@@ -180,6 +180,7 @@ _WITHOUT_CURVES: dict[object, Callable[..., Any]] = {
     store.charge_on_curves: lambda model, level, offered: (0.0, 0.0),
     store.discharge_on_curves: lambda model, level, wanted: (0.0, 0.0),
     store.surplus_on_curves: lambda model, level, target: 0.0,
+    store.next_bend: lambda model, surplus: 0.0,
 }
 
 # From here on, compiled code can call the model's plain functions.

@@ -104,7 +104,8 @@ class Model:
         full_charge: What the store is asked to take at full power.
         full_discharge: What it is asked to deliver at full power.
         error_kept: The share of the price error's recent mean that lasts a step.
-        curved: Whether the store's losses depend on its power or its level.
+        curved: Whether the store's losses depend on its power or its level. The two efficiencies
+            are then those of a whole cycle at full power, and serve only for estimates.
         charging: If so, its curves for charging.
         discharging: Likewise for discharging.
     """
@@ -197,7 +198,9 @@ _CURVES = np.dtype(
     align=True,
 )
 _RECORD = _record_type(_NUMBERS)
-_CURVED_RECORD = _record_type([*_NUMBERS, ("charging", _CURVES), ("discharging", _CURVES)])
+# The curves must come first. If this record began as the other does, Numba would hand it to code
+# that was compiled for the other, which has no curves.
+_CURVED_RECORD = _record_type([("charging", _CURVES), ("discharging", _CURVES), *_NUMBERS])
 
 
 def records_of(models: Sequence[Model]) -> NDArray[Any]:
@@ -276,9 +279,7 @@ def build_model(scenario: Scenario) -> Model:
         **prices,
     )
     if storage.has_curves and storage.capacity:
-        charging = _curves(storage, "charge", model.charge_limit)
-        discharging = _curves(storage, "discharge", discharge_limit)
-        model = dataclasses.replace(model, curved=True, charging=charging, discharging=discharging)
+        model = _with_curves(model, storage)
     return model if scenario.real_time is None else _dispatched(model, scenario)
 
 
@@ -287,6 +288,22 @@ def _whole_store(storage: Storage) -> tuple[float, float]:
     lowest, _ = efficiency_range(storage, "charge")
     _, highest = efficiency_range(storage, "discharge")
     return storage.capacity / lowest, storage.capacity * highest
+
+
+def _with_curves(model: Model, storage: Storage) -> Model:
+    charging = _curves(storage, "charge", model.charge_limit)
+    discharging = _curves(storage, "discharge", model.discharge_limit)
+    filling, emptying = (
+        one.passed_to_full * one.outside[-1] / one.passed[-1] for one in (charging, discharging)
+    )
+    return dataclasses.replace(
+        model,
+        curved=True,
+        charging=charging,
+        discharging=discharging,
+        charge_efficiency=model.capacity / filling,
+        discharge_efficiency=emptying / model.capacity,
+    )
 
 
 def _curves(storage: Storage, way: str, limit: float) -> Curves:

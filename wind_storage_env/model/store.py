@@ -95,6 +95,27 @@ def surplus_on_curves(model: Model, level: float, target: float) -> float:
     return math.copysign(_follow(curves.passed, curves.outside, abs(passed)), passed)
 
 
+def level_before(model: Model, target: float, surplus: float) -> float:
+    """The level from which a store with curves ends at `target`, or else the nearest there is."""
+    curves = model.charging if surplus > 0.0 else model.discharging
+    passed = _follow(curves.outside, curves.passed, min(abs(surplus), curves.limit))
+    reached = _follow(curves.levels, curves.passed_to_level, target / model.retention)
+    before = min(reached, curves.passed_to_full) - math.copysign(passed, surplus)
+    return min(_follow(curves.passed_to_level, curves.levels, max(before, 0.0)), model.capacity)
+
+
+def next_bend(model: Model, surplus: float) -> float:
+    """The least surplus above this one at which a curve by power has a corner. Zero is one."""
+    at = 0
+    while model.discharging.outside[at + 1] < -surplus:
+        at += 1
+    if surplus < 0.0:
+        return -model.discharging.outside[at]
+    while model.charging.outside[at] <= surplus:
+        at += 1
+    return model.charging.outside[at]
+
+
 def _follow(xs: Sequence[float], ys: Sequence[float], x: float) -> float:
     """The value at x of the line through these corners. Swap `xs` and `ys` for its inverse."""
     at = 0

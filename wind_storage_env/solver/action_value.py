@@ -6,8 +6,8 @@ some evenly spaced next levels. The first and last columns are *ghost levels*, o
 store's range, which cubic interpolation needs. The table is already averaged over the price.
 
 That leaves the wind to integrate over. The outcome has kinks where the store empties, idles and
-fills, and where the connection is full. So the integral is split there, and each piece gets the
-two-point Gauss rule of the wind's own density on it.
+fills, at the corners of its curves by power, and where the connection is full. So the integral is
+split there, and each piece gets the two-point Gauss rule of the wind's own density on it.
 """
 
 import math
@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from wind_storage_env.model import dynamics, store
-from wind_storage_env.model.compiled import compiled_without_allocation, inlined
+from wind_storage_env.model.compiled import compiled_without_allocation, inlined, inlined_for_curves
 from wind_storage_env.model.dynamics import DecisionInputs
 from wind_storage_env.model.parameters import Array, Model
 
@@ -49,7 +49,8 @@ _UNIFORM_REACH = math.sqrt(3)
 # In a market, a kink this many standard deviations from the forecast gets no piece of the integral
 # to itself. That saves time, since a battery's power limits often put two kinks out there.
 _FAR_IN_A_MARKET = 4.0
-_SCAN_POINTS = 6
+_FAR_FOR_A_BEND = 3.5  # the same for the corners of a curve, which are many and mild
+_SCAN_POINTS, _SCAN_POINTS_WITH_CURVES = 6, 24
 _TOLERANCE_IN_STDS = 3e-4
 _GOLDEN_SECTION = (3 - math.sqrt(5)) / 2
 _at = np.uint64  # Numba reads an unsigned index faster, as it cannot count from the end.
@@ -70,7 +71,7 @@ _SERIES = np.array([_taylor_series(z) for z in _NODES.tolist()])
 
 
 @inlined
-def locate(nodes: Array, value: float) -> tuple[int, int, float]:
+def locate(nodes: Array | tuple[float, ...], value: float) -> tuple[int, int, float]:
     """The nodes on either side of a value, and the weight of the upper one."""
     low, high = 0, len(nodes) - 1
     while high - low > 1:
@@ -194,14 +195,20 @@ def integrate(
     low = min(max(-forecast * per_std, -reach), reach)
     top = min(max((model.wind_ceiling - forecast) * per_std, -reach), reach)
     idle = (commitment - forecast) * per_std
-    room = store.absorbable(model, level) * per_std
-    curtailed = (model.export_limit - forecast) * per_std + room
-    splits = (idle - store.deliverable(model, level) * per_std, idle, idle + room, curtailed)
+    stock, room = store.deliverable(model, level), store.absorbable(model, level)
+    curtailed = (model.export_limit - forecast) * per_std + room * per_std
+    splits = (idle - stock * per_std, idle, idle + room * per_std, curtailed)
     far = _FAR_IN_A_MARKET if model.ahead else reach
     below, low_density = _distribution(model, low)
     total = weigh(decision, 0.0, below) if below > 0 else 0.0
+    bend = -stock
     while low < top:
         high = min(top, next_split(decision, low))
+        if model.curved:
+            while bend < room and idle + bend * per_std <= max(low, -_FAR_FOR_A_BEND):
+                bend = store.next_bend(model, bend)
+            if -stock < bend < room and idle + bend * per_std < _FAR_FOR_A_BEND:
+                high = min(high, idle + bend * per_std)
         for split in splits:
             if low < split < high and abs(split) < far:
                 high = split
@@ -307,6 +314,30 @@ def or_an_end(case: Case, best: float, best_value: float) -> tuple[float, float]
     return best, best_value
 
 
+def highest_peak(
+    model: Model, case: Case, first: float, last: float, tolerance: float
+) -> tuple[float, float]:
+    """`best_action` for a store with curves, which polishes every peak of a finer scan.
+
+    A low power is dear, so charging, idling and discharging can each have a peak of Q.
+    """
+    first = dynamics.cut_purchase(model, case.inputs.level, first)
+    gap, best_value = (last - first) / (_SCAN_POINTS_WITH_CURVES - 1), worth_of(case, first)
+    best, points, values = first, (first, first, first), (best_value, best_value, best_value)
+    for point in range(1, _SCAN_POINTS_WITH_CURVES + 1):
+        ahead = first + point * gap if point < _SCAN_POINTS_WITH_CURVES - 1 else last
+        points = points[1], points[2], ahead
+        values = values[1], values[2], worth_of(case, ahead)
+        if (point == 1 or values[0] < values[1]) and values[1] >= values[2]:
+            peak, value = polish(worth_of, case, points, values, tolerance)
+            if value > best_value:
+                best, best_value = peak, value
+    return or_an_end(case, best, best_value)
+
+
+inlined_for_curves(highest_peak, lambda model, case, first, last, tolerance: (0.0, 0.0))
+
+
 @compiled_without_allocation
 def best_action(
     model: Model, value_table: Array, winds: Array, inputs: DecisionInputs[float]
@@ -316,6 +347,9 @@ def best_action(
     Q need not be concave at low prices, so a scan comes before the local search.
     """
     first, last = curved_range(model, inputs)
+    case, tolerance = Case(model, value_table, winds, inputs), _TOLERANCE_IN_STDS * inputs.wind_std
+    if model.curved:
+        return highest_peak(model, case, first, last, tolerance)
     gap = (last - first) / (_SCAN_POINTS - 1)
     previous = action_value(model, value_table, winds, inputs, first)
     winner, left, peak, right = 0, previous, previous, previous
@@ -331,6 +365,5 @@ def best_action(
         first + winner * gap,
         first + min(winner + 1, _SCAN_POINTS - 1) * gap,
     )
-    case, tolerance = Case(model, value_table, winds, inputs), _TOLERANCE_IN_STDS * inputs.wind_std
     best, best_value = polish(worth_of, case, points, (left, peak, right), tolerance)
     return or_an_end(case, best, best_value)

@@ -5,12 +5,11 @@ In a market the plan uses what is published. Elsewhere it uses the model's forec
 
 import numpy as np
 
-from wind_storage_env.errors import InputError
 from wind_storage_env.model import dynamics
 from wind_storage_env.model.compiled import compiled
 from wind_storage_env.model.layout import LEVEL, Layout
 from wind_storage_env.model.parameters import AnyArray, Array, Model
-from wind_storage_env.solver.known_path import level_values
+from wind_storage_env.solver.known_path import level_grid, level_values
 from wind_storage_env.solver.known_path.level_values import (
     COMMITMENT,
     LEVELS,
@@ -21,51 +20,59 @@ from wind_storage_env.solver.known_path.level_values import (
 
 def first_steps(records: AnyArray, weights: Array, observations: Array, horizon: int) -> Array:
     """From each raw observation, the first commitment of the best plan for `horizon` steps."""
-    if records[0].curved:
-        raise InputError("mpc does not handle the store's curves.")
     layout = Layout(int(records["lags"][0]), int(records["ahead"][0]))
     newest_first = np.hstack(
         [observations[:, layout.forecasts_ahead][:, ::-1], observations[:, layout.past_forecasts]]
     )
     states, prices = observations[:, : layout.state_size], observations[:, layout.prices_ahead]
-    return _first_steps(records, weights, states.copy(), prices.copy(), newest_first, horizon)
+    states, prices = states.copy(), prices.copy()
+    if not records["curved"][0]:
+        return _first_steps(records, weights, states, prices, newest_first, horizon)
+    grid, steps, commitments = level_grid.build(records, is_bound=False), np.empty((horizon, 5)), []
+    for row, level in enumerate(states[:, LEVEL].clip(0.0, grid.nodes[-1])):
+        _expect(records, weights, states[row], prices[row], newest_first[row], steps)
+        commitments.append(level_grid.first_step(records, grid, steps, level))
+    return np.array(commitments)
 
 
 @compiled
 def _first_steps(
-    records: AnyArray,
-    weights: Array,
-    states: Array,
-    prices: Array,
-    forecasts: Array,
-    horizon: int,
+    records: AnyArray, weights: Array, states: Array, prices: Array, forecasts: Array, horizon: int
 ) -> Array:
+    commitments, steps = np.empty(len(states)), np.empty((horizon, 5))
+    for row in range(len(states)):
+        level = states[row, LEVEL]
+        _expect(records, weights, states[row], prices[row], forecasts[row], steps)
+        commitments[row] = first_step(records[0], steps, level)
+    return commitments
+
+
+@compiled
+def _expect(
+    records: AnyArray, weights: Array, state: Array, prices: Array, forecasts: Array, steps: Array
+) -> None:
+    """Fill `steps` with the settlement inputs that are expected. This uses up `state`."""
     model = records[0]
     up, down = model.spike_up_chance, model.spike_down_chance
     mean_spike = up * model.spike_up_size - down * model.spike_down_size
-    commitments, steps = np.empty(len(states)), np.empty((horizon, 5))
-    for row in range(len(states)):
-        state, level = states[row], states[row, LEVEL]
-        for step in range(horizon):
-            wind, position = dynamics.wind_forecast(model, weights, state), 0.0
-            if step < prices.shape[1]:
-                price, weather = prices[row, step], forecasts[row, model.ahead - 1 - step :]
-                wind += dynamics.weather_shift(model, weights, weather[0], weather[1:])
-                position = dynamics.day_ahead_position(model, weather[0], price)
-            else:
-                price = dynamics.next_price(model, state[-1], mean_spike)
-            inputs = dynamics.SettlementInputs(
-                dynamics.cut_wind(model, wind),
-                price,
-                dynamics.shortfall_price(model, price),
-                dynamics.surplus_price(model, price),
-                position,
-            )
-            for column in range(len(inputs)):
-                steps[step, column] = inputs[column]
-            dynamics.advance_state(state, 0.0, inputs.wind, price)
-        commitments[row] = first_step(model, steps, level)
-    return commitments
+    for step in range(len(steps)):
+        wind, position = dynamics.wind_forecast(model, weights, state), 0.0
+        if step < len(prices):
+            price, weather = prices[step], forecasts[model.ahead - 1 - step :]
+            wind += dynamics.weather_shift(model, weights, weather[0], weather[1:])
+            position = dynamics.day_ahead_position(model, weather[0], price)
+        else:
+            price = dynamics.next_price(model, state[-1], mean_spike)
+        inputs = dynamics.SettlementInputs(
+            dynamics.cut_wind(model, wind),
+            price,
+            dynamics.shortfall_price(model, price),
+            dynamics.surplus_price(model, price),
+            position,
+        )
+        for column in range(len(inputs)):
+            steps[step, column] = inputs[column]
+        dynamics.advance_state(state, 0.0, inputs.wind, price)
 
 
 @compiled

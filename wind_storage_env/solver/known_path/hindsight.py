@@ -1,15 +1,15 @@
 """The hindsight bound: the most that could be earned if a whole path were known in advance.
 
 `level_values.py` solves any path. `merit_order.py` is quicker for a large store, where it applies.
+Both are exact, and need constant efficiencies. `level_grid.py` serves a store with curves.
 """
 
 import numpy as np
 
-from wind_storage_env.errors import InputError
 from wind_storage_env.model.dynamics import surplus_price
 from wind_storage_env.model.market.step_table import PRICE, WIND
 from wind_storage_env.model.parameters import AnyArray, Array, Model
-from wind_storage_env.solver.known_path import level_values, merit_order
+from wind_storage_env.solver.known_path import level_grid, level_values, merit_order
 from wind_storage_env.solver.known_path.level_values import (
     COMMITMENT,
     REVENUE,
@@ -30,11 +30,12 @@ def hindsight_plans(records: AnyArray, paths: Array) -> tuple[Array, Array]:
     `paths` has the shape (paths, steps, 5), with the `SettlementInputs` of each step. If the last
     column is left out there is no position, and if the last two are, a surplus earns the model's
     own price.
+
+    For a store with curves, the second array also holds the error of `level_grid.py`. Its sum is
+    then a little more than the commitments earn, and still no less than any others can.
     """
     record = records[0]
-    if record.curved:
-        raise InputError("The hindsight bound does not handle the store's curves.")
-    model = Model(*record.tolist())
+    model = Model(**dict(zip(record.dtype.names, record.tolist(), strict=True)))
     if paths.shape[-1] == 3:
         paths = np.dstack([paths, surplus_price(model, paths[..., PRICE])])
     if paths.shape[-1] == 4:
@@ -42,8 +43,11 @@ def hindsight_plans(records: AnyArray, paths: Array) -> tuple[Array, Array]:
     paths, plans = np.ascontiguousarray(paths, np.float64), np.empty((*paths.shape[:2], 2))
     usual_charge = min(model.charge_limit, paths[..., WIND].sum() / max(paths[..., WIND].size, 1))
     is_large = model.capacity > _STEPS_TO_FILL_A_LARGE_STORE * usual_charge
+    grid = level_grid.build(records, is_bound=True) if model.curved else None
     for steps, plan in zip(paths, plans, strict=True):
-        if is_large and merit_order.is_linear(model, steps):
+        if grid:
+            level_grid.fill_plan(records, grid, steps, plan)
+        elif is_large and merit_order.is_linear(model, steps):
             plan[:] = merit_order.plan_by_merit(model, steps)
         else:
             _plan_by_curves(record, steps, plan)

@@ -36,14 +36,14 @@ class Stage(NamedTuple):
 
 # The best commitment lies at an end of its range, at a kink of `settle`, or leads to a target.
 # These *choices* are numbered: commit the least, fill the store, leave it idle, drain it, commit
-# the most, stop at `_surplus_at_kink`, and then reach each target.
+# the most, stop at `surplus_at_kink`, and then reach each target.
 _FIRST_TARGET = 6
 ROOM_PER_CURVE = 64
 _RELATIVE_TOLERANCE = 1e-10
 
 
 @inlined
-def _play(
+def play(
     model: Model, level: float, commitment: float, inputs: dynamics.SettlementInputs[float]
 ) -> tuple[float, float]:
     """The level after a step, and the step's revenue."""
@@ -53,7 +53,15 @@ def _play(
 
 
 @inlined
-def _surplus_at_kink(model: Model, inputs: dynamics.SettlementInputs[float]) -> float:
+def surplus_range(model: Model, wind: float) -> tuple[float, float]:
+    """The least and the most surplus that the connection and the action space allow."""
+    if model.dispatched:
+        return -model.export_limit, wind + model.import_limit
+    return wind - model.max_commitment, wind - model.min_commitment
+
+
+@inlined
+def surplus_at_kink(model: Model, inputs: dynamics.SettlementInputs[float]) -> float:
     """The surplus at which the price of one more MWh for the store changes.
 
     That is where the commitment equals the position. In a real-time market it is where the store
@@ -103,14 +111,14 @@ def _try_choice(model: Model, stage: Stage, level: float, choice: int) -> tuple[
     inputs, levels, values, targets = stage
     room, stock = store.absorbable(model, level), store.deliverable(model, level)
     if choice < _FIRST_TARGET:
-        surplus = (math.inf, room, 0.0, -stock, -math.inf, _surplus_at_kink(model, inputs))[choice]
+        surplus = (math.inf, room, 0.0, -stock, -math.inf, surplus_at_kink(model, inputs))[choice]
     else:
         wanted = store.surplus_to_reach(model, level, targets[choice - _FIRST_TARGET])
         surplus = min(max(wanted, -stock), room)
     commitment = dynamics.cut_commitment(model, inputs.wind - surplus)
     if model.dispatched:
         commitment = inputs.wind - min(max(surplus, -stock), room)
-    after, revenue = _play(model, level, commitment, inputs)
+    after, revenue = play(model, level, commitment, inputs)
     low, high, weight = locate(levels, after)
     return commitment, float(revenue + values[low] + weight * (values[high] - values[low]))
 
@@ -163,10 +171,8 @@ def _step_back(model: Model, stage: Stage, curves: Array, start: int) -> int:
     end, left, left_value, left_choice, right = start, 0.0, 0.0, 0, 0.0
     idle = charged = drained = kept = 0
     rooms = (-model.min_commitment, wind - model.export_limit)
-    most, least = wind - model.min_commitment, wind - model.max_commitment
-    if model.dispatched:
-        most, least = wind + model.import_limit, -model.export_limit
-    kink = _surplus_at_kink(model, stage.inputs)
+    least, most = surplus_range(model, wind)
+    kink = surplus_at_kink(model, stage.inputs)
     while end < curves.shape[1]:
         choice, _, value = _best_choice(model, stage, right)
         if choice != left_choice and right - left > _RELATIVE_TOLERANCE * model.capacity:
@@ -226,5 +232,5 @@ def follow_curves(
         curve = len(steps) - 1 - step
         stage = _stage_at(model, steps, step, curves, starts[curve], starts[curve + 1])
         plan[step, COMMITMENT] = commitment = _best_choice(model, stage, level)[1]
-        level, plan[step, REVENUE] = _play(model, level, commitment, stage.inputs)
+        level, plan[step, REVENUE] = play(model, level, commitment, stage.inputs)
     return level

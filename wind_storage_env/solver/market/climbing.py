@@ -8,14 +8,49 @@ while the store ends up full, negative once it ends up empty, and falling in bet
 over the wind adds no further change of sign. The argument fails where an imbalance pays, or costs
 less than leaving the position. There the whole range is searched, unless there is no position and
 no buying, in which case the only further peaks are the ends of the range.
+
+A store's curves can add peaks anywhere. The walk then starts from the best of a rough scan.
 """
 
-from wind_storage_env.model.compiled import spliced
-from wind_storage_env.model.dynamics import cut_purchase, shortfall_price
-from wind_storage_env.solver.action_value import Case, best_action, or_an_end, polish, worth_of
+from wind_storage_env.model.compiled import inlined_for_curves, spliced
+from wind_storage_env.model.dynamics import cut_purchase, cut_wind, shortfall_price
+from wind_storage_env.model.parameters import Model
+from wind_storage_env.model.store import absorbable, deliverable
+from wind_storage_env.solver.action_value import (
+    Case,
+    Decision,
+    best_action,
+    or_an_end,
+    polish,
+    weigh_outcome,
+    worth_of,
+)
 
 _PROBE_IN_STDS = 0.3
 _GROWTH = 2.5
+_ROUGH_CELLS = 12
+# The mean of each quarter of a normal distribution.
+_ROUGH_SHOCKS = (-1.27, -0.32, 0.32, 1.27)
+
+
+def _near_highest_peak(model: Model, case: Case, least: float, most: float) -> float:
+    """The best of some commitments, by a Q in which four winds stand for all."""
+    _, value_table, winds, inputs = case
+    level, forecast, std, _, _, _ = inputs
+    low = max(cut_wind(model, forecast - std) - absorbable(model, level), least)
+    high = min(cut_wind(model, forecast + std) + deliverable(model, level), most)
+    best, best_value = low, -1e300
+    for point in range(_ROUGH_CELLS + 1):
+        commitment, value = low + (high - low) * point / _ROUGH_CELLS, 0.0
+        decision = Decision(model, value_table, winds, inputs, commitment)
+        for shock in _ROUGH_SHOCKS:
+            value += weigh_outcome(decision, cut_wind(model, forecast + std * shock), 1.0)
+        if value > best_value:
+            best, best_value = commitment, value
+    return best
+
+
+inlined_for_curves(_near_highest_peak, lambda model, case, least, most: 0.0)
 
 
 @spliced
@@ -28,6 +63,8 @@ def climb(case: Case, guess: float) -> tuple[float, float]:
     if not has_one_peak and (model.adjustment_cost or model.min_commitment):
         return best_action(model, case.value_table, case.winds, case.inputs)
     least, most = cut_purchase(model, level, model.min_commitment), model.max_commitment
+    if model.curved:
+        guess = _near_highest_peak(model, case, least, most)
     best, value, above = min(max(guess, least), most), -1e300, guess > position
     # Q has a kink at the position. Climb on the guess's side of it, and go on to the other side
     # only if that climb ends at the position.

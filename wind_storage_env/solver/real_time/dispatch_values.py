@@ -19,12 +19,13 @@ from wind_storage_env.model import store
 from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
 from wind_storage_env.model.dispatch import dispatch, price_with, revenue_without_store
 from wind_storage_env.model.parameters import Array, Float32Array, Indices, Model
+from wind_storage_env.scenario.sections import MAX_PAIRS
 from wind_storage_env.solver.real_time.chain import Chain
 
 # Twice as many moved the gain on real prices by 0.1% at most.
 LEVELS = 21
-# Idling, full power either way and the connection's two limits. See `_flows_to_try`.
-FIXED_FLOWS = 5
+# Idling, full power either way, the connection's two limits and the corners of the store's curves.
+FIXED_FLOWS = 5 + 2 * MAX_PAIRS
 # What is noted of each flow: the weight of the row above the level that it leads to, the net export
 # that it adds at prices above and below zero, and its wear.
 _WEIGHT, _SOLD, _SOLD_BELOW_ZERO, _WEAR = range(4)
@@ -51,12 +52,16 @@ def _flows_to_try(model: Model, levels: int, level: float, wind: float, flows: A
     """Fill `flows` with the inflows among which the best one lies, and return their number.
 
     A step's worth bends only where the store idles, where it meets a limit of its own or of the
-    connection, and where it ends on a level of the table. Idling comes first, so it wins ties.
+    connection, at a corner of a curve by power, and where it ends on a level of the table. Idling
+    comes first, so it wins ties.
     """
     flows[0], flows[1], flows[2], count = 0.0, model.full_charge, -model.full_discharge, 3
     for limit in (wind - model.export_limit, model.import_limit):
         if limit and -model.full_discharge < limit < model.full_charge:
             flows[count], count = limit, count + 1
+    bend = store.next_bend(model, -model.full_discharge) if model.curved else np.inf
+    while bend < model.full_charge:
+        flows[count], count, bend = bend, count + 1, store.next_bend(model, bend)
     lowest = store.discharge(model, level, model.full_discharge)[1]
     highest = store.charge(model, level, model.full_charge)[1]
     for row in range(_row_below(model, levels, lowest)[0] + 1, levels - 1):

@@ -37,8 +37,6 @@ _AXES = ("prices", "older_winds", "newer_winds")
 
 def why_unsolvable(scenario: Scenario) -> str | None:
     """The reason that no optimum is known for a scenario, or None if it can be solved."""
-    if scenario.storage.has_curves:
-        return "No optimum is known: the solver does not handle the store's curves."
     most = MAX_SOLVED_ORDER if scenario.outlook is None else _MAX_ORDER_IN_A_MARKET
     if scenario.wind.order <= most:
         return None
@@ -74,7 +72,8 @@ def solve(
         The solution, which gives the best commitment and the regret at any state.
 
     Raises:
-        InputError: If the scenario cannot be solved, or the resolution is out of range.
+        InputError: If the scenario cannot be solved, the resolution is out of range, or a bound is
+            asked for a store with curves.
 
     Example:
         >>> from wind_storage_env import Scenario, solve
@@ -95,6 +94,11 @@ def solve(
         raise InputError(f"resolution is {resolution!r}; it must be from 0.5 to 3.")
     if reason := why_unsolvable(scenario):
         raise InputError(reason)
+    if bound and scenario.storage.has_curves:
+        raise InputError(
+            "The solver's error cannot be bounded for a store with curves, since the bound relies "
+            "on constant efficiencies. Leave out bound=True, and read the rest of `accuracy`."
+        )
     entry = _entry_of(scenario, resolution)
     if entry.solution is None or (bound and entry.solution.accuracy.bound is None):
         entry.load()

@@ -120,7 +120,9 @@ class _BellmanEquation:
 
         def at_price(price: int) -> None:
             nodes = earlier[price].size
-            most = nodes * improvement.MOST_WEIGHTS_IN_ROW
+            # Curves cut the integral into more pieces, so a row may read a whole value table.
+            whole = value_tables[price, 0].size
+            most = nodes * (whole if self._model.curved else improvement.MOST_WEIGHTS_IN_ROW)
             weights, columns = np.empty(most, np.float32), np.empty(most, np.int32)
             starts = np.zeros(nodes + 1, np.int32)
             improvement.improve(
