@@ -56,7 +56,10 @@ class EnvBase(RenamedAttributes):
         modes = METADATA["render_modes"]
         if render_mode is not None and render_mode not in modes:
             raise InputError(f"render_mode is {render_mode!r}. {suggest(render_mode, modes)}")
-        self.render_mode, self._has_new_generator = render_mode, True
+        # The class has the default. From 30 attributes on, Python reads each one more slowly.
+        if render_mode is not None:
+            self.render_mode = render_mode
+        self._has_new_generator = True
         self.problem = problem or make_problem(**settings)
         self._yardstick = self.problem.source.yardstick(count) if regret else None
         self._credit = Credit(self.problem) if self.problem.credit_hours else None

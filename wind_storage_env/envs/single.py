@@ -260,7 +260,7 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         except (AttributeError, ValueError, RuntimeError):
             commitment = None
         # The quickest test for a finite float: the difference is NaN for NaN and for infinity.
-        if commitment.__class__ is not float or commitment - commitment != 0.0:
+        if type(commitment) is not float or commitment - commitment != 0.0:
             commitment = _read_action(action)
         truncated, wind, price, shortfall_price, surplus_price, position, centre, observation = (
             next(self._steps, None) or self._next_segment()
@@ -289,11 +289,13 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             "spill": excess,
         }
         if self._sells:
-            sold = sellable(model, commitment, excess) if excess and surplus_price else 0.0
-            info["spill"], info["surplus"] = excess - sold, sold
+            info["surplus"] = 0.0
+            if excess > 0.0 and surplus_price:
+                sold = sellable(model, commitment, excess)
+                info["spill"], info["surplus"] = excess - sold, sold
             if self._names_farm:
                 info["farm"] = self._farm
-            if model.adjustment_cost:
+            if model.adjustment_cost > 0.0:
                 info["position"] = position
                 info["adjustment_cost"] = adjustment_cost(model, commitment, position)
         if self._watched:

@@ -177,13 +177,13 @@ def settle(
     if commitment < 0.0:
         commitment = cut_purchase(model, level, commitment)
     sales = price * commitment
-    if model.adjustment_cost:
+    if model.adjustment_cost > 0.0:
         sales -= adjustment_cost(model, commitment, position)
     if wind > commitment:
         surplus = wind - commitment
         taken, level = charge(model, level, surplus)
         excess = surplus - taken
-        sold = sellable(model, commitment, excess) if surplus_price else 0.0
+        sold = sellable(model, commitment, excess) if excess > 0.0 and surplus_price else 0.0
         return level, sales + surplus_price * sold, 0.0, excess
     deficit = commitment - wind
     delivered, level = discharge(model, level, deficit)
