@@ -17,6 +17,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 from PIL import Image
+from scipy import stats
 
 from wind_storage_env import Scenario, benchmark, solve
 from wind_storage_env.baselines import OptimalPolicy
@@ -196,6 +197,41 @@ def regret():
         xlabel="Mean regret per step on WindStorage-v0",
         xlim=(0, 1.45 * max(regrets)),
     )
+    return figure
+
+
+def shortfall_chances(scenario):
+    """The optimum's chance of a shortfall at the mean price, by level (rows) and latest wind."""
+    storage, wind = scenario.storage, scenario.wind
+    levels, winds = np.meshgrid([0, storage.capacity / 2, storage.capacity], [30, 50, 70])
+    states = np.stack([levels, winds, winds, np.full_like(levels, scenario.price.mean)], axis=-1)
+    forecasts = wind.mean + sum(wind.ar) * (winds - wind.mean)
+    errors = solve(scenario).commitment(states) - storage.discharge_efficiency * levels - forecasts
+    if wind.noise == "gaussian":
+        return stats.norm.cdf(errors.T, scale=wind.std)
+    return np.clip(errors.T / scenario.wind_spread + 0.5, 0, 1)
+
+
+@picture("newsvendor.png")
+def newsvendor():
+    """A newsvendor's chance of a shortfall depends on the price alone. Does the optimum's?"""
+    figure = Figure(figsize=(9, 3.7), layout="constrained")
+    sizes = [0.125, 0.25, 0.5, 0.75, 1, 1.5, 2, 4]
+    lines = {"empty store": (RED, "-"), "half full": (BLUE, "--"), "full": (GREEN, ":")}
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, noise in zip(panels, ("uniform", "gaussian"), strict=True):
+        scenario = Scenario().replace(wind={"noise": noise})
+        found = [shortfall_chances(scenario.with_relative_capacity(size)) for size in sizes]
+        percent = 100 * np.array(found)
+        for level, (name, (colour, dashes)) in enumerate(lines.items()):
+            axes.semilogx(sizes, percent[:, level, 1], dashes, color=colour, marker=".", label=name)
+        by_level, by_wind = (np.ptp(percent, axis=axis).max(axis=1).round(2) for axis in (1, 2))
+        print(f"{noise}, sizes {sizes}: the level moves it by {by_level}, the wind by {by_wind}")
+        axes.set_xticks(sizes, ["⅛", "¼", "½", "¾", "1", "1½", "2", "4"])
+        axes.minorticks_off()
+        axes.set(title=f"{noise.capitalize()} wind", xlabel="The store's relative size, c")
+    panels[0].set_ylabel("The optimum's chance\nof a shortfall (%)")
+    panels[0].legend()
     return figure
 
 

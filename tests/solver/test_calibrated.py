@@ -4,10 +4,10 @@ import statistics
 import gymnasium as gym
 import numpy as np
 import pytest
+from curved_stores import STORES, random_store
 
 from wind_storage_env import InputError, Scenario, benchmark, size_storage, theory
 from wind_storage_env.baselines import CalibratedPolicy
-from wind_storage_env.model import store
 from wind_storage_env.solver.stationary import cache, formula, formula_fit
 
 # Wind without memory is solved in a moment.
@@ -58,6 +58,17 @@ def test_it_keeps_up_with_the_other_rules_elsewhere(keys):
     assert results["calibrated"]["score"] > max(rival - 3, 85)
 
 
+@pytest.mark.long
+def test_on_a_users_fit_and_its_replay(shared_data):
+    data, storage = shared_data / "dk1_syddjurs_hourly.csv", {"capacity": 12}
+    env = gym.make("WindStorageReplay-v0", data=data, split="test", storage=storage)
+    fitted = benchmark(env.unwrapped.scenario, ["calibrated"], episodes=20)
+    assert fitted["calibrated"]["score"] > 93
+    replayed = benchmark(env, ["calibrated"])
+    gain, best = (replayed[name]["revenue_vs_analytic"] for name in ("calibrated", "optimal"))
+    assert gain > 0.9 * best > 0
+
+
 def evaluate(text, inputs):
     """The last cell of a printed row, by a spreadsheet that has five functions."""
     cells, inputs = {}, list(inputs)
@@ -101,13 +112,14 @@ def test_the_printed_row_has_wear_surplus_and_negative_numbers(count):
     )
 
 
-def test_it_follows_the_stores_physics_and_says_what_the_text_leaves_out(monkeypatch):
-    policy, state = CalibratedPolicy(gym.make("WindStorage-v0")), [10, 50, 50, 49.9]
-    before = policy(state)
-    assert "curves" not in str(policy)
-    monkeypatch.setattr(store, "deliverable_at", lambda model, levels: 0.05 * levels**2)
-    assert before - policy(state) == pytest.approx(10 * (0.75**0.5 - 0.5), abs=1e-4)
-    assert "leaves out the store's efficiency curves" in str(policy)
+def test_the_printed_row_follows_a_stores_curves():
+    generator, constants = np.random.default_rng(0), {"K1": 0.6, "K2": 0.8}
+    for storage in [*STORES.values(), *(random_store(generator) for _ in range(8))]:
+        scenario = Scenario().replace(storage=storage, **QUICK)
+        states = generator.uniform([0, 30, 30], [storage["capacity"], 70, 70], (40, 3))
+        printed = [evaluate(formula.spreadsheet(scenario, constants), state) for state in states]
+        expected = formula.formula_commitment(scenario, constants, states)
+        assert printed == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_fit_is_cached_and_survives_damage(tmp_path, monkeypatch):

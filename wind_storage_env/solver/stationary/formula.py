@@ -26,7 +26,7 @@ import numpy as np
 from wind_storage_env.model import dynamics, store
 from wind_storage_env.model.expectations import forecast_at, price_forecast_at
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.parameters import Array, build_model, wind_weights
+from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
 from wind_storage_env.scenario import Scenario
 
 CONSTANTS = ("K1", "K2", "a", "c", "d")  # the simple form has the first two
@@ -88,11 +88,7 @@ def spreadsheet(scenario: Scenario, constants: Mapping[str, float]) -> str:
     forecast = cell("expected wind", terms, model.wind_intercept, *wind_weights(scenario))
     price = cell("expected price", f"#+#*({latest}-#)", mean, model.price_persistence, mean)
     penalty = cell("shortfall price", f"#*{price}+#", model.penalty_slope, model.penalty_intercept)
-    # Without efficiency curves, the store delivers a fixed share of its level, up to a limit.
-    levels = model.capacity * np.geomspace(1e-6, 1, 200)
-    delivered = store.deliverable_at(model, levels)
-    efficiency, limit = (delivered / levels).max() if model.capacity else 0.0, delivered[-1]
-    deliverable = cell("store can deliver", f"MIN(#*{level},#)", efficiency, limit)
+    deliverable = cell("store can deliver", _deliverable_text(model, level))
     expected = f"MEDIAN(0,{forecast},{ceiling:.7g})"
     for_nothing, sells = "0", f"{price}>0,{price}<={penalty}"
     if scenario.penalty.pays_surplus:
@@ -113,9 +109,23 @@ def spreadsheet(scenario: Scenario, constants: Mapping[str, float]) -> str:
     for_most = f"{price}*#-{penalty}*(#-{deliverable}-{expected}){wear}"
     other = cell("the most, or nothing", f"IF({for_most}>{for_nothing},#,0)", most, most, most)
     cell("commitment, MWh", f"IF({is_ordinary},MEDIAN(0,{ordinary},#),{other})", most)
-    if not np.allclose(np.minimum(efficiency * levels, limit), delivered):
-        lines.append(
-            f"{deliverable} leaves out the store's efficiency curves, which the policy "
-            "follows. So this row only approximates its commitments."
-        )
     return "\n".join(lines)
+
+
+def _deliverable_text(model: Model, level: str) -> str:
+    """`store.deliverable` as a spreadsheet's formula of the cell `level`."""
+    if not model.curved:
+        most = store.deliverable(model, model.capacity)
+        return f"MIN({model.discharge_efficiency:.7g}*{level},{most:.7g})"
+    # It is piecewise linear. It bends where either curve does, and at the power limit.
+    curves = model.discharging
+    passed = [*curves.passed, np.interp(curves.limit, curves.outside, curves.passed)]
+    bends = np.append(curves.levels, np.interp(passed, curves.passed_to_level, curves.levels))
+    corners = np.unique(bends.clip(0.0, model.capacity).round(9))
+    widths = np.diff(corners)
+    slopes = np.diff(store.deliverable_at(model, corners)) / widths
+    return "+".join(
+        f"{slope:.7g}*MEDIAN(0,{level}-{start:.7g},{width:.7g})"
+        for start, width, slope in zip(corners, widths, slopes.round(9), strict=False)
+        if slope
+    )
