@@ -58,7 +58,9 @@ leaderboard: .venv/.dev
 	$(BIN)/wind-storage train WindStorageFarms-v0 --seeds 3 --jobs $(JOBS) --out runs
 	$(BIN)/python -m wind_storage_env.agents.ship runs
 	$(BIN)/wind-storage benchmark $(ENVS) $(addprefix --policy ,runs $(BASELINES)) \
-		--episodes 1000 --out results/leaderboard
+		--episodes 1000 --out results/everywhere
+	$(BIN)/wind-storage benchmark $(SOLVED) --policy calibrated --episodes 1000 --out results/calibrated
+	$(BIN)/wind-storage report results/everywhere results/calibrated --out results/leaderboard
 	$(BUDGET) $(SOLVED) --algo ppo --algo sac --algo td3 --out results/100k/short
 	$(BUDGET) $(SOLVED) --algo ppo --tuning sb3 --out results/100k/sb3-ppo
 	$(BUDGET) $(SLOW_ENVS) --algo sac --algo td3 --tuning sb3 --seeds $(SLOW_SEEDS) \
@@ -71,7 +73,7 @@ BUDGET = $(BIN)/wind-storage budget --jobs $(JOBS)
 # With the library's defaults, one run of SAC or TD3 takes about half an hour.
 SLOW_ENVS ?= WindStorage-v0 WindStorageLarge-v0
 SLOW_SEEDS ?= 1
-BASELINES := analytic-printed calibrated newsvendor mpc riskless random
+BASELINES := analytic-printed newsvendor mpc riskless random
 JOBS ?= 2
 
 $(BIN)/python:
