@@ -5,10 +5,11 @@ import sys
 from pathlib import Path
 
 from wind_storage_env._files import write_atomically
-from wind_storage_env.envs.registry import FARMS_ID, SIMULATED_IDS
+from wind_storage_env.envs.registry import FARMS_ID, REAL_TIME_ID, SIMULATED_IDS
 from wind_storage_env.evaluation.policies.lookup import ALGORITHMS, GENERALIST
+from wind_storage_env.scenario import Scenario
 
-from .loading.finding import SHIPPED, agent_folders
+from .loading.finding import SHIPPED, agent_folders, shipped_folder
 from .loading.saved_agent import METADATA_FILE, WEIGHTS_FILE, read_metadata
 
 
@@ -23,7 +24,9 @@ def ship(runs: Path, destination: Path = SHIPPED) -> None:
         runs: The folder that `train` wrote.
         destination: Where the agents go; by default the package's own `trained/`.
     """
-    groups = [Path(env, algorithm) for env in SIMULATED_IDS for algorithm in ALGORITHMS]
+    groups = [
+        Path(env, algorithm) for env in (*SIMULATED_IDS, REAL_TIME_ID) for algorithm in ALGORITHMS
+    ]
     for group in (*groups, Path(FARMS_ID, "ppo")):
         if not (runs / group).is_dir():
             continue
@@ -31,9 +34,10 @@ def ship(runs: Path, destination: Path = SHIPPED) -> None:
         ranked = sorted(saved, key=lambda folder: saved[folder]["checkpoint"]["validation"])
         folder = ranked.pop((len(ranked) - 1) // 2)
         metadata = saved[folder] | {"other_seeds_curves": [saved[one]["curve"] for one in ranked]}
-        place = destination / group
+        scenario = Scenario.from_dict(metadata["scenario"])
+        place = destination / shipped_folder(group.parent.name, scenario) / group.name
         if group.parent.name == FARMS_ID:
-            metadata["name"], place = GENERALIST, place.with_name(GENERALIST)
+            metadata["name"], place = GENERALIST, destination / FARMS_ID / GENERALIST
         write_atomically(place / WEIGHTS_FILE, (folder / WEIGHTS_FILE).read_bytes())
         write_atomically(place / METADATA_FILE, json.dumps(metadata) + "\n")
 

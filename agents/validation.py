@@ -14,7 +14,7 @@ from wind_storage_env.evaluation.running.rollout import hindsight_revenue, roll_
 from wind_storage_env.model.parameters import Array
 
 from .loading.network import Network
-from .loading.relative_units import RelativeUnits
+from .loading.relative_units import ViewUnits, relative_units
 
 
 class Validator:
@@ -44,7 +44,7 @@ class Validator:
 
     def measure_network(self, network: Network, view: str | None = None) -> float:
         """Return `metric` for a network, which acts in scaled units or in the relative view."""
-        relative = RelativeUnits(self._problem) if view == "relative" else None
+        relative = relative_units(self._problem) if view == "relative" else None
         return self.measure(Actor(_NetworkPolicy(network, relative), self._problem))
 
     def measure(self, actor: Actor) -> float:
@@ -63,7 +63,7 @@ class _NetworkPolicy:
 
     batched = True  # it has no memory, so the episodes can run side by side
 
-    def __init__(self, network: Network, view: RelativeUnits | None) -> None:
+    def __init__(self, network: Network, view: ViewUnits | None) -> None:
         self._network, self._view, self.scaled = network, view, view is None
 
     def predict(self, observations: Array) -> Array:

@@ -21,7 +21,7 @@ from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Mask
 from wind_storage_env.typing import Environment
 
-from .loading.relative_units import INPUT_SIZE, RelativeUnits
+from .loading.relative_units import relative_units
 
 Info = dict[str, Any]
 
@@ -37,10 +37,11 @@ class _Translator:
         self.problem = problem = problem_of(env)
         if not problem.layout.ahead or problem.scenario.step_hours != step_hours:
             raise InputError(
-                f"The relative view is for markets with step_hours = {step_hours:g}, such as "
-                "WindStorageFarms-v0, WindStorageMarket-v0 or WindStorageMarketReplay-v0."
+                f"The relative view is for markets with step_hours = {step_hours:g}. Use a market, "
+                "such as WindStorageFarms-v0, and give the view that market's step_hours."
             )
-        self.units, self.states = RelativeUnits(problem), np.empty(0)
+        self.units: Any = relative_units(problem)
+        self.states = np.empty(0)
 
     def observe(self, observations: AnyArray) -> Float32Array:
         """Return the view of the observations at which the next actions will be taken."""
@@ -66,7 +67,7 @@ class _Translator:
             gains = gains * units
         else:
             # No decision changes the wind's own value. Scaled rewards have already left it out.
-            gains = gains - reached[:, problem.layout.wind] * reached[:, problem.layout.price]
+            gains = gains - self.units.wind_value(self._now, reached)
         return np.asarray(gains / self.units.reward_unit(self._now), np.float64)
 
 
@@ -78,11 +79,11 @@ def _view_spaces(env: Environment, base_space: gym.Space[Any]) -> tuple[gym.Spac
             f"The relative view needs the market's own observations, but {env} changes them. "
             "Apply the view first, and other wrappers around it."
         )
-    return Box(-np.inf, np.inf, (INPUT_SIZE,)), Box(-1.0, 1.0, (1,))
+    return Box(-np.inf, np.inf, (relative_units(problem_of(env)).size,)), Box(-1.0, 1.0, (1,))
 
 
 class RelativeView(gym.Wrapper[Float32Array, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Show any hourly market as the generalist sees it, in spaces that do not depend on the farm.
+    """Show any market as the generalist sees it, in spaces that do not depend on the farm.
 
     A model that was trained through this wrapper on some farms can therefore run through it on
     another farm, or on a replayed history.
@@ -95,6 +96,10 @@ class RelativeView(gym.Wrapper[Float32Array, Any, Any, Any], gym.utils.RecordCon
 
     A reward is the environment's, with any credit for stored energy, less the wind's value at the
     step's price. It is divided by roughly what a good hour gains on that farm. `info` is unchanged.
+
+    A real-time market has its own view, of 31 numbers that leave out the wind. An action within 0.4
+    of 0 leaves the battery idle, and beyond ±0.6 it discharges or charges at full power. The reward
+    is the scaled one. Give that market's `step_hours`.
 
     Args:
         env: A market: generated or replayed, one farm or many, raw or scaled. Wrappers that change

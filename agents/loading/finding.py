@@ -12,7 +12,7 @@ from typing import Any
 from wind_storage_env._files import PathLike, local_path
 from wind_storage_env.envs.policy import check_spaces_kept
 from wind_storage_env.envs.problem import Problem, problem_of
-from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, REAL_TIME_REPLAY_ID, SIMULATED_IDS
+from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, REAL_TIME_ID, SIMULATED_IDS
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.policies.lookup import GENERALIST, SHIPPED_AGENTS, Groups
 from wind_storage_env.evaluation.policies.marks import MarkedPolicy
@@ -74,30 +74,39 @@ def load_agent(source: PathLike, env: Environment) -> TrainedAgent:
 
 
 def tuned_id(name: str, scenario: Scenario) -> str:
-    """Return the id whose hyperparameters and shipped agents apply. All markets share one.
+    """Return the id whose hyperparameters apply. All markets share one.
 
     Real-time markets have their own.
     """
     if scenario.real_time is not None:
-        return REAL_TIME_REPLAY_ID
+        return REAL_TIME_ID
     return name if scenario.outlook is None else MARKET_ID
 
 
+def shipped_folder(name: str, scenario: Scenario) -> str:
+    """Return the folder of an id's shipped agents. A real-time market's are for its own step."""
+    step = f"-{60 * scenario.step_hours:.0f}min" if scenario.real_time else ""
+    return tuned_id(name, scenario) + step
+
+
 def shipped_names(scenario: Scenario) -> list[str]:
-    """Return the names of the shipped agents that were trained on exactly this scenario."""
+    """Return the shipped agents for exactly this scenario, or for a real-time market's step."""
+    if scenario.real_time is not None:
+        return sorted(folder.name for folder in SHIPPED.glob(f"{shipped_folder('', scenario)}/*"))
     return [folder.name for folder in _trained_for(sorted(SHIPPED.glob("*/*")), Problem(scenario))]
 
 
 def load_shipped(algorithm: str, problem: Problem, env_name: str) -> TrainedAgent:
     """Load the shipped agent that was trained on this scenario, or else the one for this id."""
     folders = sorted(SHIPPED.glob(f"*/{algorithm}"))
-    own_id = FARMS_ID if algorithm == GENERALIST else tuned_id(env_name, problem.scenario)
+    own_id = FARMS_ID if algorithm == GENERALIST else shipped_folder(env_name, problem.scenario)
     same_id = [folder for folder in folders if folder.parent.name == own_id]
     for folder in _trained_for(folders, problem) or same_id:
         return saved_agent.read_agent(folder, problem)
     raise InputError(
-        f"No {algorithm} agent ships for {env_name}, only for {', '.join(SIMULATED_IDS)}. Train "
-        f"one with `wind-storage train ... --algo {algorithm} --out DIR`, and give --policy DIR."
+        f"No {algorithm} agent ships for {env_name}, only for {', '.join(SIMULATED_IDS)}. For "
+        "real-time markets there is ppo, at steps of 5 and 15 minutes. Train one with "
+        f"`wind-storage train ... --algo {algorithm} --out DIR`, and give --policy DIR."
     )
 
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.sources.farms.farm_description import ERROR_POINTS, farm_numbers
-from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array
 from wind_storage_env.model.scaling import squash
 from wind_storage_env.model.store import absorbable_at, deliverable_at
 from wind_storage_env.model.units import Units
 
-INPUT_SIZE = 83
+from .dispatch_units import DispatchUnits
+
 # The later steps are summarised over each of these horizons, counted in steps.
 _HORIZONS = np.array([2, 4, 6, 9, 12, 17, 24])
 # This many later prices, and later winds, are also shown one by one.
@@ -57,9 +57,9 @@ class RelativeUnits:
     `observe` and `commitments_of` match those of scaled `Units`, so a saved agent can hold either.
     """
 
+    size = 83
+
     def __init__(self, problem: Problem) -> None:
-        if problem.dispatched:
-            raise InputError("The relative view is not for a real-time market. Use scaled units.")
         self._layout = problem.layout
         # One market's observations do not end in the farm's numbers, so those are kept here.
         self._own = farm_numbers(Units(problem.scenario))
@@ -113,7 +113,7 @@ class RelativeUnits:
         )
 
     def inputs(self, now: Situation) -> Float32Array:
-        """Return a row of `INPUT_SIZE` numbers near unit scale for each observation.
+        """Return a row of `size` numbers near unit scale for each observation.
 
         A price is shown as its rise over the coming price, in units of the next day's spread of
         prices. An energy is shown in units of the battery's power.
@@ -175,6 +175,18 @@ class RelativeUnits:
         curtailed = np.maximum((-actions - _CURTAILING_ACTION) / (1 - _CURTAILING_ACTION), 0) ** 2
         return np.asarray(above_least * (1 - curtailed) - now.farm.most_bought, np.float64)
 
+    def wind_value(self, now: Situation, reached: AnyArray) -> AnyArray:
+        """Return the wind's worth at the price, in the step that led to `reached`."""
+        return np.asarray(reached[:, self._layout.wind] * reached[:, self._layout.price])
+
     def reward_unit(self, now: Situation) -> Array:
         """Return roughly what a good step gains. Rewards in this unit weigh all farms alike."""
         return np.asarray((now.power + now.farm.error_std_40) * now.farm.price_std / 2)
+
+
+ViewUnits = RelativeUnits | DispatchUnits
+
+
+def relative_units(problem: Problem) -> ViewUnits:
+    """Return the relative view's units for either kind of market."""
+    return DispatchUnits(problem) if problem.dispatched else RelativeUnits(problem)

@@ -25,7 +25,7 @@ from wind_storage_env.typing import Environment
 
 from .farm_ranges import changed_settings, outside_ranges, ranges_of
 from .network import Network
-from .relative_units import RelativeUnits
+from .relative_units import ViewUnits, relative_units
 
 AGENT_FORMAT = 1
 METADATA_FILE, WEIGHTS_FILE, MODEL_FILE = "agent.json", "weights.npz", "model.zip"
@@ -84,7 +84,7 @@ class TrainedAgent(Policy):
             {key: curve[key] for key in ("seed", "metric", "steps", "values")}
             for curve in (metadata["curve"], *metadata.get("other_seeds_curves", []))
         ]
-        self._units: Problem | RelativeUnits = self.problem.in_units(scaled=True)
+        self._units: Problem | ViewUnits = self.problem.in_units(scaled=True)
         trained_on = Scenario.from_dict(metadata["scenario"])
         # The two kinds of market have observations of the same length, with other meanings.
         if (trained_on.real_time is not None) != self.layout.dispatched:
@@ -98,7 +98,7 @@ class TrainedAgent(Policy):
                     f"The {self.name} agent is for markets with step_hours = "
                     f"{trained_on.step_hours:g}. Use one, or train an agent here."
                 )
-            self._units = RelativeUnits(self.problem)
+            self._units = relative_units(self.problem)
         # An agent of one market can run among many farms. It then leaves their numbers unread.
         elif network.inputs not in (self.layout.size, self.layout.farm.start):
             raise InputError(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, REAL_TIME_REPLAY_ID, SIMULATED_IDS
+from wind_storage_env.envs.registry import FARMS_ID, MARKET_ID, REAL_TIME_ID, SIMULATED_IDS
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.evaluation.policies.lookup import ALGORITHMS
 
@@ -41,7 +41,7 @@ def hyperparameters_for(
         raise InputError(f"The tuning is {tuning!r}. {suggest(tuning, TUNINGS)}")
     tables = tomllib.loads(FILE.read_text(encoding="utf-8"))
     tuned = tables.get(tuning, {})
-    is_a_market = env in (FARMS_ID, REAL_TIME_REPLAY_ID)
+    is_a_market = env in (FARMS_ID, REAL_TIME_ID)
     ids = [MARKET_ID, env] if is_a_market else [env] if env in SIMULATED_IDS else []
     # Stable-Baselines3's defaults are the same in every environment.
     own = [] if tuning == "sb3" else ids

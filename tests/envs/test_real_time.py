@@ -259,7 +259,7 @@ def test_a_scenario_file_keeps_the_market(tmp_path):
     env = gym.make(REAL_TIME, data=history(), scenario=tmp_path / "west.toml")
     assert env.unwrapped.scenario == fitted
     assert env.spec.max_episode_steps == 672
-    with pytest.raises(InputError, match="only on a history"):
+    with pytest.raises(InputError, match="use WindStorageRealTime-v0"):
         gym.make("WindStorageMarket-v0", scenario=fitted)
     with pytest.raises(InputError, match=REAL_TIME):
         gym.make("WindStorageMarketReplay-v0", scenario=fitted, data=history())

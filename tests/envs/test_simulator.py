@@ -27,10 +27,6 @@ def winds(env, steps=12):
 def test_a_simulator_stands_at_the_observation_with_a_future_of_its_own(any_env, scaled):
     env = gym.make(any_env[0], scaled=scaled, **any_env[1]).unwrapped
     observation = env.reset(seed=3)[0]
-    if env.layout.dispatched:
-        with pytest.raises(InputError, match="no simulator"):
-            env.simulator(observation)
-        return
     assert winds(env.simulator(observation, seed=3)) != pytest.approx(
         winds(copy.deepcopy(env)), 1e-3
     )

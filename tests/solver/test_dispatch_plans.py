@@ -156,7 +156,7 @@ def test_the_induction_equals_a_search_of_every_future():
         return 0.9 * total
 
     tables, series = np.zeros((5, 11, 6), np.float32), np.array([day_ahead, winds], float)
-    solve_values(model.as_record()[0], chain_of(scenario, within_bands=True), *series, tables)
+    solve_values(model.as_record()[0], chain_of(scenario, fineness=1), *series, tables)
     regimes = [(band, recent) for recent in (-1, 0, 1) for band in (0, 1)]
     searched = [[value_after(0, level, *regime) for regime in regimes] for level in range(11)]
     assert tables[0] == pytest.approx(np.array(searched), rel=1e-5)
@@ -180,7 +180,7 @@ def test_expected_errors_are_the_means_of_drawn_ones():
     means = np.linspace(-1, 1, 21)
     factors = np.column_stack([np.ones(21), np.linspace(0.5, 3, 21)]).ravel()
     scenario = market(real_time=SPIKY | {"recent_means": means, "recent_factors": factors})
-    expected = expected_errors(chain_of(scenario, within_bands=True), 12)
+    expected = expected_errors(chain_of(scenario, fineness=1), 12)
     drawn = drawn_errors(scenario, 100_000, 12, band=1, recent=1.0)
     assert expected[:, -1] == pytest.approx(drawn.mean(axis=1), abs=0.03)
     assert expected[0, -1] == pytest.approx(0.25 * -0.75 + 0.75 * 3.5)

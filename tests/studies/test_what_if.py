@@ -9,7 +9,7 @@ from studies.peaky import LOSSLESS, REPLAY, peaky
 from wind_storage_env import InputError, size_storage
 from wind_storage_env.model.dynamics import SettlementInputs, settle_on_schedule, store_flows
 from wind_storage_env.model.parameters import build_model
-from wind_storage_env.scenario.markets import DEFAULT_MARKET, market_scenario
+from wind_storage_env.scenario.markets import market_scenario
 
 
 def test_each_what_if_where_it_can_be_worked_out():
@@ -150,7 +150,7 @@ def test_a_step_on_schedule(commitment, wind, after, revenue):
     """The wind is expected at 6 MWh, the price is 50, and the imbalance price 70."""
     store = LOSSLESS | {"capacity": 20, "wear_cost": 10}
     grid = {"export_power": 10, "import_power": 5}
-    model = build_model(market_scenario(DEFAULT_MARKET).replace(storage=store, grid=grid))
+    model = build_model(market_scenario().replace(storage=store, grid=grid))
     step = SettlementInputs(wind, 50.0, 70.0, 70.0, 0.0)
     level, earned, shortfall, excess = settle_on_schedule(model, 4.0, commitment, 6.0, step)
     assert (level, earned) == (after, revenue)

@@ -18,7 +18,7 @@ from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.arguments import make_problem
 from wind_storage_env.envs.credit import Credit
 from wind_storage_env.envs.problem import Problem
-from wind_storage_env.envs.registry import ENTRY_POINT, EPISODE_STEPS, VECTOR_ENTRY_POINT
+from wind_storage_env.envs.registry import ENTRY_POINT, VECTOR_ENTRY_POINT
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model.layout import Layout
 from wind_storage_env.model.parameters import Array, Keys
@@ -139,7 +139,7 @@ class EnvBase(RenamedAttributes):
         observation: ArrayLike,
         seed: int | Sequence[int] | None = None,
         *,
-        max_episode_steps: int = EPISODE_STEPS,
+        max_episode_steps: int | None = None,
     ) -> Any:
         """Make an environment that stands at an observation, for a planner to try actions in.
 
@@ -152,7 +152,7 @@ class EnvBase(RenamedAttributes):
             seed: Decides the future. Row i gets seed + i, or its own entry of a list. By default
                 one is drawn from `np_random`.
             max_episode_steps: The steps after which it is truncated, and stays so. The default is
-                168, and −1 means never.
+                168, or 672 in a real-time market, and −1 means never.
 
         Returns:
             A single environment for one observation, and a vector environment for rows.
@@ -169,7 +169,7 @@ class EnvBase(RenamedAttributes):
         """
         seed = int(self.np_random.integers(1 << 63)) if seed is None else seed
         states, problem = _raw_observations(self.problem, observation), self.problem.modelled
-        steps = max_episode_steps
+        steps = problem.model.episode_steps if max_episode_steps is None else max_episode_steps
         limit = -1 if steps == -1 else whole_number("max_episode_steps", steps, 1)
         # Each of the two subclasses must be able to make the other, so neither can be imported.
         if states.ndim == 1:

@@ -17,12 +17,11 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from wind_storage_env.envs.registry import MARKET_ID, REAL_TIME_REPLAY_ID
+from wind_storage_env.envs.registry import MARKET_ID
 from wind_storage_env.envs.sources.history.replay import Replay
 from wind_storage_env.envs.sources.history.replayed import Replayed
 from wind_storage_env.envs.sources.market.generated import Generated
 from wind_storage_env.envs.sources.modelled import Modelled
-from wind_storage_env.envs.sources.real_time.dispatched import Dispatched
 from wind_storage_env.envs.sources.source import Source
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, records_of
@@ -148,13 +147,6 @@ class Problem(Units):
     def source(self) -> Source:
         """What supplies the wind, the prices and what is known ahead."""
         units = Units(self.scenario, self.scaled)
-        if self.dispatched:
-            if self.replay is None:
-                raise InputError(
-                    "A real-time market runs only on a history, and has no simulator. Give data= "
-                    f"(or --data), with {REAL_TIME_REPLAY_ID}."
-                )
-            return Dispatched(units, self.replay)
         if self.replay is not None:
             return Replayed(units, self.replay, self.real_time)
         return Modelled(units) if self.scenario.outlook is None else Generated(units)

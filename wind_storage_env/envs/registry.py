@@ -11,6 +11,7 @@ REPLAY_ID = "WindStorageReplay-v0"
 MARKET_ID = "WindStorageMarket-v0"
 MARKET_REPLAY_ID = "WindStorageMarketReplay-v0"
 FARMS_ID = "WindStorageFarms-v0"
+REAL_TIME_ID = "WindStorageRealTime-v0"
 REAL_TIME_REPLAY_ID = "WindStorageRealTimeReplay-v0"
 _MODELLED_PRESETS = {
     "WindStorage-v0": "basic",
@@ -23,7 +24,8 @@ _REPLAY_PRESETS = {
     MARKET_REPLAY_ID: "market-replay",
     REAL_TIME_REPLAY_ID: "real-time-replay",
 }
-PRESET_BY_ID = {**_MODELLED_PRESETS, MARKET_ID: "market", **_REPLAY_PRESETS, FARMS_ID: "farms"}
+_MARKET_PRESETS = {MARKET_ID: "market", REAL_TIME_ID: "real-time"}
+PRESET_BY_ID = {**_MODELLED_PRESETS, **_MARKET_PRESETS, **_REPLAY_PRESETS, FARMS_ID: "farms"}
 # The ids of the paper's model that need no data.
 MODELLED_IDS = tuple(_MODELLED_PRESETS)
 # Those that need no data: the leaderboard's, for which agents ship.

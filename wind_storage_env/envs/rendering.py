@@ -54,16 +54,13 @@ def draw(
 
 def _ahead(units: Units, observation: Float32Array) -> tuple[Array, Array]:
     """The prices shown, and the day-ahead positions where moving from them costs."""
-    if (outlook := units.scenario.outlook) is None:
+    if units.scenario.outlook is None:
         return np.empty(0), np.empty(0)
     raw, layout = units.states_of(observation.astype(np.float64)), units.layout
     if layout.dispatched:  # The day-ahead prices are hourly, and the picture counts steps.
         hours = round(raw[layout.hour], 4) % 1 + np.arange(layout.ahead) * units.scenario.step_hours
         return raw[layout.prices_ahead][(hours + 1e-3).astype(np.int64)], np.empty(0)
-    count, forecast = (
-        round(known_ahead.steps_published(units.model, round(raw[layout.hour], 3), hour))
-        for hour in (outlook.price_hour, outlook.forecast_hour)
-    )
+    count, forecast = map(int, known_ahead.steps_known(units.scenario, round(raw[layout.hour], 3)))
     prices = raw[layout.prices_ahead]
     positions = dynamics.day_ahead_position(units.model, raw[layout.forecasts_ahead], prices)
     return prices[:count], positions[: min(count, forecast) if units.model.adjustment_cost else 0]

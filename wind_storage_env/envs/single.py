@@ -70,9 +70,9 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
     units. It also has `surplus` where that can be sold, the day-ahead `position` and the
     `adjustment_cost` where moving from the position costs, and `farm` on "WindStorageFarms-v0".
 
-    **Real-time markets.** On "WindStorageRealTimeReplay-v0" the observation shows the coming step's
-    own wind and price, and the store is asked for the commitment less that wind. `info` has the net
-    `export`, which is paid the price. Episodes have 672 steps.
+    **Real-time markets.** On "WindStorageRealTime-v0" and its replay, the observation shows the
+    coming step's own wind and price, and the store is asked for the commitment less that wind.
+    `info` has the net `export`, which is paid the price. Episodes have 672 steps.
 
     **Starting state.** An empty store, with wind and price in their long-run distribution. A replay
     starts at a seeded step of its split. See `reset` for other starts.
@@ -127,7 +127,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             valued at the mean price of this many coming hours. The default is 0, for no credit.
         site: One of the paper's sites, from 0 to 21, for "WindStoragePaper-v0" and
             "WindStorageLarge-v0". The default is 15.
-        market: "dk1" (the default) or "gb", for "WindStorageMarket-v0".
+        market: "dk1" (the default) or "gb", for "WindStorageMarket-v0". "ercot" (the default) or
+            "nyc", for "WindStorageRealTime-v0".
         farms: For "WindStorageFarms-v0": "train" (the default), "validation", "test", a
             scenario or its file, or a list of scenarios.
         spaces: "shared" gives farms of your own the spaces of those three sets, so that a model
@@ -328,13 +329,13 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self, action: float, wind: float, price: float, observation: Observation, truncated: bool
     ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """The rest of `step` in a real-time market, whose agent has seen this wind and price."""
-        model = self._model
+        model, before = self._model, self._level
         if self._scaled:
             action = -1.0 if action < -1.0 else action if action < 1.0 else 1.0
             commitment = commitment_of_action(model, wind, action)
         else:
             commitment = cut_request(model, action, wind)
-        self._level, revenue, export, spill = dispatch(model, self._level, commitment, wind, price)
+        self._level, revenue, export, spill = dispatch(model, before, commitment, wind, price)
         info = {
             "commitment": commitment,
             "wind": wind,
@@ -344,8 +345,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             "spill": spill,
             "export": export,
         }
-        if self._recent_steps is not None:
-            self._recent_steps.append((export, wind, price, self._level))
+        if self._watched:
+            self._watch(before, info)
         observation[LEVEL] = (self._level - self._level_centre) / self._level_unit
         reward = dispatch_reward(model, revenue, wind, price) if self._scaled else revenue
         if self._credit is not None:
@@ -420,9 +421,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
             state[LEVEL], step = level_before, self._steps_before + taken - 1
             info["regret"] = self._yardstick.regret_of(self._key, step, state, info["commitment"])
         if self._recent_steps is not None:
-            self._recent_steps.append(
-                (info["commitment"], info["wind"], info["price"], self._level)
-            )
+            sold = info.get("export", info["commitment"])
+            self._recent_steps.append((sold, info["wind"], info["price"], self._level))
 
 
 def _read_action(action: object) -> float:

@@ -22,7 +22,7 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba.extending import intrinsic, overload, register_jitable
 
 from wind_storage_env.model import dispatch, dynamics, noise, parameters, scaling, store
-from wind_storage_env.model.market import generator, known_ahead, step_table
+from wind_storage_env.model.market import generator, known_ahead, real_time_steps, step_table
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -185,7 +185,8 @@ _WITHOUT_CURVES: dict[object, Callable[..., Any]] = {
 
 # From here on, compiled code can call the model's plain functions.
 inlined(parameters.farm_number)
-for _module in (store, dynamics, dispatch, noise, known_ahead, scaling, step_table, generator):
+_MARKET = known_ahead, step_table, generator, real_time_steps
+for _module in (store, dynamics, dispatch, noise, scaling, *_MARKET):
     for _function in vars(_module).values():
         is_own = inspect.isfunction(_function) and _function.__module__ == _module.__name__
         if is_own and _function in _WITHOUT_CURVES:

@@ -86,6 +86,11 @@ def price_with(model: Model, error: Any, day_ahead: Any) -> Any:
     return day_ahead + error * (model.error_scale + abs(day_ahead))
 
 
+def band_of(band_ends: Array, error: Any) -> Any:
+    """The band of the chain in which an error lies."""
+    return np.searchsorted(band_ends, error)
+
+
 def next_recent_error(model: Model, recent: float, error: float) -> float:
     """Move the exponential mean of the errors on by one step. A spike counts only up to a limit."""
     counted = min(max(error, model.least_error), model.most_error)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from wind_storage_env.model.layout import Layout
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import FORECAST_REACH, HOURS_AHEAD
-from wind_storage_env.scenario.sections import MAX_PAIRS, Storage, efficiency_range
+from wind_storage_env.scenario.sections import MAX_PAIRS, NO_WIND, Storage, efficiency_range
 
 Array = NDArray[np.float64]
 Float32Array = NDArray[np.float32]
@@ -322,6 +322,18 @@ def _curves(storage: Storage, way: str, limit: float) -> Curves:
     return Curves(min(limit, _VAST), float(to_level[-2]), *corners)
 
 
+@functools.lru_cache(maxsize=64)
+def hourly_market(scenario: Scenario) -> Scenario:
+    """The day-ahead market that lies under a real-time one, with a step of an hour.
+
+    Its farm is shrunk, so that an hour's forecast is in MWh for each of the real-time steps.
+    """
+    wind, step = scenario.wind, scenario.step_hours
+    rated = max(_given(wind.rated_power, 0.0) * step, NO_WIND)
+    shrunk = dataclasses.replace(wind, mean=wind.mean * step, rated_power=rated, ar=())
+    return Scenario(wind=shrunk, price=scenario.price, outlook=scenario.outlook)
+
+
 def _dispatched(model: Model, scenario: Scenario) -> Model:
     """Change a market's constants into those of a real-time market."""
     error = scenario.real_time
@@ -331,9 +343,16 @@ def _dispatched(model: Model, scenario: Scenario) -> Model:
     full_in, full_out = np.where(
         np.isfinite(limits), limits, _whole_store(scenario.storage)
     ).tolist()
+    # The default limits lie where the worst error takes the worst day-ahead price.
+    hourly = build_model(hourly_market(scenario))
+    farthest = error.error_scale + max(abs(hourly.price_floor), abs(hourly.price_cap))
+    floor = hourly.price_floor + farthest * min(error.errors[0], 0.0)
+    cap = hourly.price_cap + farthest * max(error.errors[-1], 0.0)
     return dataclasses.replace(
         model,
         dispatched=True,
+        price_floor=_given(scenario.price.floor, floor),
+        price_cap=_given(scenario.price.cap, cap),
         lags=1,
         ahead=HOURS_AHEAD,
         import_limit=0.0 - model.min_commitment,

@@ -18,7 +18,7 @@ def observation_scaling(model: Model) -> tuple[Array, Array]:
     """The centre and unit of each entry: a scaled observation is (entry − centre) / unit.
 
     A market's later prices are centred on the coming one instead, and then pass through `squash`.
-    So does a real-time market's own price, and there every price passes through asinh instead.
+    So does a real-time market's own price, which then passes through `squash_more` as well.
     """
     layout, half_store = model.layout, model.capacity / 2
     centre, unit = np.full(layout.size, model.wind_mean), np.full(layout.size, model.wind_scale)
@@ -31,7 +31,6 @@ def observation_scaling(model: Model) -> tuple[Array, Array]:
         centre[later], unit[later] = 0.0, model.price_scale / 2
     if layout.dispatched:
         centre[layout.price] = 0.0
-        unit[layout.price] = unit[layout.prices_ahead.start] = model.price_scale / 2
         spread = (model.most_error - model.least_error) / 4
         centre[layout.recent_error], unit[layout.recent_error] = 0.0, spread or 1.0
     return centre, unit
@@ -46,6 +45,11 @@ def unsquash(value: Array) -> Array:
     """The inverse of `squash`."""
     stretched: Array = value * (np.abs(value) + np.sqrt(value * value + 4.0)) / 2
     return stretched
+
+
+def squash_more(squashed: Any) -> Any:
+    """A second `squash`, for prices whose spikes are hundreds of times their usual size."""
+    return 2.0 * squash(squashed)
 
 
 def action_centre(model: Model, forecast: Any) -> Any:

@@ -87,19 +87,22 @@ class Units:
         if self.scaled and layout.ahead:
             first, others = layout.prices_ahead.start, self._relative_prices
             rises = seen[..., others] - np.asarray(states)[..., first, None] / unit[..., others]
-            seen[..., others] = np.arcsinh(rises) if layout.dispatched else scaling.squash(rises)
+            seen[..., others] = scaling.squash(rises)
             if layout.dispatched:
-                seen[..., first] = np.arcsinh(seen[..., first])
+                seen[..., first] = scaling.squash(seen[..., first])
+                seen[..., layout.price] = scaling.squash_more(seen[..., layout.price])
         return np.asarray(seen, np.float32)
 
     def _states_of(self, observations: Array, centre: Array, unit: Array) -> Array:
-        states, layout = observations * unit + centre, self.layout
+        layout = self.layout
+        if self.scaled and layout.dispatched:
+            observations, first = observations.astype(np.float64), layout.prices_ahead.start
+            observations[..., first] = scaling.unsquash(observations[..., first])
+            observations[..., layout.price] = scaling.unsquash(observations[..., layout.price] / 2)
+        states = observations * unit + centre
         if self.scaled and layout.ahead:
             first, others = layout.prices_ahead.start, self._relative_prices
-            stretch = np.sinh if layout.dispatched else scaling.unsquash
-            if layout.dispatched:
-                states[..., first] = np.sinh(observations[..., first]) * unit[first] + centre[first]
-            rises = stretch(observations[..., others]) * unit[..., others]
+            rises = scaling.unsquash(observations[..., others]) * unit[..., others]
             states[..., others] = states[..., first, None] + rises
         return states
 

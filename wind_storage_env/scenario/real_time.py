@@ -97,6 +97,12 @@ class RealTime(Section):
             if (np.diff(getattr(self, name)) < 0).any():
                 raise InputError(f"real_time.{name} falls somewhere; put it in rising order.")
 
+    @property
+    def band_ends(self) -> NDArray[np.float64]:
+        """The error at which each band but the last ends, halfway to the next band's first."""
+        errors = self.table("errors")
+        return np.asarray((errors[:-1, -1] + errors[1:, 0]) / 2)
+
     def table(self, name: str) -> NDArray[np.float64]:
         """Give one of the chain's lists its rows and columns.
 

@@ -164,6 +164,27 @@ class Scenario(Section):
         if self.wind.rated_power is None:
             raise InputError("A scenario with an [outlook] needs wind.rated_power, in MW.")
 
+    def fitted_chain(self) -> RealTime:
+        """Get `real_time`, to plan or to generate prices with.
+
+        Raises:
+            InputError: If its chain was fitted to steps of another length.
+        """
+        chain = self.real_time
+        assert chain is not None
+        if chain.move_hours and not math.isclose(chain.move_hours, self.step_hours, rel_tol=0.01):
+            raise InputError(
+                f"The scenario's price errors were fitted to steps of {60 * chain.move_hours:.0f} "
+                f"minutes, so it cannot plan or generate steps of {60 * self.step_hours:.0f}. Fit "
+                "it again at this step. A replay with no scenario fits its own."
+            )
+        return chain
+
+    @property
+    def has_wind(self) -> bool:
+        """Whether there is a wind farm. A real-time market may have a battery alone."""
+        return self.wind.rated_power is None or self.wind.rated_power > sections.NO_WIND
+
     @property
     def wind_spread(self) -> float:
         """The width in MWh of uniform noise with the wind's variance: β = 2√3 σ_Y Δτ."""

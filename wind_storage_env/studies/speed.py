@@ -13,12 +13,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
-from wind_storage_env.data.history.record import History
-from wind_storage_env.envs.registry import EPISODE_STEPS, MARKET_ID, REAL_TIME_REPLAY_ID
+from wind_storage_env.envs.registry import EPISODE_STEPS, MARKET_ID, REAL_TIME_ID
 from wind_storage_env.errors import whole_number
 from wind_storage_env.evaluation.results.text_tables import Table
+from wind_storage_env.model.parameters import REAL_TIME_EPISODE_STEPS
 
 _OURS = "wind_storage_env:WindStorage-v0"
 _MARKET = f"wind_storage_env:{MARKET_ID}"
@@ -68,14 +67,14 @@ def _cases() -> Iterator[tuple[str, str, int | None, float, Callable[..., Timer]
     single, batched = 50 * EPISODE_STEPS, 3 * (EPISODE_STEPS + 1)
     raw: dict[str, Any] = {"id": _OURS}
     market = {"id": _MARKET, "scaled": True}
-    real_time = {"id": REAL_TIME_REPLAY_ID, "scaled": True, "outlook": {"timezone": "UTC"}}
+    real_time = {"id": f"wind_storage_env:{REAL_TIME_ID}", "scaled": True}
     for case, steps, target, settings in (
         ("1 environment, raw", single, 4.0, raw),
         ("1 environment, scaled", single, 4.0, raw | {"scaled": True}),
         ("1 environment, regret", single, 1.0, raw | {"regret": True}),
         ("1 market, scaled", single, 2.0, market),
         ("1 market, scaled, regret", single // 5, 0.15, market | {"regret": True}),
-        ("1 real-time market, scaled", single, 2.0, real_time | {"data": _made_up_history()}),
+        ("1 real-time market, scaled", single, 3.0, real_time),
     ):
         yield case, "Pendulum-v1", steps, target, functools.partial(_single_timer, steps), settings
     for case, count, target, settings in (
@@ -83,18 +82,15 @@ def _cases() -> Iterator[tuple[str, str, int | None, float, Callable[..., Timer]
         ("1,024 environments, raw", 1024, 3.0, raw),
         ("4,096 environments, raw", 4096, 2.0, raw),
         ("1,024 markets, scaled", 1024, 1.0, market),
+        ("1,024 real-time markets, scaled", 1024, 0.8, real_time),
     ):
-        timer = functools.partial(_vector_timer, count, batched)
-        yield case, "CartPole-v1", count * batched, target, timer, settings
+        # Whole episodes, so that the time includes generating them.
+        steps = REAL_TIME_EPISODE_STEPS + 1 if settings is real_time else batched
+        timer = functools.partial(_vector_timer, count, steps)
+        yield case, "CartPole-v1", count * steps, target, timer, settings
     yield "a new process", "Pendulum-v1", None, 1.3, _start_up_timer, raw
     yield "a new process, market", "Pendulum-v1", None, 3.0, _start_up_timer, {"id": _MARKET}
-
-
-def _made_up_history() -> History:
-    """Sixty days of random wind and prices, in steps of five minutes."""
-    random, rows = np.random.default_rng(0), 60 * 24 * 12
-    wind, price = random.uniform(0, 8, rows), random.normal(30, 20, rows)
-    return History(np.datetime64("2024-01-01T00:00"), wind, price, step_hours=1 / 12)
+    yield "a new process, real-time market", "Pendulum-v1", None, 3.0, _start_up_timer, real_time
 
 
 def speed_table(speeds: list[Speed]) -> Table:
@@ -122,7 +118,7 @@ def speed_table(speeds: list[Speed]) -> Table:
         rows,
         notes=[
             f"The environment is WindStorage-v0, and the market {MARKET_ID}. "
-            f"The real-time market is {REAL_TIME_REPLAY_ID}, on made-up data. "
+            f"The real-time market is {REAL_TIME_ID}. "
             "A new process has empty caches."
         ],
     )

@@ -65,7 +65,7 @@ def estimate_market(
     forecast = as_published.corrected_forecast(rows, scenario) / step
     if _has_forecast(rows):
         forecast[np.isnan(rows.columns["wind_forecast"])] = np.nan
-    wind, error_shape = _fit_errors(rows.wind / step - forecast, forecast / rated, rated)
+    wind, error_shape = fit_wind_errors(rows.wind / step - forecast, forecast / rated, rated)
     scenario = scenario.replace(wind=wind, outlook={"error_shape": error_shape})
     scenario = scenario.replace(outlook=fit_weather(forecast, scenario))
     usual = rows
@@ -122,7 +122,7 @@ def fit_forecast_bias(history: History, mean: float) -> tuple[float, float]:
     return slope, (wind.mean() - slope * forecast.mean()) / step
 
 
-def _fit_errors(errors: Floats, shares: Floats, rated: float) -> tuple[WindKeys, Floats]:
+def fit_wind_errors(errors: Floats, shares: Floats, rated: float) -> tuple[WindKeys, Floats]:
     """Fit the forecast's errors, in MW. `shares` is the forecast as a share of the rated power.
 
     The first result is the keys `ar` and `std` of `wind`. The second is `outlook.error_shape`: the

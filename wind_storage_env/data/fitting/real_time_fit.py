@@ -1,15 +1,18 @@
 """Fitting a real-time market to a history: the wind, the day-ahead price and the price's error."""
 
 import numpy as np
+from scipy import stats
 
 from wind_storage_env.data.fitting.chain_fit import fit_chain
+from wind_storage_env.data.fitting.generator_fit import fit_prices, fit_weather
 from wind_storage_env.data.fitting.market_fit import (
     check_enough_hours,
     fit_forecast_bias,
+    fit_wind_errors,
     ordinary_battery,
 )
 from wind_storage_env.data.history import periods
-from wind_storage_env.data.history.day_ahead import hourly_outlook
+from wind_storage_env.data.history.day_ahead import HourlyOutlook, hourly_outlook
 from wind_storage_env.data.history.record import History
 from wind_storage_env.model.dispatch import price_error
 from wind_storage_env.model.parameters import build_model
@@ -19,6 +22,7 @@ from wind_storage_env.scenario.sections import NO_WIND
 
 # The recent mean cuts this share of the errors at either end.
 _CUT_SHARE = 0.02
+_SCARCE_SHARE = 0.01
 
 
 def estimate_real_time(history: History, timezone: str) -> Scenario:
@@ -54,4 +58,33 @@ def estimate_real_time(history: History, timezone: str) -> Scenario:
     # As in a replay, a row without wind is a gap.
     chain = fit_chain(build_model(scenario), np.where(np.isnan(history.wind), np.nan, errors))
     chain["move_hours"] = step
-    return scenario.replace(real_time=chain).as_made(periods.span(history))
+    scenario = _with_generator(scenario.replace(real_time=chain), history, outlook)
+    return scenario.as_made(periods.span(history))
+
+
+def _with_generator(scenario: Scenario, history: History, outlook: HourlyOutlook) -> Scenario:
+    """Add what only a generated market needs: its day-ahead prices, forecasts and wind."""
+    step, rated = history.step_hours, scenario.wind.rated_power or NO_WIND
+    hourly, forecasts = (
+        Scenario(wind=scenario.wind, outlook=scenario.outlook),
+        outlook.forecasts / step,
+    )
+    # A few days of scarcity would otherwise set the spread of every day.
+    prices = outlook.prices.clip(*np.quantile(outlook.prices, [_SCARCE_SHARE, 1 - _SCARCE_SHARE]))
+    day_ahead = history.with_columns(lambda _: prices, step_hours=1.0)
+    scenario = scenario.replace(**fit_prices(day_ahead, forecasts, hourly))
+    # The generator's prices are nearly Gaussian, so it damps those below zero to the real mean.
+    if score := prices.std() and prices.mean() / prices.std():
+        gaussian = prices.std() * (stats.norm.pdf(score) - score * stats.norm.sf(score))
+        real = np.maximum(-outlook.prices, 0).mean()
+        scenario = scenario.replace(
+            outlook={"negative_factor": real / gaussian if real < gaussian else 1}
+        )
+    if not scenario.has_wind:
+        return scenario
+    expected = forecasts[outlook.hour_of]
+    wind, error_shape = fit_wind_errors(history.wind / step - expected, expected / rated, rated)
+    weather = fit_weather(forecasts, hourly)
+    return scenario.replace(wind=wind, outlook=weather).replace(
+        outlook={"error_shape": error_shape}
+    )

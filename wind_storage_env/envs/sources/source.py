@@ -25,6 +25,7 @@ from wind_storage_env.model.dynamics import SettlementInputs, wind_forecast
 from wind_storage_env.model.layout import WIND
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.known_ahead import fill_outlooks
+from wind_storage_env.model.market.real_time_steps import fill_observations
 from wind_storage_env.model.market.step_table import StepTable, position_at
 from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys, wind_weights
 from wind_storage_env.model.units import Units, observe_states
@@ -141,7 +142,7 @@ class Source(RenamedAttributes, ABC):
         from wind_storage_env.solver.stationary.cache import solve
 
         if self.model.dispatched:
-            return DispatchPlanner(self.scenario)
+            return DispatchPlanner(self.scenario, self.follows_model)
         return (Planner if self.model.ahead else solve)(self.scenario)
 
     def yardstick(self, episodes: int = 1, **solving: Any) -> Yardstick:
@@ -174,7 +175,9 @@ class Source(RenamedAttributes, ABC):
     ) -> Segment:
         """The segment through some rows of a step table."""
         if state is None:
-            state = table.states_before(np.array([rows.start]), self.model.lags)[0]
+            state = table.states_before(np.array([rows.start]), self.units.layout)[0]
+        if self.model.dispatched:
+            return self._read_dispatched(table, rows, state, resume_from)
         steps = table.steps[rows.start : rows.stop]
         positions = position_at(self.model, table.published, slice(rows.start, rows.stop))
         inputs = np.column_stack([steps[:, : columns.SURPLUS_PRICE + 1], positions])
@@ -184,6 +187,20 @@ class Source(RenamedAttributes, ABC):
             own = units.constants[None], None, units.scaled
             run_loop(fill_outlooks, len(shown), units, *own, *table, shown, segment.observations)
         return segment
+
+    def _read_dispatched(
+        self, table: StepTable, rows: range, state: Array, resume_from: Any
+    ) -> Segment:
+        """The same in a real-time market, whose states hold the coming step's wind and price."""
+        units, shown = self.units, np.arange(rows.start, rows.stop + 1)
+        states = table.states_before(shown, units.layout)
+        states[0], seen = state, np.empty((len(shown), units.layout.size), np.float32)
+        own = units.constants[None], units.scaled, table.steps, table.published
+        run_loop(fill_observations, len(shown), units, *own, shown, states, seen)
+        _, winds, prices = states[:-1].T
+        # A shortfall and a surplus have no price of their own, and there is no position.
+        inputs = np.column_stack([winds, prices, prices, prices, np.zeros(len(rows))])
+        return Segment(states, seen, winds, inputs, resume_from)
 
 
 Course = Segment  # as released pickles name it

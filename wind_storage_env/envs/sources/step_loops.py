@@ -11,10 +11,11 @@ that does it all. The loops share these arguments:
 
 import numpy as np
 
-from wind_storage_env.model import dynamics, noise, scaling
+from wind_storage_env.model import dispatch, dynamics, noise, scaling
 from wind_storage_env.model.compiled import compiled_without_allocation, spliced
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.market import known_ahead
+from wind_storage_env.model.layout import WIND as LATEST_WIND
+from wind_storage_env.model.market import known_ahead, real_time_steps
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.step_table import position_at
 from wind_storage_env.model.parameters import (
@@ -42,6 +43,7 @@ SHORT, LONG = 0, 1
 NOT_FINITE = -1
 
 fill_outlooks = compiled_without_allocation(known_ahead.fill_outlooks)
+fill_observations = compiled_without_allocation(real_time_steps.fill_observations)
 
 
 @compiled_without_allocation
@@ -117,6 +119,47 @@ def step_from_table(
     if records[0].ahead:
         table = steps, published, fades
         fill_outlooks(records, constants, farm_of, scaled, *table, clocks[CURSOR], observations)
+    return finished
+
+
+@compiled_without_allocation
+def step_dispatched(
+    records: AnyArray,
+    constants: Array,
+    scaled: bool,
+    steps: Array,
+    published: Float32Array,
+    states: Array,
+    clocks: Indices,
+    imbalance: Array,
+    actions: AnyArray,
+    observations: Float32Array,
+    outcomes: Array,
+) -> int:
+    """In a real-time market, dispatch each store, and then read the next wind and price."""
+    model = records[0]
+    for env in range(len(states)):
+        if not abs(actions[env, 0]) < np.inf:
+            return NOT_FINITE
+    for env in range(len(states)):
+        state, outcome, commitment = states[env], outcomes[:, env], 1.0 * actions[env, 0]
+        wind, price = state[LATEST_WIND], state[real_time_steps.PRICE]
+        if scaled:
+            commitment = dispatch.commitment_of_action(model, wind, min(max(commitment, -1.0), 1.0))
+        commitment = dispatch.cut_request(model, commitment, wind)
+        level, revenue, outcome[EXPORT], outcome[SPILL] = dispatch.dispatch(
+            model, state[LEVEL], commitment, wind, price
+        )
+        outcome[COMMITMENT], outcome[SHORTFALL], outcome[REVENUE] = commitment, 0.0, revenue
+        outcome[WIND], outcome[PRICE] = wind, price
+        outcome[REWARD] = (
+            scaling.dispatch_reward(model, revenue, wind, price) if scaled else revenue
+        )
+        imbalance[SHORT, env] = imbalance[LONG, env] = price
+        row = steps[np.uint64(clocks[CURSOR, env] + 1)]
+        dynamics.advance_state(state, level, row[columns.WIND], row[columns.PRICE])
+    finished, rows = tick(clocks), clocks[CURSOR]
+    fill_observations(records, constants, scaled, steps, published, rows, states, observations)
     return finished
 
 

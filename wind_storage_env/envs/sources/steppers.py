@@ -122,19 +122,29 @@ class TableStepper(Stepper):
         self._table = table
 
     def step(self, actions: AnyArray, observations: Observations, outcomes: Array) -> int:
+        if self._layout.dispatched:
+            shown = *self._parameters, self._scaled, self._table.steps, self._table.published
+            return step_loops.step_dispatched(
+                *shown, self.states, self.clocks, self.imbalance, actions, observations, outcomes
+            )
         own = *self._parameters, self.farm_of, self._scaled, *self._table
         return step_loops.step_from_table(
             *own, self.states, self.clocks, self.imbalance, actions, observations, outcomes
         )
 
     def observe(self, envs: Indices) -> Observations:
+        rows = self.clocks[CURSOR, envs]
+        if self._layout.dispatched:
+            observations = np.empty((len(envs), self._layout.size), np.float32)
+            shown = *self._parameters, self._scaled, self._table.steps, self._table.published
+            step_loops.fill_observations(*shown, rows, self.states[envs], observations)
+            return observations
         observations = super().observe(envs)
         if self._layout.ahead:
             own = *self._parameters, None if self.farm_of is None else self.farm_of[envs]
-            rows = self.clocks[CURSOR, envs]
             step_loops.fill_outlooks(*own, self._scaled, *self._table, rows, observations)
         return observations
 
     def _move_to(self, envs: Indices, rows: Indices) -> Array:
         self.clocks[CURSOR, envs] = rows
-        return self._table.states_before(rows, self._layout.lags)
+        return self._table.states_before(rows, self._layout)

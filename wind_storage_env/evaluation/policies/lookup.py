@@ -86,10 +86,8 @@ def baseline_names(problem: Problem) -> list[str]:
 
 def shipped_names(problem: Problem) -> list[str]:
     """The shipped agents that suit a problem: its scenario's own, and perhaps the generalist."""
-    if problem.dispatched:
-        return []
     own = pkgutil.resolve_name(f"{_LOADING}:shipped_names")(problem.scenario)
-    is_hourly_market = bool(problem.layout.ahead) and problem.scenario.step_hours == 1
+    is_hourly_market = bool(problem.layout.price_lead) and problem.scenario.step_hours == 1
     return [*([] if problem.layout.farm_names else own), *[GENERALIST] * is_hourly_market]
 
 

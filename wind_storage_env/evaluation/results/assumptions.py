@@ -12,7 +12,6 @@ import numpy as np
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import REAL_TIME_REPLAY_ID
 from wind_storage_env.envs.sources.history.replay import Replay
-from wind_storage_env.envs.sources.real_time.real_time_arguments import has_wind
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.sections import CURVE_KEYS, BatteryPower
 
@@ -83,7 +82,7 @@ def store(scenarios: Sequence[Scenario], varied: Sequence[str] = ()) -> str:
 def settlement(problems: Sequence[Problem]) -> list[str]:
     """What a shortfall costs and a surplus earns. Values that differ are given as ranges."""
     if problems[0].dispatched:
-        return [_ANSWERING_THE_PRICE, *[_NO_SUBSIDY] * has_wind(problems[0].scenario)]
+        return [_ANSWERING_THE_PRICE, *[_NO_SUBSIDY] * problems[0].scenario.has_wind]
     scenarios, replay = [problem.scenario for problem in problems], problems[0].replay
     market, sells = scenarios[0].outlook is not None, scenarios[0].penalty.pays_surplus
     short = _formula(scenarios, "penalty.slope", "penalty.intercept")
@@ -141,7 +140,7 @@ def publication(problem: Problem) -> list[str]:
         status = "given" if problem.prices else "assumed; see --real-time-prices"
         unused = ", so price_forecast is not used" * (replay.history.price_forecast is not None)
         prices = f"The price is taken as a day-ahead price ({status}){unused}. {prices}"
-    if has_wind(scenario):
+    if scenario.has_wind:
         prices += f" Tomorrow's weather forecast is known {after('forecast_hour')}."
     return [
         f"{prices} Days are those of {outlook.timezone} ({scenario.status('outlook.timezone')}).",
@@ -173,7 +172,7 @@ def connection(scenario: Scenario) -> str:
     charging = f"cannot charge from the grid {assumed('--grid-charging')}"
     if power := grid.import_power:
         rate = "its own power" if isinstance(power, BatteryPower) else f"up to {power:,.4g} MW"
-        is_default = isinstance(power, BatteryPower) and not has_wind(scenario)
+        is_default = isinstance(power, BatteryPower) and not scenario.has_wind
         charging = f"may charge from the grid, at {rate} ({'assumed' if is_default else 'given'})"
     moving = f"any day-ahead sale is free {assumed('--adjustment-cost')}"
     if cost := scenario.penalty.adjustment_cost:

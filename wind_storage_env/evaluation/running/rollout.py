@@ -112,7 +112,9 @@ def _quantities(
     }
     if yardstick is not None:
         steps = np.arange(batch.steps)[:, None]
-        regret = yardstick.regret(batch.keys, steps, trace.states[:-1], trace.commitment)
+        # A real-time market's trace has the net export. With the spill, it gives the store's flow.
+        decided = trace.commitment + trace.spill * paths.problem.dispatched
+        regret = yardstick.regret(batch.keys, steps, trace.states[:-1], decided)
         quantities |= {"regret": regret, "discounted_regret": discounts * regret}
         quantities["discounted_final_level"] = discounts * trace.level * (steps == batch.steps - 1)
     return quantities

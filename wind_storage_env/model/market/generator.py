@@ -19,7 +19,7 @@ import numpy as np
 
 from wind_storage_env.model import dynamics, noise
 from wind_storage_env.model.market import step_table as columns
-from wind_storage_env.model.market.known_ahead import along, error_factor, steps_published
+from wind_storage_env.model.market.known_ahead import along, error_factor, steps_known
 from wind_storage_env.model.parameters import (
     AnyArray,
     Array,
@@ -88,9 +88,6 @@ def generator_settings(scenario: Scenario) -> GeneratorSettings:
         np.interp(clock + hours / 2, np.arange(24) + 0.5, shape, period=24)
         for shape in (outlook.daily_shape, outlook.seasonal_shape)
     ]
-    known = [
-        steps_published(model, clock, at) for at in (outlook.price_hour, outlook.forecast_hour)
-    ]
     scores = noise.standard_normal((np.arange(_SWINGS) + 0.5) / _SWINGS)
     swings = np.exp(outlook.swing_spread * scores).astype(np.float32).astype(np.float64)
     slow, fast = kept(outlook.weather_hours), kept(outlook.weather_smoothing_hours)
@@ -99,7 +96,7 @@ def generator_settings(scenario: Scenario) -> GeneratorSettings:
         error_shape=np.array(outlook.error_shape),
         forecast_shape=model.wind_mean * np.array(outlook.forecast_shape),
         swings=swings * (_SWINGS / math.fsum(swings)),
-        day=np.column_stack([*shapes, clock, *known]),
+        day=np.column_stack([*shapes, clock, *steps_known(scenario, clock)]),
         weather_kept=slow,
         weather_smoothing_kept=fast,
         weather_std=math.sqrt((1 - fast) * (1 + slow * fast) / ((1 + fast) * (1 - slow * fast))),

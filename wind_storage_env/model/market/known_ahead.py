@@ -20,6 +20,7 @@ from wind_storage_env.model.parameters import (
     farm_number,
 )
 from wind_storage_env.model.scaling import squash
+from wind_storage_env.scenario import Scenario
 
 _ENVS_FETCHED_AHEAD = 8
 _FLOATS_IN_A_LINE = 16
@@ -40,10 +41,14 @@ def error_factor(model: Model, error_shape: Array, forecast: Any) -> Any:
     return along(error_shape, forecast * (1 / model.wind_ceiling))
 
 
-def steps_published(model: Model, hour: Any, publication_hour: float) -> Any:
-    """How many steps are published from the one that starts at `hour` on, in 24-hour days."""
-    hours = 24.0 * (1 + (hour > publication_hour)) - hour
-    return hours * model.steps_in_a_day / 24.0
+def steps_known(scenario: Scenario, hour: Any) -> list[Any]:
+    """How many steps' prices are published at `hour`, and how many forecasts, in 24-hour days.
+
+    Both count from the step in which `hour` lies.
+    """
+    assert scenario.outlook is not None
+    publications = scenario.outlook.price_hour, scenario.outlook.forecast_hour
+    return [np.ceil((24 * (1 + (hour > at)) - hour) / scenario.step_hours) for at in publications]
 
 
 def steps_since_publication(model: Model, hour: float, publication_hour: float) -> int:
@@ -84,28 +89,23 @@ def fill_outlooks(
         # Each environment reads its own part of the table, so the processor cannot guess the next.
         soon = rows[_at(min(env + _ENVS_FETCHED_AHEAD, len(rows) - 1))]
         prefetch(steps, soon * steps.shape[1] + columns.FORECASTS_KNOWN)
-        for line in range(4):
-            prefetch(prices, soon - day + line * _FLOATS_IN_A_LINE)
-            prefetch(forecasts, soon - day + line * _FLOATS_IN_A_LINE)
+        prefetch_outlook(prices, forecasts, soon - day)
         seen, row = observations[env], rows[env]
         step = steps[_at(row)]
         priced, forecast = int(step[columns.PRICES_KNOWN]), int(step[columns.FORECASTS_KNOWN])
-        first = _shown(prices, row, 0, priced, day)
+        first = shown(prices, row, 0, priced, day)
         if len(fades):
             first = np.float32(first + published[columns.CORRECTIONS, row] * fades[0])
         # One loop for both, since loops this short spend most of their time starting and ending.
         for place in range(ahead):
-            price = _shown(prices, row, place, priced, day)
+            price = shown(prices, row, place, priced, day)
             seen[_at(coming + place)] = squash((price - first) * per_price) if scaled else price
-            wind = _shown(forecasts, row, place, forecast, day)
+            wind = shown(forecasts, row, place, forecast, day)
             seen[_at(weather + place)] = (wind - usual_wind) * per_wind
-        # Where the day before is not published either, the one before that stands in.
-        for place in range(coming + priced + day, weather):
-            seen[_at(place)] = seen[_at(place - day)]
-        for place in range(weather + forecast + day, weather + ahead):
-            seen[_at(place)] = seen[_at(place - day)]
+        repeat_day(seen, coming + priced + day, weather, day)
+        repeat_day(seen, weather + forecast + day, weather + ahead, day)
         for place in range(len(fades)):
-            price = _shown(prices, row, place - day * (place >= priced + day), priced, day)
+            price = shown(prices, row, place - day * (place >= priced + day), priced, day)
             price = np.float32(price + published[columns.CORRECTIONS, row] * fades[place])
             seen[coming + place] = squash((price - first) * per_price) if scaled else price
         seen[_at(hour)] = (step[columns.HOUR] - centre[_at(hour)]) * per_hour
@@ -115,13 +115,26 @@ def fill_outlooks(
             seen[_at(weather + ahead + lag)] = (past - usual_wind) * per_wind
 
 
-def _shown(series: Float32Array, row: int, place: int, known: int, day: int) -> Any:
+def shown(series: Float32Array, row: int, place: int, known: int, day: int) -> Any:
     """A value ahead of `row` if it is published, and else the one of a day earlier.
 
     Reading both, at unsigned places and with a narrow count, lets a loop be vectorised.
     """
     own, earlier = series[_at(row + place)], series[_at(row + place - day)]
     return own if np.int32(place) < np.int32(known) else earlier
+
+
+def repeat_day(seen: Float32Array, first: int, stop: int, day: int) -> None:
+    """Where the day before is not published either, let the one before that stand in."""
+    for place in range(first, stop):
+        seen[_at(place)] = seen[_at(place - day)]
+
+
+def prefetch_outlook(prices: Float32Array, forecasts: Float32Array, first: int) -> None:
+    """Hint that an observation will soon read both series from `first` on."""
+    for line in range(4):
+        prefetch(prices, first + line * _FLOATS_IN_A_LINE)
+        prefetch(forecasts, first + line * _FLOATS_IN_A_LINE)
 
 
 def prefetch(array: Any, place: int) -> None:

@@ -11,12 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wind_storage_env.model.dynamics import day_ahead_position
+from wind_storage_env.model.layout import Layout
 from wind_storage_env.model.parameters import Array, Float32Array, Indices, Model
 
 # The columns of `steps`. The first four settle a step. `SHIFT` is what the weather forecast adds to
 # the expected wind (`weather_shift`), and `HOUR` is the local time. The last two count the steps,
 # from this one on, whose price and whose forecast are published when this one starts.
 WIND, PRICE, SHORTFALL_PRICE, SURPLUS_PRICE, SHIFT, HOUR, PRICES_KNOWN, FORECASTS_KNOWN = range(8)
+# A real-time market has no imbalance prices, and publishes by the hour. So two columns hold other
+# things there: the recent mean of the price's error before the step, and the column of `published`
+# for the step's hour. What is published is counted in hours.
+RECENT_ERROR, OUTLOOK_ROW = SHORTFALL_PRICE, SURPLUS_PRICE
 # The rows of `published`. Where the prices are only forecasts, `CORRECTIONS` holds what the latest
 # forecast error adds to the coming step's price.
 PRICES, FORECASTS, CORRECTIONS = range(3)
@@ -41,10 +46,11 @@ class StepTable(NamedTuple):
         """A table of zeros."""
         return cls(np.zeros((rows, FORECASTS_KNOWN + 1)), np.zeros((3, rows), np.float32))
 
-    def states_before(self, rows: Indices, lags: int) -> Array:
+    def states_before(self, rows: Indices, layout: Layout) -> Array:
         """The state just before each of these rows' steps, with an empty store."""
-        winds = self.steps[rows[:, None] - np.arange(1, lags + 1), WIND]
-        return np.column_stack([np.zeros(len(rows)), winds, self.steps[rows - 1, PRICE]])
+        latest = rows if layout.dispatched else rows - 1
+        winds = self.steps[latest[:, None] - np.arange(layout.lags), WIND]
+        return np.column_stack([np.zeros(len(rows)), winds, self.steps[latest, PRICE]])
 
 
 def position_at(model: Model, published: Float32Array, row: Any) -> Any:

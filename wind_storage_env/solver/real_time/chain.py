@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_storage_env.errors import InputError
 from wind_storage_env.model.compiled import inlined
-from wind_storage_env.model.dispatch import next_recent_error
+from wind_storage_env.model.dispatch import band_of, next_recent_error
 from wind_storage_env.model.parameters import Array, Float32Array, build_model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import locate
@@ -36,6 +35,8 @@ class Chain(NamedTuple):
         upper_weight: The weight of `upper` in an interpolation between the two.
         floor: Planned prices are cut to this from below.
         cap: And to this from above.
+        band_ends: If prices come from this very chain, the errors at which its bands end. A real
+            price's error is placed between two bands instead.
     """
 
     moves: Float32Array
@@ -49,21 +50,26 @@ class Chain(NamedTuple):
     upper_weight: Float32Array
     floor: float
     cap: float
+    band_ends: Array = np.zeros(0)
 
 
-def chain_of(scenario: Scenario, *, within_bands: bool = False) -> Chain:
-    """A scenario's chain. A band brings its mean error, or with `within_bands` each of its own."""
-    fitted = scenario.real_time
-    assert fitted is not None
-    if fitted.move_hours and not math.isclose(fitted.move_hours, scenario.step_hours, rel_tol=0.01):
-        raise InputError(
-            f"The scenario's price errors were fitted to steps of {60 * fitted.move_hours:.0f} "
-            f"minutes, so it cannot plan steps of {60 * scenario.step_hours:.0f}. Fit it again at "
-            "this step, or leave out the scenario so that the replay fits its own."
-        )
+def chain_of(scenario: Scenario, fineness: int = 0) -> Chain:
+    """A scenario's chain.
+
+    With a `fineness` of 0 it is a model of real prices, in which a band brings its mean error.
+    Otherwise it is the generator's own process. A band then brings each of its errors, and each gap
+    between the scenario's recent means is cut into `fineness` parts.
+    """
+    fitted = scenario.fitted_chain()
     errors, moves, factors = map(fitted.table, ("errors", "moves", "recent_factors"))
-    brought = errors if within_bands else errors.mean(axis=1, keepdims=True)
-    return _chain(scenario, brought, moves, np.array(fitted.recent_means), factors)
+    means = np.array(fitted.recent_means)
+    if not fineness:
+        return _chain(scenario, errors.mean(axis=1, keepdims=True), moves, means, factors)
+    ends = np.unique([fitted.least_error, *means, fitted.most_error])
+    places = np.arange(len(ends))
+    finer = np.interp(np.linspace(0, places[-1], places[-1] * fineness + 1), places, ends)
+    factors = np.column_stack([np.interp(finer, means, of_band) for of_band in factors.T])
+    return _chain(scenario, errors, moves, finer, factors)._replace(band_ends=fitted.band_ends)
 
 
 def without_errors(scenario: Scenario) -> Chain:
@@ -96,6 +102,8 @@ def _chain(scenario: Scenario, errors: Array, moves: Array, means: Array, factor
 def at_regime(chain: Chain, table: Float32Array, error: float, mean: float, out: Array) -> None:
     """Fill `out` with each row of a table, at this error and this recent mean."""
     low_band, high_band, band_weight = locate(chain.band_errors, error)
+    if len(chain.band_ends):
+        low_band, band_weight = band_of(chain.band_ends, error), 0.0
     low_mean, high_mean, mean_weight = locate(chain.means, mean)
     out[:] = 0.0
     for band, by_band in ((low_band, 1 - band_weight), (high_band, band_weight)):

@@ -16,8 +16,15 @@ from wind_storage_env.model import store
 from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
 from wind_storage_env.model.dispatch import dispatch, next_recent_error, price_error, price_with
 from wind_storage_env.model.dynamics import SettlementInputs, settlement_inputs_at
-from wind_storage_env.model.layout import LEVEL, WIND, Layout
+from wind_storage_env.model.layout import LEVEL, WIND
 from wind_storage_env.model.market.known_ahead import steps_since_publication
+from wind_storage_env.model.market.real_time_steps import (
+    DAY_AHEAD,
+    FORECASTS,
+    HOUR,
+    PRICE,
+    RECENT_ERROR,
+)
 from wind_storage_env.model.parameters import (
     AnyArray,
     Array,
@@ -37,10 +44,6 @@ from wind_storage_env.solver.real_time.dispatch_values import (
     solve_values,
 )
 
-# Compiled code cannot take a `Layout`, so it reads an observation at these places.
-_LAYOUT = Layout(1, HOURS_AHEAD, dispatched=True)
-_PRICE, _HOUR, _RECENT_ERROR = _LAYOUT.price, _LAYOUT.hour, _LAYOUT.recent_error
-_DAY_AHEAD, _FORECASTS = _LAYOUT.prices_ahead.start, _LAYOUT.forecasts_ahead.start
 # Energy that is left at a plan's end is valued at the mean price of this many last hours. They are
 # in view for as long as a plan serves, which is a day at most.
 _LAST_HOURS = HOURS_AHEAD - 24
@@ -79,19 +82,23 @@ class _Plans(NamedTuple):
 
 
 class DispatchPlanner:
-    """`optimal`. Its answers depend on the observation alone. It keeps plans only to save time."""
+    """`optimal`. Its answers depend on the observation alone. It keeps plans only to save time.
 
-    def __init__(self, scenario: Scenario) -> None:
+    `follows_model` says that the prices are generated from the scenario, whose chain is then exact.
+    """
+
+    def __init__(self, scenario: Scenario, follows_model: bool = False) -> None:
         assert scenario.outlook is not None
-        self._scenario, self._chain = scenario, chains.chain_of(scenario)
+        self._scenario, self._follows_model = scenario, follows_model
+        self._chain = chains.chain_of(scenario, fineness=int(follows_model))
         self._records = build_model(scenario).as_record()
         self._publications = scenario.outlook.price_hour, scenario.outlook.forecast_hour
         self._plans = self._blank_plans(1)
         self._most_plans = max(_MOST_BYTES // self._plans.tables.nbytes, 1)
 
-    def __reduce__(self) -> tuple[type["DispatchPlanner"], tuple[Scenario]]:
+    def __reduce__(self) -> tuple[type["DispatchPlanner"], tuple[Scenario, bool]]:
         # The plans are large, and quick to make again.
-        return DispatchPlanner, (self._scenario,)
+        return DispatchPlanner, (self._scenario, self._follows_model)
 
     def commitment(self, state: Array) -> Array:
         """The commitment in MWh for each row of raw observations."""
@@ -114,7 +121,7 @@ class DispatchPlanner:
         for first in range(0, len(steps), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
             seen, part = observations[rows].astype(np.float64), outcomes[rows]
-            seen[0, LEVEL], seen[:, _PRICE] = level, known_prices[rows]
+            seen[0, LEVEL], seen[:, PRICE] = level, known_prices[rows]
             _act(self._records, self._chain, self._publications, plans, seen, steps[rows], part)
             level = Run(*part.T).levels[-1]
         return Run(*outcomes.T)
@@ -144,15 +151,15 @@ def _clock(model: Model, seen: Array) -> tuple[float, int, int]:
     """The local time, the steps in an hour, and how many of this hour's have passed."""
     per_hour = model.steps_in_a_day // 24
     # A scaled hour comes back a hair off, which must not move it across a publication.
-    hour = round(seen[_HOUR], 3) % 24.0
+    hour = round(seen[HOUR], 3) % 24.0
     return hour, per_hour, int((hour + 1e-3) * per_hour) % per_hour
 
 
 @inlined
 def _regime(model: Model, seen: Array) -> tuple[float, float]:
     """The step's error, and the recent mean that includes it."""
-    error = price_error(model, seen[_PRICE], seen[_DAY_AHEAD])
-    return error, next_recent_error(model, seen[_RECENT_ERROR], error)
+    error = price_error(model, seen[PRICE], seen[DAY_AHEAD])
+    return error, next_recent_error(model, seen[RECENT_ERROR], error)
 
 
 @compiled_without_allocation
@@ -171,7 +178,7 @@ def _is_planned(model: Model, plans: _Plans, slot: int, seen: Array, hours: int)
     """Whether a kept plan ends with the next `hours` that an observation shows."""
     kept, same = plans.outlooks[slot], plans.hours[slot] >= hours
     for hour in range(hours):
-        price, wind = seen[_DAY_AHEAD + hour], seen[_FORECASTS + hour]
+        price, wind = seen[DAY_AHEAD + hour], seen[FORECASTS + hour]
         same &= abs(price - kept[0, hour - hours]) <= _SAME_VALUE * (model.price_scale + abs(price))
         same &= abs(wind - kept[1, hour - hours]) <= _SAME_VALUE * model.wind_ceiling
     return bool(same)
@@ -205,13 +212,13 @@ def _act(
             prices, winds = np.empty(len(tables)), np.empty(len(tables))
             for step in range(len(tables)):
                 ahead = step // per_hour
-                prices[step] = plans.outlooks[slot, 0, ahead - hours] = seen[_DAY_AHEAD + ahead]
-                winds[step] = plans.outlooks[slot, 1, ahead - hours] = seen[_FORECASTS + ahead]
+                prices[step] = plans.outlooks[slot, 0, ahead - hours] = seen[DAY_AHEAD + ahead]
+                winds[step] = plans.outlooks[slot, 1, ahead - hours] = seen[FORECASTS + ahead]
             _value_what_is_left(model, prices, tables[-1])
             solve_values(model, chain, prices, winds, tables)
             plans.hours[slot] = hours
         at_regime(chain, tables[passed], *_regime(model, seen), values)
-        commitment = best_commitment(model, values, seen[LEVEL], seen[WIND], seen[_PRICE], flows)
+        commitment = best_commitment(model, values, seen[LEVEL], seen[WIND], seen[PRICE], flows)
         outcomes[row, 0] = commitment
         if len(steps):
             true = settlement_inputs_at(steps, row)
@@ -232,11 +239,11 @@ def _act_on_expected(
     at_regime(chain, expected, *_regime(model, seen), errors[1:])
     for step in range(count):
         ahead = (passed + step) // per_hour
-        prices[step] = price_with(model, errors[step], seen[_DAY_AHEAD + ahead])
-        winds[step] = seen[_FORECASTS + ahead]
+        prices[step] = price_with(model, errors[step], seen[DAY_AHEAD + ahead])
+        winds[step] = seen[FORECASTS + ahead]
     tables, values = np.empty((count, LEVELS, 1), np.float32), np.empty(LEVELS)
     _value_what_is_left(model, prices, tables[-1])
     solve_values(model, certain, prices, winds, tables)
     at_regime(certain, tables[0], 0.0, 0.0, values)
     flows = np.empty(LEVELS + FIXED_FLOWS)
-    return best_commitment(model, values, seen[LEVEL], seen[WIND], seen[_PRICE], flows)
+    return best_commitment(model, values, seen[LEVEL], seen[WIND], seen[PRICE], flows)

@@ -18,9 +18,9 @@ import numpy as np
 from wind_storage_env.model import store
 from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
 from wind_storage_env.model.dispatch import dispatch, price_with, revenue_without_store
-from wind_storage_env.model.parameters import Array, Float32Array, Indices, Model
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, Model
 from wind_storage_env.scenario.sections import MAX_PAIRS
-from wind_storage_env.solver.real_time.chain import Chain
+from wind_storage_env.solver.real_time.chain import Chain, at_regime
 
 # Twice as many moved the gain on real prices by 0.1% at most.
 LEVELS = 21
@@ -29,6 +29,8 @@ FIXED_FLOWS = 5 + 2 * MAX_PAIRS
 # What is noted of each flow: the weight of the row above the level that it leads to, the net export
 # that it adds at prices above and below zero, and its wear.
 _WEIGHT, _SOLD, _SOLD_BELOW_ZERO, _WEAR = range(4)
+# `values_along` holds the tables of this many steps, so that they stay in the processor's cache.
+_STEPS_AT_ONCE = 8
 
 
 class _Options(NamedTuple):
@@ -73,6 +75,16 @@ def _flows_to_try(model: Model, levels: int, level: float, wind: float, flows: A
     return count
 
 
+@inlined
+def _worth(
+    model: Model, values: Array, level: float, commitment: float, wind: float, price: float
+) -> float:
+    """A step's revenue, plus the value of the level that it leads to."""
+    after, revenue, _, _ = dispatch(model, level, commitment, wind, price)
+    row, weight = _row_below(model, len(values), after)
+    return float(revenue + values[row] + weight * (values[row + 1] - values[row]))
+
+
 @compiled_without_allocation
 def best_commitment(
     model: Model, values: Array, level: float, wind: float, price: float, flows: Array
@@ -80,12 +92,22 @@ def best_commitment(
     """The best action, given each level's value after the step. `flows` is room to work in."""
     best, best_worth = wind, -np.inf
     for flow in flows[: _flows_to_try(model, len(values), level, wind, flows)]:
-        after, revenue, _, _ = dispatch(model, level, wind - flow, wind, price)
-        row, weight = _row_below(model, len(values), after)
-        worth = revenue + values[row] + weight * (values[row + 1] - values[row])
+        worth = _worth(model, values, level, wind - flow, wind, price)
         if worth > best_worth:
             best, best_worth = wind - flow, worth
     return best
+
+
+@compiled
+def regrets(records: AnyArray, values: Array, states: Array, taken: Array) -> Array:
+    """What each commitment loses against the best one, given its own row of level values."""
+    model, flows = records[0], np.empty(values.shape[1] + FIXED_FLOWS)
+    losses = np.empty(len(taken))
+    for row, (level, wind, price) in enumerate(states):
+        best = best_commitment(model, values[row], level, wind, price, flows)
+        most = _worth(model, values[row], level, best, wind, price)
+        losses[row] = max(most - _worth(model, values[row], level, taken[row], wind, price), 0.0)
+    return losses
 
 
 @inlined
@@ -172,3 +194,23 @@ def solve_values(
         _scale_columns(total, chain.factors)
         np.dot(total.reshape(-1, bands), chain.moves, tables[step - 1].reshape(-1, bands))
         _scale_columns(tables[step - 1], scales)
+
+
+@compiled
+def values_along(
+    records: AnyArray, chain: Chain, day_ahead: Array, winds: Array, regimes: Array, values: Array
+) -> None:
+    """Solve some steps, and keep only each level's value after each step in the regime that came.
+
+    `regimes` has a row for each step, with its error and the recent mean that includes it.
+    """
+    tables = np.zeros((_STEPS_AT_ONCE + 1, values.shape[1], len(chain.factors)), np.float32)
+    for stop in range(len(values), 1, -_STEPS_AT_ONCE):
+        first = max(stop - len(tables), 0)
+        tables[stop - first - 1] = tables[0]
+        solve_values(
+            records[0], chain, day_ahead[first:stop], winds[first:stop], tables[: stop - first]
+        )
+        for step in range(first, stop):
+            error, mean = regimes[step]
+            at_regime(chain, tables[step - first], error, mean, values[step])

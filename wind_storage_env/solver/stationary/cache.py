@@ -38,7 +38,7 @@ _AXES = ("prices", "older_winds", "newer_winds")
 def why_unsolvable(scenario: Scenario) -> str | None:
     """The reason that no optimum is known for a scenario, or None if it can be solved."""
     most = MAX_SOLVED_ORDER if scenario.outlook is None else _MAX_ORDER_IN_A_MARKET
-    if scenario.wind.order <= most:
+    if scenario.wind.order <= most or scenario.real_time is not None:
         return None
     return (
         f"No optimum is known: wind.ar has order {scenario.wind.order}, and the solver handles "

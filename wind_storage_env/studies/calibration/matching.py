@@ -9,7 +9,7 @@ import numpy as np
 from wind_storage_env.data.fitting.market_fit import estimate_market
 from wind_storage_env.data.history.record import History
 from wind_storage_env.data.history_input import load_history
-from wind_storage_env.envs.sources.market.generated import Generated
+from wind_storage_env.envs.sources.market.buffers import buffers_for
 from wind_storage_env.model import noise
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.parameters import Array, build_model, price_std
@@ -100,7 +100,7 @@ def generated_series(scenario: Scenario, purpose: str = "fit") -> Series:
     """Draw two-week samples from a market's generator. Each `purpose` has its own fixed seeds."""
     length = round(_SAMPLE_HOURS / scenario.step_hours)
     count = _SAMPLE_STEPS // length
-    buffers = Generated(Units(scenario)).buffers(count, tail=length)
+    buffers = buffers_for(Units(scenario), count, tail=length)
     seeds = np.arange(count, dtype=np.uint64) + np.uint64(noise.spaced_seed(purpose, 0))
     buffers.start(np.arange(count), noise.episode_key(seeds, np.zeros(count, np.uint64)))
     rows = buffers.first_rows(np.arange(count))[:, None] + np.arange(length)

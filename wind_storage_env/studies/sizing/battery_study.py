@@ -19,7 +19,6 @@ import numpy as np
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import MARKET_REPLAY_ID, REAL_TIME_REPLAY_ID
-from wind_storage_env.envs.sources.real_time.real_time_arguments import has_wind
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.results import assumptions
 from wind_storage_env.evaluation.results.cautions import cautions, shortfall_caveat
@@ -99,7 +98,7 @@ def size_battery(
             "above 0, such as 365. Leave it out for no limit."
         )
     scenario, dispatched = target.problem.scenario, target.problem.dispatched
-    if not (powers or has_wind(scenario)):
+    if not (powers or scenario.has_wind):
         raise InputError(
             "The history has no wind, so there is no farm to size a battery by. Give the power to "
             "try, in MW, with --power (powers=[…])."
@@ -163,7 +162,7 @@ def size_battery(
     if (featured := sizing.featured) is None:
         return sizing
     size = featured.power, featured.capacity
-    if len(exports[size]) and has_wind(scenario) and not scenario.grid.export_power:
+    if len(exports[size]) and scenario.has_wind and not scenario.grid.export_power:
         doubts = [_export_warning(exports[size], peak, scenario.step_hours), *doubts]
 
     def remade(**changes: Any) -> list[Problem]:

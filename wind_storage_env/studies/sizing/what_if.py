@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from wind_storage_env.envs.problem import Problem
-from wind_storage_env.envs.sources.real_time.real_time_arguments import has_wind
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.studies.sizing import battery_runs, search
 
@@ -58,13 +57,13 @@ def cases(
     if scenario.grid.export_power:
         words = "The connection has no limit"
         yield keyed(words, "without --export-power", grid={"export_power": None})
-    elif has_wind(scenario):
+    elif scenario.has_wind:
         words, limit = "The connection is limited to the farm's peak", search.rounded(peak, 4)
         yield keyed(words, f"--export-power {limit:.10g}", grid={"export_power": limit})
     if not scenario.grid.import_power:
         words = "The battery may charge from the grid"
         yield keyed(words, "--grid-charging", grid={"import_power": "battery"})
-    elif has_wind(scenario):
+    elif scenario.has_wind:
         words = "The battery charges from the farm alone"
         yield keyed(words, "without --grid-charging", grid={"import_power": 0})
     if scenario.real_time:

@@ -13,6 +13,7 @@ import numpy as np
 from wind_storage_env.model import dynamics, noise
 from wind_storage_env.model.market import generator
 from wind_storage_env.model.market import step_table as columns
+from wind_storage_env.model.market.known_ahead import steps_known
 from wind_storage_env.model.market.step_table import StepTable
 from wind_storage_env.model.parameters import Array, Indices, Keys
 from wind_storage_env.model.units import Units
@@ -29,8 +30,8 @@ class Shown:
     """What some observations show, all at the same time of day.
 
     `rows` are the rows of the step table at which they stand, and `time` counts steps from
-    midnight. The attributes `prices` and `forecasts` count the steps ahead that are published and
-    in view.
+    midnight. Under a real-time market it may lie within a step. The attributes `prices` and
+    `forecasts` count the steps ahead that are published and in view.
     """
 
     def __init__(
@@ -39,11 +40,11 @@ class Shown:
         settings: generator.GeneratorSettings,
         table: StepTable,
         rows: Indices,
-        time: int,
+        time: float,
     ) -> None:
         self._units, self._settings, self._table = units, settings, table
-        self._rows, self._time, self._model = rows[:, None], time, units.model
-        known = settings.day[time, generator.PRICES_KNOWN :]
+        self._rows, self._time, self._model = rows[:, None], int(time), units.model
+        known = steps_known(units.scenario, time * units.scenario.step_hours)
         self.prices, self.forecasts = (min(int(steps), units.model.ahead) for steps in known)
 
     def keep_weather(self, observed: Array) -> None:

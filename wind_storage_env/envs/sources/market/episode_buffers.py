@@ -1,4 +1,4 @@
-"""Room for generated episodes of any length, which are held one block of 168 steps at a time."""
+"""Room for generated episodes of any length, which are held one block of steps at a time."""
 
 from typing import Any
 
@@ -23,16 +23,28 @@ class EpisodeBuffers(RenamedAttributes):
     A slot holds the episode's current block of steps, with a margin before it for observations to
     look back on, and one after it for them to look ahead.
 
+    Args:
+        units: The market.
+        count: The number of slots.
+        tail: The least number of rows after a block.
+        steps: The length of a block.
+        parts: Under a real-time market, how many of its steps make up one of these.
+
     Attributes:
         table: The step table, with the slots one after another.
         length: The rows in a slot.
         block: The rows of the block, counted from the start of its slot.
     """
 
-    def __init__(self, units: Units, count: int, tail: int) -> None:
+    _parts = 1
+
+    def __init__(
+        self, units: Units, count: int, tail: int, steps: int = EPISODE_STEPS, parts: int = 1
+    ) -> None:
         self._units, self._settings = units, generator.generator_settings(units.scenario)
+        self._parts = parts
         lead, least_tail = margins(units.model)
-        self.block = range(lead, lead + EPISODE_STEPS)
+        self.block = range(lead, lead + steps)
         self.length = self.block.stop + max(tail, least_tail)
         self.table = StepTable.blank(count * self.length)
         self._keys, self._ticks = np.zeros(count, np.uint64), np.zeros(count, np.int64)
@@ -42,8 +54,8 @@ class EpisodeBuffers(RenamedAttributes):
         """The row of the table at which each of these slots' blocks begins."""
         return slots * self.length + self.block.start
 
-    def start(self, slots: Indices, keys: Keys, states: Array | None = None) -> None:
-        """Generate the first block of new episodes.
+    def start(self, slots: Indices, keys: Keys, states: Array | None = None) -> Indices:
+        """Generate the first block of new episodes, and return the rows at which they start.
 
         With `states`, the wind goes on from theirs. If those are whole observations, as a simulator
         gives, the episodes also keep the hour and all that is published.
@@ -53,14 +65,14 @@ class EpisodeBuffers(RenamedAttributes):
         self._ticks[slots] = generator.first_ticks(model.steps_in_a_day, keys)
         if states is None:
             self._generate(slots, 0, self.length)
-            return
-        if states.shape[1] > layout.state_size:
+        elif states.shape[1] > layout.state_size:
             self._go_on_from(slots, states)
-            return
-        self._generate(slots, 0, self.block.start)
-        earlier = self.first_rows(slots)[:, None] - np.arange(1, model.lags + 1)
-        self.table.steps[earlier, columns.WIND] = states[:, layout.winds]
-        self._generate(slots, self.block.start, self.length)
+        else:
+            self._generate(slots, 0, self.block.start)
+            earlier = self.first_rows(slots)[:, None] - np.arange(1, model.lags + 1)
+            self.table.steps[earlier, columns.WIND] = states[:, layout.winds]
+            self._generate(slots, self.block.start, self.length)
+        return self.first_rows(slots)
 
     def advance(self, slots: Indices) -> None:
         """Move these slots on to their next block, keeping the rows that both blocks need."""
@@ -74,8 +86,9 @@ class EpisodeBuffers(RenamedAttributes):
     def _go_on_from(self, slots: Indices, observed: Array) -> None:
         """Generate blocks that agree with observations. `continuation.py` has the method."""
         start, day = self.block.start, self._units.model.steps_in_a_day
-        times = np.rint(observed[:, self._units.layout.hour] * day / 24).astype(np.int64) % day
-        self._ticks[slots] = (times - start) % day
+        hours, parts = observed[:, self._units.layout.hour], self._parts
+        times = np.rint(hours * day / 24 * parts) % (day * parts) / parts
+        self._ticks[slots] = (times.astype(np.int64) - start) % day
         self._generate(slots, 0, start)
         for time in set(times.tolist()):
             some, seen = slots[times == time], observed[times == time]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wind_storage_env.envs.sources.episode_start import EpisodeStart
-from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
+from wind_storage_env.envs.sources.market.buffers import buffers_for
 from wind_storage_env.envs.sources.source import Segment, Source, Yardstick
 from wind_storage_env.model.parameters import Keys
 
@@ -21,15 +21,11 @@ _ONLY = np.zeros(1, np.int64)
 class Generated(Source):
     """Each episode is generated a block of steps at a time."""
 
-    def buffers(self, count: int, tail: int = 0) -> EpisodeBuffers:
-        """Buffers for `count` episodes, each with at least `tail` rows after its block."""
-        return EpisodeBuffers(self.units, count, tail)
-
     def begin(self, keys: Keys, start: EpisodeStart) -> Segment:
-        buffers = self.buffers(1)
-        buffers.start(_ONLY, keys[:1], start.states)
+        buffers = buffers_for(self.units, 1)
+        first = buffers.start(_ONLY, keys[:1], start.states).item()
         state = None if start.state is None else start.state[: self.units.layout.state_size]
-        return self._read(buffers.table, buffers.block, state, buffers)
+        return self._read(buffers.table, range(first, buffers.block.stop), state, buffers)
 
     def resume(self, segment: Segment) -> Segment:
         buffers = copy.deepcopy(segment.resume_from)
@@ -39,7 +35,7 @@ class Generated(Source):
     def stepper(self, count: int) -> Stepper:
         from wind_storage_env.envs.sources.market.generated_stepper import GeneratedStepper
 
-        return GeneratedStepper([self.units], count, self.buffers(count))
+        return GeneratedStepper([self.units], count, buffers_for(self.units, count))
 
     def why_no_bound(self) -> str:
         return "In a market, optimal's own score shows how tight the yardstick is."
@@ -48,5 +44,7 @@ class Generated(Source):
         if self.why_no_regret():
             return super().yardstick(episodes)
         from wind_storage_env.envs.sources.market.market_yardstick import MarketYardstick
+        from wind_storage_env.envs.sources.real_time.dispatch_yardstick import DispatchYardstick
 
-        return MarketYardstick(self.units, episodes)
+        kind = DispatchYardstick if self.model.dispatched else MarketYardstick
+        return kind(self.units, episodes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wind_storage_env.envs.sources.episode_start import EpisodeStart
-from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
+from wind_storage_env.envs.sources.market.buffers import Buffers
 from wind_storage_env.envs.sources.step_loops import CURSOR, STEPS_LEFT
 from wind_storage_env.envs.sources.steppers import Observations, TableStepper
 from wind_storage_env.model.parameters import AnyArray, Array, Indices, Keys
@@ -15,7 +15,7 @@ from wind_storage_env.model.units import Units
 class GeneratedStepper(TableStepper):
     """Each environment reads its own slot of the episode buffers."""
 
-    def __init__(self, farms: Sequence[Units], count: int, buffers: EpisodeBuffers) -> None:
+    def __init__(self, farms: Sequence[Units], count: int, buffers: Buffers) -> None:
         super().__init__(farms, count, buffers.table)
         self._buffers, self._first_rows = buffers, buffers.first_rows(np.arange(count))
         self._steps_in_hand = 0  # until some environment reaches the end of its block
@@ -37,5 +37,4 @@ class GeneratedStepper(TableStepper):
         self._steps_in_hand = block - int(taken.max(initial=0))
 
     def _position(self, envs: Indices, keys: Keys, start: EpisodeStart) -> Array:
-        self._buffers.start(envs, keys, start.states)
-        return self._move_to(envs, self._first_rows[envs])
+        return self._move_to(envs, self._buffers.start(envs, keys, start.states))

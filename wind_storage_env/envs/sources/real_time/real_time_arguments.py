@@ -12,7 +12,6 @@ from wind_storage_env.errors import InputError, LookAheadWarning
 from wind_storage_env.model.parameters import WIND_HEADROOM
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
-from wind_storage_env.scenario.sections import NO_WIND
 
 _OUTLOOK_KEYS = ("timezone", "price_hour", "forecast_hour")
 
@@ -53,11 +52,6 @@ def zone_in(overrides: Mapping[str, Any]) -> str | None:
     return keys.get("timezone") if isinstance(keys, Mapping) else getattr(keys, "timezone", None)
 
 
-def has_wind(scenario: Scenario) -> bool:
-    """Whether a real-time market has a farm, and is not a battery alone."""
-    return (scenario.wind.rated_power or 0.0) > NO_WIND
-
-
 def warn_of_history(history: History) -> None:
     """Warn if the wind seems already curtailed, or the price is a mean over several steps."""
     if sentence := curtailment_warning(history):
@@ -69,7 +63,7 @@ def warn_of_history(history: History) -> None:
 def warn_of_record_wind(history: History, rows: range, scenario: Scenario) -> None:
     """Warn of so much wind that idling lies outside the action space. Refuse any with no farm."""
     peak = np.nanmax(history.wind[rows.start : rows.stop], initial=0.0) / history.step_hours
-    if peak > 0 and not has_wind(scenario):
+    if peak > 0 and not scenario.has_wind:
         raise InputError(
             f"The wind reaches {peak:,.4g} MW in this split, but the market is a battery alone, "
             "since it was fitted to hours without wind. Start the history when the farm does, or "
@@ -92,7 +86,7 @@ def _was_set(scenario: Scenario, key: str) -> bool:
 def check_battery(scenario: Scenario) -> None:
     """Refuse a battery alone that has no size, since there is no peak output to size it by."""
     store = scenario.storage
-    if not has_wind(scenario) and 0 in (store.capacity, store.charge_power, store.discharge_power):
+    if not scenario.has_wind and 0 in (store.capacity, store.charge_power, store.discharge_power):
         raise InputError(
             "The history has no wind, so this is a battery alone, and needs its size. Give "
             "storage={'capacity': 1, 'charge_power': 0.5, 'discharge_power': 0.5}, in MWh and MW, "
