@@ -16,6 +16,7 @@ from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.evaluation.running.rollout import roll_out
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
+from wind_storage_env.solver.market.quick_run import run_quickly
 from wind_storage_env.studies.calibration.matching import Series, generated_series
 
 GAIN = "optimal's gain over forecast, an hour"
@@ -88,13 +89,13 @@ def _replay(history: History, scenario: Scenario, prices: str | None) -> Problem
 
 
 def _gain(problem: Problem) -> float:
-    """How much more `optimal` earns than `forecast`, per hour."""
+    """How much more `optimal`, in its quicker form, earns than `forecast`, per hour."""
     step = problem.scenario.step_hours
     paths = Paths(problem, round(_EPISODES * step), round(_EPISODE_HOURS / step), 0, "diagnostics")
-    best, plain = (
-        roll_out(paths, Actor(baseline(name, problem), problem), None).sums["revenue"].sum()
-        for name in ("optimal", "forecast")
-    )
+    segments = (segment for batch in paths.batches() for segment in batch.segments(problem))
+    best = sum(run_quickly(problem.scenario, *segment).revenue.sum() for segment in segments)
+    forecast = Actor(baseline("forecast", problem), problem)
+    plain = roll_out(paths, forecast, None).sums["revenue"].sum()
     return float((best - plain) / (paths.sample_steps().sum() * step))
 
 
