@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shlex
 import sys
 
@@ -11,7 +12,7 @@ from wind_storage_env.cli import console
 from wind_storage_env.report import page
 from wind_storage_env.scenario.sites import SITES
 from wind_storage_env.studies.sizing.store_study import size_storage
-from wind_storage_env.studies.speed import Speed
+from wind_storage_env.studies.speed import Speed, _cases
 
 QUICK = Scenario(wind={"ar": []})
 
@@ -157,7 +158,8 @@ def test_size_on_the_command_line(cli, tmp_path, history_file):
 def test_speed_measures_every_case(cli):
     status, printed = cli("speed", "--rounds", 1)
     assert status == 0
-    assert (printed.count("Pendulum-v1"), printed.count("CartPole-v1")) == (7, 4)
+    for case, peer, *_ in _cases():
+        assert re.search(rf"{case} +{peer} +[\d,.]+", printed), case
     assert [Speed("", "", steps, 1, 1, 2.0, 1.3).met for steps in (100, None)] == [True, False]
 
 

@@ -59,7 +59,8 @@ def test_types_and_keys(any_env, scaled):
     more = {"Market": ["surplus"], "Farms": ["surplus", "farm"], "RealTime": ["export"]}
     assert list(info) == keys + next((more[kind] for kind in more if kind in any_env[0]), [])
     assert list(first_info) == list(info)
-    assert {type(value) for value in (*info.values(), *first_info.values())} == {float}
+    for key, value in (*info.items(), *first_info.items()):
+        assert type(value) is (int if key == "farm" else float)
     assert scaled or reward == info["revenue"]
 
 

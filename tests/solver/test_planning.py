@@ -144,7 +144,8 @@ def random_hours(seed, steps, lowest_price):
 )
 def test_the_merit_order_equals_both_other_methods(storage):
     model = build_model(spiky_scenario().replace(storage=storage))
-    hours, by_curves = random_hours(0, 300, lowest_price=-40), np.empty((300, 2))
+    without_position = random_hours(0, 300, lowest_price=-40)
+    hours, by_curves = np.column_stack([without_position, np.zeros(300)]), np.empty((300, 2))
     assert is_linear(model, hours)
     hindsight._plan_by_curves(model.as_record()[0], hours, by_curves)
     assert plan_by_merit(model, hours)[:, 1].sum() == pytest.approx(by_curves[:, 1].sum(), 1e-9)
