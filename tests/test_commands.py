@@ -11,6 +11,7 @@ from wind_storage_env import Results, Scenario, benchmark, theory
 from wind_storage_env.cli import console
 from wind_storage_env.report import page
 from wind_storage_env.scenario.sites import SITES
+from wind_storage_env.studies.sizing import store_study
 from wind_storage_env.studies.sizing.store_study import size_storage
 from wind_storage_env.studies.speed import Speed, _cases
 
@@ -132,7 +133,9 @@ def test_reproduce(cli, tmp_path, monkeypatch):
     assert by_32 == pytest.approx([site.formula_gain for site in SITES], abs=2.5e-4)
 
 
-def test_the_best_size_is_where_the_formulas_slope_meets_the_cost():
+def test_the_best_size_is_where_the_formulas_slope_meets_the_cost(monkeypatch):
+    # The larger stores take longest to solve, and lie far from the best one.
+    monkeypatch.setattr(store_study, "_RELATIVE_CAPACITIES", store_study._RELATIVE_CAPACITIES[:5])
     low, high = (theory.mean_revenue(QUICK.replace(storage={"capacity": size})) for size in (8, 9))
     sizing = size_storage(QUICK, cost=(high - low) * 8760, episodes=10)
     assert sizing.best.capacity == pytest.approx(8.5, abs=0.9)
