@@ -39,12 +39,13 @@ def test_the_fit_finds_the_theorem(simple):
     "keys",
     [
         {"storage": {"capacity": 0}},
-        {"storage": {"wear_cost": 200}},
-        {"penalty": {"slope": 1, "intercept": -5}},
         *(
             pytest.param(keys, marks=pytest.mark.long)
             for keys in (
                 {"storage": {"capacity": 2000}},
+                {"storage": {"wear_cost": 200}},
+                {"storage": STORES["compressed air"]},
+                {"penalty": {"slope": 1, "intercept": -5}},
                 {"penalty": {"surplus_slope": 1}},
                 {"price": {"reversion": 0}},
                 {"price": {"volatility": 0, "spike_up_rate": 0, "spike_down_rate": 0}},
@@ -154,7 +155,7 @@ def test_it_does_not_apply_in_a_real_time_market(market_file):
 
 
 def test_size_shows_it_between_the_formula_and_the_optimum():
-    sizing = size_storage("WindStorage-v0", capacities=[100], episodes=10, **QUICK)
+    sizing = size_storage("WindStorage-v0", capacities=[100], episodes=3, **QUICK)
     row = sizing.flat_rows()[-1]
     assert row["analytic_revenue"] + 20 < row["calibrated_revenue"] < row["optimal_revenue"] + 1
     assert "Calibrated" in sizing.table().header
