@@ -26,6 +26,12 @@ def history_at_100_mw(market):
     )
 
 
+def without_gaps(history):
+    return history.with_columns(
+        lambda values: pd.Series(values).interpolate(limit_direction="both").to_numpy()
+    )
+
+
 def keys(buys=0, export=None, cost=0):
     grid = {"import_power": buys, "export_power": export}
     return {"grid": grid, "penalty": {"adjustment_cost": cost}}
@@ -33,9 +39,7 @@ def keys(buys=0, export=None, cost=0):
 
 def revenue_and_gain(market, settings):
     """`optimal`'s revenue an hour with no store, and what the market's battery adds."""
-    history = history_at_100_mw(market).with_columns(
-        lambda values: pd.Series(values).interpolate(limit_direction="both").to_numpy()
-    )
+    history = without_gaps(history_at_100_mw(market))
     if (settings := dict(settings)).pop("imbalance", False):
         prices = {"price": history.imbalance_price, "price_forecast": history.price}
         history = dataclasses.replace(history, imbalance_price=None, **prices)

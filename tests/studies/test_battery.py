@@ -113,8 +113,8 @@ def test_the_gain_is_the_benchmark_s_at_quarter_hours(market_frame):
 
 def test_the_danish_gain_is_the_benchmark_s(shared_data):
     data = shared_data / "markets" / "dk1_onshore.csv"
-    sizing = size_storage(REPLAY, data=data, powers=[100], capacities=[200], split="test")
-    expected = gain_in_a_benchmark(data, 100)
+    sizing = size_storage(REPLAY, data=data, powers=[25], capacities=[50], split="test")
+    expected = gain_in_a_benchmark(data, 25)
     assert sizing.flat_rows()[0]["gain_per_hour_run"] == pytest.approx(expected, rel=0.005)
 
 

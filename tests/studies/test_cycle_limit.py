@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -117,3 +119,10 @@ def test_a_bad_limit(cli, tmp_path, most):
 def test_the_paper_s_model_has_no_limit():
     with pytest.raises(InputError, match="--max-cycles is for a market"):
         size_storage("WindStorage-v0", max_cycles=300)
+
+
+def test_a_limit_that_raises_the_gain_says_so():
+    sizing = size_storage(REPLAY, data=four_kinds_of_day(), max_cycles=190, **SMALL)
+    (size,) = sizing.sizes
+    sizing.sizes[0] = dataclasses.replace(size, sums=size.unlimited, unlimited=size.sums)
+    assert f"has added {sizing.limit_cost(size):,.0f} a year" in sizing.table().verdict

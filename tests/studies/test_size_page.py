@@ -73,3 +73,9 @@ def test_what_the_gain_is_compared_with(tmp_path):
     assert found == pytest.approx(expected, rel=0.01)
     for words in (f"earns {found[0]:,.0f} a year", f"{found[1]:.1f} per kW", "100% of the gain"):
         assert words in (tmp_path / "size.html").read_text("utf-8")
+
+
+def test_the_repr_is_the_finding_alone(sizing):
+    assert "the best size is" in repr(sizing)
+    assert "per kW" not in repr(sizing)
+    assert len(repr(sizing).splitlines()) < 20

@@ -19,6 +19,8 @@ def test_each_what_if_where_it_can_be_worked_out():
     assert a_day.pop("--real-time-prices") == pytest.approx(56 * 95, rel=0.05)
     # What this battery holds when a period ends is lost, and is ten days' sales.
     assert 0.8 < a_day.pop("--export-power 4") / (2 * 4 * 95) <= 1
+    # At half power or less this lossless store loses 3% at most each way, and at full power none.
+    assert 0.95 < a_day.pop("with curves by power") / (56 * 95) < 1
     expected = {
         "--grid-charging": 80 * 95,
         "--adjustment-cost 3": 56 * (95 - 2 * 3),

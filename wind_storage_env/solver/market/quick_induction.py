@@ -24,7 +24,8 @@ from wind_storage_env.solver.market import induction
 from wind_storage_env.solver.market.induction import MarketGrid
 
 _CELLS_FROM_FULL_CHARGE_TO_DISCHARGE = 12
-_MOST_CELLS_IN_A_STD = 2
+# With fewer, a battery that is small beside the forecast's error falls within one cell.
+_MOST_CELLS_IN_A_STD = 6
 _NOISE_NODES = 8
 
 

@@ -75,7 +75,8 @@ class BatterySizing(BatteryValues):
         """The conclusion and any warnings."""
         table = self.table()
         warnings = [note for note in table.notes if note.startswith("Warning")]
-        lines = [f"BatterySizing of {len(self.sizes)} sizes on {self.env}", table.verdict]
+        finding = table.verdict.splitlines()[0]
+        lines = [f"BatterySizing of {len(self.sizes)} sizes on {self.env}", finding]
         return "\n".join(textwrap.fill(line, 100) for line in (*lines, *warnings, _SEE_TABLES))
 
     def table(self) -> Table:
@@ -84,11 +85,9 @@ class BatterySizing(BatteryValues):
         header = ["MW", "MWh", "Hours", *self._header(), *["Standing"] * bool(marks)]
         rows = [[*_dimensions(one), *self._cells(one), *marks.get(one, ())] for one in self.sizes]
         title = f"{self.env}: what a battery adds in a year{self._in_currency()}"
-        answer = [self._verdict(), *self._in_proportion()]
-        # In a real-time market a few spikes can decide the result, so their share belongs here.
-        answer += [self._best_days(self._example())] * self.dispatched
-        answer += [_PRICES_ASSUMED] * self.prices_assumed_published
-        return Table(title, header, rows, " ".join(filter(None, answer)), self._notes())
+        finding = [self._verdict(), *[_PRICES_ASSUMED] * self.prices_assumed_published]
+        answer = "\n".join(" ".join(part).strip() for part in (finding, self._in_proportion()))
+        return Table(title, header, rows, answer, self._notes())
 
     def tables(self) -> list[Table]:
         """`table`, then each year on its own for the featured size, or else for the middle one."""
@@ -223,10 +222,18 @@ class BatterySizing(BatteryValues):
             f"A battery of {size} gains {self.gain_per_kw(size):,.1f}{unit} per kW and year"
             + ("." if share is None else f", which is {share:.0%} of the gain with hindsight.")
         )
+        if self.dispatched:  # a few spikes can decide the result there
+            yield self._best_days(size)
         if size.extra_cost:
+            lost = self.limit_cost(size)
+            effect = f"has taken {money(lost)}{unit} a year off its gain"
+            if lost < 0:
+                effect = (
+                    f"has added {money(-lost)}{unit} a year to its gain, since the cycles left out "
+                    "lost money on these prices"
+                )
             yield (
-                f"The limit of {self.max_cycles:g} cycles a year has taken "
-                f"{money(self.limit_cost(size))}{unit} a year off its gain. It is kept by an extra "
+                f"The limit of {self.max_cycles:g} cycles a year {effect}. It is kept by an extra "
                 f"cost of {size.extra_cost:,.2f}{unit} per MWh, found with look-ahead."
             )
         elif self.max_cycles:

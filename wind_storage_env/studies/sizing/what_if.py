@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.model.parameters import Array
+from wind_storage_env.scenario.sections import Storage, efficiency_range
 from wind_storage_env.studies.sizing import battery_runs, search
 
-MOST = 6
+MOST = 7
 _ADJUSTMENT_COST = 3  # per MWh: about an intraday spread in Germany
 _USUAL_WEAR = 10
+# An ordinary converter, after Notton's inverter curve: factors at shares of full power.
+_CONVERTER = ((0.02, 0.76), (0.05, 0.91), (0.1, 0.97), (0.25, 1.005), (0.5, 1.01), (1.0, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,23 @@ def cases(
         yield Case(words, flag, remade(prices=kind), single_price)
     words, wear = _other_wear(scenario.storage.wear_cost)
     yield keyed(words, f"--wear {wear:.10g}", storage={"wear_cost": wear})
+    if scenario.storage.charge_by_power or scenario.storage.discharge_by_power:
+        curves = {"charge_by_power": (), "discharge_by_power": ()}
+        yield keyed("Losses do not depend on the power", "without curves by power", storage=curves)
+    else:
+        words = "Losses follow an ordinary converter's curve"
+        yield keyed(words, "with curves by power", storage=_converter(scenario.storage))
+
+
+def _converter(store: Storage) -> dict[str, object]:
+    """The keys that add `_CONVERTER` to a store, cut where its efficiency would pass 1."""
+    keys: dict[str, object] = {}
+    for way in ("charge", "discharge"):
+        most = 1 / efficiency_range(store, way)[1]
+        keys[f"{way}_by_power"] = [(share, min(factor, most)) for share, factor in _CONVERTER]
+        # A curve by power needs a power. Each size replaces this one.
+        keys[f"{way}_power"] = 1.0
+    return keys
 
 
 def _other_wear(wear: float) -> tuple[str, float]:
