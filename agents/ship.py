@@ -34,7 +34,7 @@ def ship(runs: Path, destination: Path = SHIPPED) -> None:
         ranked = sorted(saved, key=lambda folder: saved[folder]["checkpoint"]["validation"])
         folder = ranked.pop((len(ranked) - 1) // 2)
         metadata = saved[folder] | {"other_seeds_curves": [saved[one]["curve"] for one in ranked]}
-        scenario = Scenario.from_dict(metadata["scenario"])
+        scenario = Scenario.from_dict(saved[folder]["scenario"])
         place = destination / shipped_folder(group.parent.name, scenario) / group.name
         if group.parent.name == FARMS_ID:
             metadata["name"], place = GENERALIST, destination / FARMS_ID / GENERALIST

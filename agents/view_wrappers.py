@@ -47,7 +47,8 @@ class _Translator:
         """Return the view of the observations at which the next actions will be taken."""
         self.states = self.problem.states_of(observations)
         self._now = self.units.read(self.states)
-        return self.units.inputs(self._now)
+        inputs: Float32Array = self.units.inputs(self._now)
+        return inputs
 
     def base_actions(self, actions: ArrayLike) -> AnyArray:
         """Return the actions that the environment inside the wrapper takes."""
@@ -97,7 +98,7 @@ class RelativeView(gym.Wrapper[Float32Array, Any, Any, Any], gym.utils.RecordCon
     A reward is the environment's, with any credit for stored energy, less the wind's value at the
     step's price. It is divided by roughly what a good hour gains on that farm. `info` is unchanged.
 
-    A real-time market has its own view, of 31 numbers that leave out the wind. An action within 0.4
+    A real-time market has its own view, of 39 numbers that leave out the wind. An action within 0.4
     of 0 leaves the battery idle, and beyond ±0.6 it discharges or charges at full power. The reward
     is the scaled one. Give that market's `step_hours`.
 

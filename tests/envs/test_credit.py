@@ -38,7 +38,7 @@ def test_the_reward_gains_the_change_in_the_stores_worth(any_env, scaled):
             unit = model.reward_unit if scaled else 1.0
             assert (got - reward) * unit == pytest.approx(credits[-1], abs=0.05)
             assert (type(got), same.tolist(), same_info) == (float, seen.tolist(), info)
-        assert np.abs(credits).max() > 100
+        assert np.abs(credits).max() > 100 * raw.unwrapped.scenario.step_hours
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)

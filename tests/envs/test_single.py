@@ -140,7 +140,7 @@ def test_scaled_is_the_same_problem(any_env):
     raw, scaled = (gym.make(any_env[0], scaled=mode, **any_env[1]) for mode in (False, True))
     raw.reset(seed=4), scaled.reset(seed=4)
     seen, rewards, gains = [], [], []
-    for action in np.random.default_rng(0).normal(0, 0.2, 160):
+    for action in np.random.default_rng(0).normal(0, 0.5 if "RealTime" in any_env[0] else 0.2, 160):
         observation, reward, _, _, info = scaled.step([action])
         assert raw.step([info["commitment"]])[4] == info
         seen.append(observation), rewards.append(reward)

@@ -50,7 +50,8 @@ def benchmark(
     seed: options.Seed = 0,
     out: Out = Path("results"),
     steps: Annotated[
-        int | None, typer.Option(help="Steps in an episode.", show_default="168")
+        int | None,
+        typer.Option(help="Steps in an episode.", show_default="168, or 672 in a real-time market"),
     ] = None,
     split: Annotated[
         str | None, typer.Option(help="train, validation or test.", show_default="test")

@@ -20,7 +20,7 @@ from wind_storage_env.data.history import hourly_csv, periods
 from wind_storage_env.data.history.record import STEP_HOURS, History
 from wind_storage_env.data.look_ahead import look_ahead_warnings
 from wind_storage_env.envs.arguments import check_real_time
-from wind_storage_env.envs.sources.real_time.real_time_arguments import required_zone
+from wind_storage_env.envs.sources.history.real_time_arguments import required_zone
 from wind_storage_env.errors import InputError, whole_number
 from wind_storage_env.scenario import Scenario, markets
 from wind_storage_env.scenario.real_time import PUBLICATION_HOUR

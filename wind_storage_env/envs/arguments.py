@@ -24,14 +24,14 @@ from wind_storage_env.envs.registry import (
 )
 from wind_storage_env.envs.scenario_choice import chosen_scenario, overridden
 from wind_storage_env.envs.sources.history import replay
-from wind_storage_env.envs.sources.history.replay import DEFAULT_SPLIT_SIZES, Replay
-from wind_storage_env.envs.sources.real_time.real_time_arguments import (
+from wind_storage_env.envs.sources.history.real_time_arguments import (
     check_battery,
     fitted_real_time,
     warn_of_history,
     warn_of_record_wind,
     zone_in,
 )
+from wind_storage_env.envs.sources.history.replay import DEFAULT_SPLIT_SIZES, Replay
 from wind_storage_env.errors import (
     InputError,
     LookAheadWarning,

@@ -88,9 +88,12 @@ def _cases() -> Iterator[tuple[str, str, int | None, float, Callable[..., Timer]
         steps = REAL_TIME_EPISODE_STEPS + 1 if settings is real_time else batched
         timer = functools.partial(_vector_timer, count, steps)
         yield case, "CartPole-v1", count * steps, target, timer, settings
-    yield "a new process", "Pendulum-v1", None, 1.3, _start_up_timer, raw
-    yield "a new process, market", "Pendulum-v1", None, 3.0, _start_up_timer, {"id": _MARKET}
-    yield "a new process, real-time market", "Pendulum-v1", None, 3.0, _start_up_timer, real_time
+    for case, target, settings in (
+        ("a new process", 1.3, raw),
+        ("a new process, market", 3.0, market),
+        ("a new process, real-time market", 3.0, real_time),
+    ):
+        yield case, "Pendulum-v1", None, target, _start_up_timer, {"id": settings["id"]}
 
 
 def speed_table(speeds: list[Speed]) -> Table:

@@ -21,8 +21,8 @@ from wind_storage_env.data.history.imbalance_prices import single_prices
 from wind_storage_env.data.history.record import History
 from wind_storage_env.envs.arguments import own_market
 from wind_storage_env.envs.problem import Problem
+from wind_storage_env.envs.sources.history.real_time_arguments import fitted_real_time
 from wind_storage_env.envs.sources.history.replay import build_replay
-from wind_storage_env.envs.sources.real_time.real_time_arguments import fitted_real_time
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.model.dispatch import revenue_without_store

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wind_storage_env.envs.sources.episode_start import EpisodeStart
+from wind_storage_env.envs.sources.history.dispatch_table import lay_out_dispatch
 from wind_storage_env.envs.sources.history.history_table import lay_out
 from wind_storage_env.envs.sources.history.replay import Replay
-from wind_storage_env.envs.sources.real_time.dispatch_table import lay_out_dispatch
 from wind_storage_env.envs.sources.source import Segment, Source
 from wind_storage_env.model.market.step_table import StepTable, margins
 from wind_storage_env.model.parameters import Array, Keys

@@ -1,7 +1,7 @@
 """Choosing the buffers that generate a market's episodes."""
 
+from wind_storage_env.envs.sources.market.dispatch_buffers import DispatchBuffers
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
-from wind_storage_env.envs.sources.real_time.dispatch_buffers import DispatchBuffers
 from wind_storage_env.model.units import Units
 
 Buffers = EpisodeBuffers | DispatchBuffers

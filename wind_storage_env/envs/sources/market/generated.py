@@ -43,8 +43,8 @@ class Generated(Source):
     def yardstick(self, episodes: int = 1, **solving: Any) -> Yardstick:
         if self.why_no_regret():
             return super().yardstick(episodes)
+        from wind_storage_env.envs.sources.market.dispatch_yardstick import DispatchYardstick
         from wind_storage_env.envs.sources.market.market_yardstick import MarketYardstick
-        from wind_storage_env.envs.sources.real_time.dispatch_yardstick import DispatchYardstick
 
         kind = DispatchYardstick if self.model.dispatched else MarketYardstick
         return kind(self.units, episodes)

@@ -5,6 +5,8 @@ yet. It does not know the price's errors, which bring nearly all of the risk. Wh
 only help it, so no policy beats it, and `optimal`'s score shows how little that help is worth.
 """
 
+import math
+
 import numpy as np
 
 from wind_storage_env.envs.sources.market.block_yardstick import BlockYardstick
@@ -16,7 +18,7 @@ from wind_storage_env.solver.real_time.chain import chain_of
 from wind_storage_env.solver.real_time.dispatch_values import regrets, values_along
 
 _LEVEL_CELLS = 40
-_PARTS_BETWEEN_MEANS = 2
+_LEAST_MEAN_CELLS = 14
 
 
 class DispatchYardstick(BlockYardstick[Array]):
@@ -27,7 +29,8 @@ class DispatchYardstick(BlockYardstick[Array]):
 
     def __init__(self, units: Units, episodes: int, fineness: int = 1) -> None:
         super().__init__(units, episodes)
-        self._chain = chain_of(units.scenario, fineness * _PARTS_BETWEEN_MEANS)
+        gaps = len(units.scenario.fitted_chain().recent_means) + 1
+        self._chain = chain_of(units.scenario, fineness * math.ceil(_LEAST_MEAN_CELLS / gaps))
         self._levels = fineness * _LEVEL_CELLS + 1
 
     def regret_of(self, key: int, step: int, state: list[float], taken: float) -> float:

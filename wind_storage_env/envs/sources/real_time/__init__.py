@@ -1,1 +1,0 @@
-"""A real-time market as a source: the store sees each step's price and wind before it acts."""
