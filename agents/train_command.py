@@ -31,18 +31,13 @@ def train(
     envs: Envs,
     algo: Algorithms = None,
     seeds: Seeds = 1,
-    steps: Annotated[
-        int | None, typer.Option(help="Environment steps in a run.", show_default="by algorithm")
-    ] = None,
+    steps: int | None = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    out: Annotated[Path, typer.Option(help="Runs go to OUT/ENV/ALGO/seed-N.")] = Path("runs"),
+    out: Path = Path("runs"),
     overrides: Overrides = None,
-    first_seed: Annotated[int, typer.Option(help="The first training seed.")] = 0,
-    checkpoint_seconds: Annotated[
-        float | None,
-        typer.Option(help="The time between checkpoints.", show_default="10, or more if slow"),
-    ] = None,
+    first_seed: int = 0,
+    checkpoint_seconds: float | None = None,
     **keywords: Any,
 ) -> None:
     """Train Stable-Baselines3 agents, and keep each run's best model.
@@ -54,6 +49,12 @@ def train(
       wind-storage train WindStorage-v0 --algo ppo --out runs
       wind-storage train farm.toml --algo sac --algo td3 --seeds 3 --jobs 2 --set gamma=0.9
       wind-storage benchmark WindStorage-v0 --policy runs
+
+    Args:
+        steps: Environment steps in a run. Default: by algorithm.
+        out: Runs go to OUT/ENV/ALGO/seed-N.
+        first_seed: The first training seed.
+        checkpoint_seconds: The time between checkpoints. Default: 10, or more if slow.
     """
     from .loading.saved_agent import read_metadata
     from .training import sweep
@@ -94,21 +95,18 @@ def train(
         raise typer.Exit(1)
 
 
+@options.with_help
 def budget(
     context: typer.Context,
     envs: Envs,
     algo: Algorithms = None,
     overrides: Overrides = None,
-    tuning: Annotated[
-        str, typer.Option(help="What --set changes: short (ours) or sb3 (the library's defaults).")
-    ] = "short",
+    tuning: str = "short",
     seeds: Seeds = 3,
-    episodes: Annotated[int, typer.Option(help="Test episodes for the score.")] = 1000,
+    episodes: int = 1000,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    out: Annotated[Path, typer.Option(help="For the report, and the runs in OUT/runs.")] = Path(
-        "results/budget"
-    ),
+    out: Path = Path("results/budget"),
     figure_format: options.FigureFormat = "svg",
 ) -> None:
     """Train for 100,000 steps, and score the agents on the leaderboard's paths.
@@ -118,6 +116,11 @@ def budget(
     Examples:
       wind-storage budget WindStorage-v0 --algo ppo --set learning_rate=1e-3
       wind-storage budget WindStorageLarge-v0 --algo ppo --tuning sb3 --out results/defaults
+
+    Args:
+        tuning: What --set changes: short (ours) or sb3 (the library's defaults).
+        episodes: Test episodes for the score.
+        out: For the report, and the runs in OUT/runs.
     """
     from .training.budget import score_on_budget
     from .training.hyperparameters import parse_override

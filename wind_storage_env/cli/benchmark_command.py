@@ -20,7 +20,6 @@ from wind_storage_env.cli.head_start import head_start
 if TYPE_CHECKING:
     from wind_storage_env.evaluation.results.outcome import Results
 
-Out = Annotated[Path, typer.Option(help="The folder for the report, figures and tables.")]
 Verbose = Annotated[
     bool, typer.Option("--verbose", help="Print every environment's table, not only the summary.")
 ]
@@ -29,40 +28,16 @@ Verbose = Annotated[
 @options.with_env_options
 def benchmark(
     context: typer.Context,
-    envs: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="ENV|FILE.toml",
-            help="By default the paper's four, and the market too without --policy or --bound.",
-        ),
-    ] = None,
-    policy: Annotated[
-        list[str] | None,
-        typer.Option(
-            help="A name, a folder from `train` or rl_zoo3, an SB3 .zip or module:attr; repeat for "
-            "more. NAME=... renames it, scaled:... marks it as for scaled=True, ...@module:attr "
-            "adds its wrappers and ...@FILE.pkl its statistics. Loading a model or statistics "
-            "runs pickle, so give only files that you trust.",
-            show_default="every baseline and shipped agent",
-        ),
-    ] = None,
-    episodes: Annotated[int, typer.Option(help="A history is replayed once instead.")] = 100,
+    envs: Annotated[list[str] | None, typer.Argument(metavar="ENV|FILE.toml")] = None,
+    policy: list[str] | None = None,
+    episodes: int = 100,
     seed: options.Seed = 0,
-    out: Out = Path("results"),
-    steps: Annotated[
-        int | None,
-        typer.Option(help="Steps in an episode.", show_default="168, or 672 in a real-time market"),
-    ] = None,
-    split: Annotated[
-        str | None, typer.Option(help="train, validation or test.", show_default="test")
-    ] = None,
+    out: Path = Path("results"),
+    steps: int | None = None,
+    split: str | None = None,
     figure_format: options.FigureFormat = "svg",
-    stochastic: Annotated[
-        bool, typer.Option("--stochastic", help="Sample models' actions, as --seed fixes them.")
-    ] = False,
-    bound: Annotated[
-        bool, typer.Option("--bound", help="Also bound the solver's error, in score points.")
-    ] = False,
+    stochastic: Annotated[bool, typer.Option("--stochastic")] = False,
+    bound: Annotated[bool, typer.Option("--bound")] = False,
     verbose: Verbose = False,
     **keywords: Any,
 ) -> None:
@@ -77,6 +52,19 @@ def benchmark(
       wind-storage benchmark WindStorage-v0 --policy dqn.zip@my_module:wrap
       wind-storage benchmark WindStorageMarket-v0
       wind-storage benchmark WindStorageMarketReplay-v0 --data history.csv
+
+    Args:
+        envs: By default the paper's four, and the market too without --policy or --bound.
+        policy: A name, a folder from `train` or rl_zoo3, an SB3 .zip or module:attr; repeat for
+            more. NAME=... renames it, scaled:... marks it as for scaled=True, ...@module:attr adds
+            its wrappers and ...@FILE.pkl its statistics. Loading a model or statistics runs pickle,
+            so give only files that you trust. Default: every baseline and shipped agent.
+        episodes: A history is replayed once instead.
+        out: The folder for the report, figures and tables.
+        steps: Steps in an episode. Default: 168.
+        split: train, validation or test. Default: test.
+        stochastic: Sample models' actions, as --seed fixes them.
+        bound: Also bound the solver's error, in score points.
     """
     from wind_storage_env.evaluation.benchmark import benchmark as run_benchmark
 
@@ -99,17 +87,10 @@ def benchmark(
         raise typer.Exit(1)
 
 
+@options.with_help
 def report(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="RESULTS.json", help="Files that `benchmark` wrote.")
-    ],
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            help="The folder to write.",
-            show_default="the file's own, or results/merged for several",
-        ),
-    ] = None,
+    files: Annotated[list[Path], typer.Argument(metavar="RESULTS.json")],
+    out: Path | None = None,
     figure_format: options.FigureFormat = "svg",
     verbose: Verbose = False,
 ) -> None:
@@ -118,6 +99,10 @@ def report(
     Examples:
       wind-storage report results/results.json --figure-format pdf
       wind-storage report mine/results.json yours/results.json --out both
+
+    Args:
+        files: Files that `benchmark` wrote.
+        out: The folder to write. Default: the file's own, or results/merged for several.
     """
     from wind_storage_env.evaluation.results.outcome import Results
 
@@ -126,9 +111,8 @@ def report(
     if out is None:
         # A file under another name may lie beside a results.json that is not its own.
         in_place = not others and paths[0].name == "results.json"
-        out = (
-            paths[0].parent if in_place else Path("results", "merged" if others else paths[0].stem)
-        )
+        elsewhere = Path("results", "merged" if others else paths[0].stem)
+        out = paths[0].parent if in_place else elsewhere
     merged = first.merge(*others)
     check_report_output(out, figure_format)
     publish(merged, out, figure_format, verbose=verbose)

@@ -199,5 +199,6 @@ def options_of(function: Callable[..., Any], panel: str | None = None) -> list[i
 
 
 _MARKET_OPTIONS = options_of(market_tables, panel="The market and the battery")
+with_help = with_options([])  # for a command that has only its own options
 with_market_options = with_options(_MARKET_OPTIONS)
 with_env_options = with_options(options_of(env_settings) + _MARKET_OPTIONS)
