@@ -79,10 +79,8 @@ class Batch:
             while (left := left - len(parts[-1].settlement_inputs)) > 0:
                 parts.append(source.resume(parts[-1]))
             observations = np.vstack([part.observations[:-1] for part in parts])
-            yield (
-                observations[: self.steps],
-                np.vstack([part.settlement_inputs for part in parts])[: self.steps],
-            )
+            inputs = np.vstack([part.settlement_inputs for part in parts])
+            yield observations[: self.steps], inputs[: self.steps]
 
     def open(self, problem: Problem) -> tuple[WindStorageVectorEnv, Float32Array]:
         """The batch's environments, and their first observations."""
@@ -111,9 +109,8 @@ class Trace:
     @classmethod
     def starting_at(cls, states: Array, steps: int) -> Trace:
         """An empty trace of `steps` steps, for episodes that start at these states."""
-        trace = cls(
-            np.empty((steps + 1, *states.shape)), *np.empty((len(_OUTCOMES), steps, len(states)))
-        )
+        outcomes = np.empty((len(_OUTCOMES), steps, len(states)))
+        trace = cls(np.empty((steps + 1, *states.shape)), *outcomes)
         trace.states[0] = states
         return trace
 
@@ -171,7 +168,16 @@ class Paths:
     def batches(self) -> Iterator[Batch]:
         """The batches, in order."""
         seed = spaced_seed(self.purpose, self.seed)
-        return self._sampling.batches(seed - seed % self.farms)
+        seed -= seed % self.farms
+        if self._stretches is None:
+            size = min(self.batch_size, max(1, _MOST_STEPS_IN_A_BATCH // self.steps))
+            for first in range(0, self.episodes, size):
+                yield Batch(first, min(size, self.episodes - first), self.steps, seed + first)
+        else:
+            done = 0
+            for starts in self._stretches:
+                yield Batch(done, 1, len(starts), seed + done, starts.start)
+                done += len(starts)
 
     def farms_in(self, batch: Batch) -> NDArray[np.int_]:
         """The farm of each of a batch's episodes."""
@@ -180,110 +186,66 @@ class Paths:
     @property
     def episodes_run(self) -> int:
         """How many episodes are played. On a history, each stretch between gaps is one."""
-        return self._sampling.episodes
+        return self.episodes if self._stretches is None else len(self._stretches)
 
     @property
     def correlated(self) -> bool:
         """Whether neighbouring samples depend on each other."""
-        return isinstance(self._sampling, _OnePass)
+        return self._stretches is not None
 
     def sample_steps(self) -> Array:
         """How many steps each sample holds."""
-        return self._sampling.sample_steps().astype(np.float64)
+        if self._stretches is None:
+            steps = np.bincount(self._sample_of(np.arange(self.episodes))) * self.steps
+        else:
+            steps = np.bincount(self._sample_of(np.arange(self._length)))
+        return steps.astype(np.float64)
 
     def samples_in(self, batch: Batch) -> NDArray[np.int_]:
         """The sample of each of a batch's steps, which broadcasts to (steps, episodes)."""
-        return self._sampling.samples_in(batch)
+        places = np.arange(batch.steps)[:, None] if self.correlated else np.arange(batch.count)
+        return self._sample_of(batch.first + places)
 
     def discounts(self, batch: Batch) -> Array:
         """A weight for each of a batch's steps, which makes sums discounted.
 
         The mean over all steps of weight × value is the discounted sum over one episode.
         """
-        places = (self._sampling.steps_before(batch) + np.arange(batch.steps))[:, None] % self.steps
-        return self._episode_weights[places]
+        before = batch.first if self.correlated else 0
+        return self._episode_weights[(before + np.arange(batch.steps))[:, None] % self.steps]
 
     def add(self, sums: Array, batch: Batch, values: Array) -> None:
         """Add a batch's values, of shape (steps, episodes), to the sums of their samples."""
-        self._sampling.add(sums, batch, values)
+        # An episode is added up strictly in order, so rounding does not depend on the batch size.
+        totals = values if self.correlated else values.cumsum(axis=0)[-1]
+        np.add.at(sums, self.samples_in(batch), totals)
 
     @functools.cached_property
     def _episode_weights(self) -> Array:
         powers = self.problem.scenario.discount ** np.arange(self.steps)
         # A history seldom holds a whole number of episodes, so the early and larger powers occur
         # more often. Dividing by the mean of those that do occur corrects for that.
-        return np.asarray(powers * powers.sum() / np.resize(powers, self._sampling.length).mean())
+        return np.asarray(powers * powers.sum() / np.resize(powers, self._length).mean())
 
     @functools.cached_property
-    def _sampling(self) -> _Episodes | _OnePass:
-        if (passes := self.problem.source.passes()) is None:
-            # One of our sets stands for farms in general, so there a whole farm is one sample.
-            most = 1 if self.problem.farm_set else max(MAX_SAMPLES // self.farms, 2)
-            return _Episodes(self.episodes, self.steps, self.batch_size, self.farms, most)
-        return _OnePass(passes, self.problem.model.steps_in_a_day)
+    def _stretches(self) -> list[range] | None:
+        """A history's runs of steps between gaps, or None where episodes are seeded."""
+        return self.problem.source.passes()
 
+    @property
+    def _length(self) -> int:
+        """The steps in an episode, or in the whole pass through a history."""
+        return self.steps if self._stretches is None else sum(map(len, self._stretches))
 
-@dataclass(frozen=True)
-class _Episodes:
-    """How seeded episodes are split into batches, and grouped into samples."""
-
-    episodes: int
-    length: int
-    batch_size: int
-    farms: int
-    most_samples_per_farm: int
-
-    def batches(self, seed: int) -> Iterator[Batch]:
-        size = min(self.batch_size, max(1, _MOST_STEPS_IN_A_BATCH // self.length))
-        for first in range(0, self.episodes, size):
-            yield Batch(first, min(size, self.episodes - first), self.length, seed + first)
-
-    def sample_steps(self) -> NDArray[np.int_]:
-        return np.bincount(self._sample_of(np.arange(self.episodes))) * self.length
-
-    def steps_before(self, batch: Batch) -> int:
-        return 0
-
-    def add(self, sums: Array, batch: Batch, values: Array) -> None:
-        # Strictly in order, so that rounding does not depend on the batch size.
-        totals = values.cumsum(axis=0)[-1]
-        np.add.at(sums, self.samples_in(batch), totals)
-
-    def samples_in(self, batch: Batch) -> NDArray[np.int_]:
-        return self._sample_of(batch.first + np.arange(batch.count))
-
-    def _sample_of(self, episodes: NDArray[np.int_]) -> NDArray[np.int_]:
-        """Sample i lies on farm i modulo their count, as episode i does."""
-        turns, farms = np.divmod(episodes, self.farms)
+    def _sample_of(self, places: NDArray[np.int_]) -> NDArray[np.int_]:
+        """The sample of each of these episodes, or on a history of each of these steps."""
+        if self.correlated:
+            # Days are counted in steps that were played, so a day may span a gap.
+            return places // self.problem.model.steps_in_a_day
+        # One of our sets stands for farms in general, so there a whole farm is one sample.
+        most = 1 if self.problem.farm_set else max(MAX_SAMPLES // self.farms, 2)
+        # Sample i lies on farm i modulo their count, as episode i does.
+        turns, farms = np.divmod(places, self.farms)
         per_farm = self.episodes // self.farms
-        groups = turns * min(per_farm, self.most_samples_per_farm) // per_farm
+        groups = turns * min(per_farm, most) // per_farm
         return np.asarray(groups * self.farms + farms)
-
-
-class _OnePass:
-    """How a history is split into batches at its gaps, and grouped into days.
-
-    Days are counted in steps that were played, so a day may span a gap.
-    """
-
-    def __init__(self, stretches: list[range], steps_in_a_day: int) -> None:
-        self._stretches, self._day = stretches, steps_in_a_day
-        self.episodes, self.length = len(stretches), sum(map(len, stretches))
-
-    def batches(self, seed: int) -> Iterator[Batch]:
-        done = 0
-        for starts in self._stretches:
-            yield Batch(done, 1, len(starts), seed + done, starts.start)
-            done += len(starts)
-
-    def sample_steps(self) -> NDArray[np.int_]:
-        return np.bincount(np.arange(self.length) // self._day)
-
-    def steps_before(self, batch: Batch) -> int:
-        return batch.first
-
-    def add(self, sums: Array, batch: Batch, values: Array) -> None:
-        np.add.at(sums, self.samples_in(batch), values)
-
-    def samples_in(self, batch: Batch) -> NDArray[np.int_]:
-        return (batch.first + np.arange(batch.steps)[:, None]) // self._day
