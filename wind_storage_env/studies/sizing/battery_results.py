@@ -11,7 +11,7 @@ from wind_storage_env.evaluation.results.text_tables import Table
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.studies.sizing.battery_runs import HINDSIGHT, REVENUE
 from wind_storage_env.studies.sizing.battery_values import Battery, BatteryValues
-from wind_storage_env.studies.sizing.search import Costs, amount, money, verdict, with_margin
+from wind_storage_env.studies.sizing.search import Costs, amount, money, no_verdict, with_margin
 from wind_storage_env.studies.sizing.yearly import Chosen
 
 _HEADINGS = {
@@ -105,9 +105,8 @@ class BatterySizing(BatteryValues):
             figures = with_margin(self.gain(one)), money(self.cost(one)), money(self.net_value(one))
             rows.append([*_dimensions(one), *figures, *marks[one]])
         header = ["MW", "MWh", "Hours", "Gain", "Cost", "Less cost", "Standing"]
-        title = (
-            f"{self.env}: {len(rows)} of {len(self.sizes)} sizes tried, a year{self._in_currency()}"
-        )
+        tried = f"{len(rows)} of {len(self.sizes)} sizes tried"
+        title = f"{self.env}: {tried}, a year{self._in_currency()}"
         warnings = [note for note in whole.notes if note.startswith("Warning")]
         others = [note for note in whole.notes if note not in warnings]
         return [
@@ -147,11 +146,8 @@ class BatterySizing(BatteryValues):
             figures = share * rates[dates], share * (rates[dates] - self.cost(size))
             rows.append([f"Worst {name}", dates, *map(money, figures)])
         words = "" if self.dispatched else self._best_days(size)
-        title, header = (
-            f"The downside of {size}{self._in_currency()}",
-            ["When", "Gain", "Less cost"],
-        )
-        table = Table(title, ["Downside", *header], rows, words, notes)
+        title = f"The downside of {size}{self._in_currency()}"
+        table = Table(title, ["Downside", "When", "Gain", "Less cost"], rows, words, notes)
         return [] if self.calendar.days is None else [table]
 
     def _best_days(self, size: Battery) -> str:
@@ -176,11 +172,8 @@ class BatterySizing(BatteryValues):
             if featured:
                 nets = {one: self.net_value(one, chosen) for one in self.sizes}
                 winner = max(nets, key=nets.__getitem__)
-                rows[-1].append(
-                    f"{amount(winner.power)} MW, {winner.hours:.3g} h"
-                    if nets[winner] > 0
-                    else "none"
-                )
+                words = f"{amount(winner.power)} MW, {winner.hours:.3g} h"
+                rows[-1].append(words if nets[winner] > 0 else "none")
         header = ["Year", "Hours run", *self._header(), *["Its best size tried"] * bool(featured)]
         title = f"Each year on its own, for {size}{self._in_currency()}"
         return [Table(title, header, rows)] if rows else []
@@ -241,7 +234,7 @@ class BatterySizing(BatteryValues):
 
     def _verdict(self) -> str:
         if (size := self.featured) is None:
-            return verdict(self.exploit, "--cost-per-mw and --cost-per-mwh, each", {}, "")
+            return no_verdict(self.exploit, "--cost-per-mw and --cost-per-mwh, each")
         costs = Costs(dict(zip(("MW", "MWh"), self.costs or (), strict=True)), self.currency)
         gain = self.gain(size)
         words = costs.verdict(str(size), gain, self.cost(size), self.edges_at(size), "battery")

@@ -82,11 +82,8 @@ class Period:
     def peak(self) -> float:
         """The farm's greatest output in MW."""
         scenario = self.problem.scenario
-        most = (
-            max(float(inputs[:, WIND].max()) for inputs in self.settlement_inputs)
-            / scenario.step_hours
-        )
-        return max(scenario.wind.rated_power or 0.0, most)
+        most = max(float(inputs[:, WIND].max()) for inputs in self.settlement_inputs)
+        return max(scenario.wind.rated_power or 0.0, most / scenario.step_hours)
 
     def run(self, size: Point, extra_cost: float = 0.0) -> Array:
         """What `optimal` earns at each step with this battery, and how. HINDSIGHT is left at zero.
@@ -180,9 +177,8 @@ def _settle_at_one_price(problem: Problem, observations: AnyArray, inputs: Array
     prices = prices[problem.replay.steps_left > 0]
     inputs[:, SHORTFALL_PRICE] = np.where(np.isnan(prices), inputs[:, PRICE], prices)
     # The imbalance price is not known in time to decide whether a surplus is sold.
-    inputs[:, SURPLUS_PRICE] = inputs[:, SHORTFALL_PRICE] * (
-        price_forecast_at(problem.model, observations) > 0
-    )
+    sells = price_forecast_at(problem.model, observations) > 0
+    inputs[:, SURPLUS_PRICE] = inputs[:, SHORTFALL_PRICE] * sells
 
 
 def currency_of(problem: Problem) -> str:

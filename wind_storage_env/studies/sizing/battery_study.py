@@ -90,9 +90,8 @@ def size_battery(
         raise InputError("Give the battery's energy as hours or as capacities, not as both.")
     for name, values in (("power", powers), ("hours", hours), ("capacity", capacities)):
         _check_sizes(name, values or ())
-    if max_cycles is not None and not (
-        isinstance(max_cycles, numbers.Real) and 0 < max_cycles < math.inf
-    ):
+    is_limit = isinstance(max_cycles, numbers.Real) and 0 < max_cycles < math.inf
+    if max_cycles is not None and not is_limit:
         raise InputError(
             f"max_cycles is {max_cycles!r}; it must be a finite number of full cycles a year, "
             "above 0, such as 365. Leave it out for no limit."
@@ -115,9 +114,8 @@ def size_battery(
     count = _EPISODES if episodes is None else episodes
 
     def record(problems: Sequence[Problem], one_price: bool, delayed: bool = False) -> list[Period]:
-        return [
-            Period.along(Paths(one, count, steps, seed), one_price, delayed) for one in problems
-        ]
+        all_paths = (Paths(problem, count, steps, seed) for problem in problems)
+        return [Period.along(paths, one_price, delayed) for paths in all_paths]
 
     periods = record(problems, single_price)
     calendar, peak = Calendar.of(periods), max(period.peak for period in periods)
@@ -140,11 +138,8 @@ def size_battery(
     exploit = next(filter(None, map(_exploit, periods)), None)
     without = next(measure([(0.0, 0.0)])).sums
     # In a real-time market, `lines` already say what a subsidy would change.
-    words = (
-        [*lines, *[_SUBSIDIES] * (not dispatched)],
-        doubts,
-        battery_runs.currency_of(target.problem),
-    )
+    lines += [_SUBSIDIES] * (not dispatched)
+    words = lines, doubts, battery_runs.currency_of(target.problem)
     sizing = BatterySizing(target.name, calendar, without, [], costs, exploit, *words, single_price)
     assumed = target.problem.replay is not None and not (target.problem.prices or dispatched)
     sizing = dataclasses.replace(
@@ -266,11 +261,9 @@ def _refit(target: Target, settings: Mapping[str, Any]) -> dict[str, Any] | None
 
 
 def _problems(target: Target, settings: Mapping[str, Any], whole: bool) -> list[Problem]:
-    return (
-        battery_runs.seasons_of(target.problem, _refit(target, settings))
-        if whole
-        else [target.problem]
-    )
+    if not whole:
+        return [target.problem]
+    return battery_runs.seasons_of(target.problem, _refit(target, settings))
 
 
 def _basis(

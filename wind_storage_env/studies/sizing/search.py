@@ -1,6 +1,6 @@
 """The search for the best size and the verdict on it, for a battery or for the paper's store."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -34,24 +34,11 @@ def search(
         found[:] = [tried[size] for size in sorted(tried)]
 
 
-def verdict(
-    exploit: str | None, flags: str, costs: dict[str, float], finding: str, currency: str = ""
-) -> str:
-    """The finding at these costs by unit, or why there is none. `flags` are the costs' options."""
+def no_verdict(exploit: str | None, flags: str) -> str:
+    """Why no size is named as best. `flags` are the options that give the costs."""
     if exploit:
         return f"These gains say nothing of the best size. {exploit}"
-    if not costs:
-        return f"Give {flags} for a year, to find the best size and the cost that breaks even."
-    return f"At {_prices(costs, currency)} a year, {finding}"
-
-
-def best_size(size: str, net: Estimate, edges: Sequence[str], currency: str = "") -> str:
-    """The finding that a size is best, with the doubts about it."""
-    words = (
-        f"the best size is {size}, which adds {with_margin(net, currency)} a year after its cost."
-    )
-    words += _doubt(net, "That is not significantly more than nothing.")
-    return words + f" It has {' and '.join(edges)} tried, so the best may lie beyond." * bool(edges)
+    return f"Give {flags} for a year, to find the best size and the cost that breaks even."
 
 
 @dataclass(frozen=True)
@@ -64,14 +51,19 @@ class Costs:
     def verdict(self, size: str, gain: Estimate, cost: float, edges: list[str], noun: str) -> str:
         """The verdict on the best size, or the nearest if none pays, from its yearly figures."""
         net = Estimate(gain.value - cost, gain.margin)
-        finding = best_size(size, net, edges, self.currency)
         if net.value <= 0:
             finding = (
                 f"no {noun} pays for itself. The nearest is {size}, which gains "
                 f"{with_margin(gain, self.currency)} a year and costs {money(cost, self.currency)}."
             ) + _doubt(net, "That is too close to be sure.")
-        finding += f" {self._break_even(gain, cost)}"
-        return verdict(None, "", self.by_unit, finding, self.currency)
+        else:
+            added = with_margin(net, self.currency)
+            finding = f"the best size is {size}, which adds {added} a year after its cost."
+            finding += _doubt(net, "That is not significantly more than nothing.")
+            if edges:
+                finding += f" It has {' and '.join(edges)} tried, so the best may lie beyond."
+        prices = _prices(self.by_unit, self.currency)
+        return f"At {prices} a year, {finding} {self._break_even(gain, cost)}"
 
     def _break_even(self, gain: Estimate, cost: float) -> str:
         if gain.value <= 0:

@@ -163,7 +163,7 @@ class Sizing:
 
     def _verdict(self) -> str:
         if (best := self.best) is None:
-            return search.verdict(self.sizes[0].exploit, "--cost, per MWh of capacity", {}, "")
+            return search.no_verdict(self.sizes[0].exploit, "--cost, per MWh of capacity")
         if not best.capacity and len(self.sizes) > 1:
             best = max(self.sizes[1:], key=lambda size: self.yearly_value(size) / size.capacity)
         margin = best.gain[self.policy].margin
@@ -282,10 +282,7 @@ def size_storage(
     policies = [name for name in _POLICIES if name in baseline_names(target.problem)]
     sizes: list[Size] = []
     replayed = not target.problem.source.follows_model
-    lines = [
-        *cautions([target.problem]),
-        *assumptions.describe(target.problem, varied=["capacity"]),
-    ]
+    lines = cautions([target.problem]) + assumptions.describe(target.problem, varied=["capacity"])
     if replayed:
         lines.insert(0, "A year is these hours scaled up, whatever their season.")
     currency = battery_runs.currency_of(target.problem)
@@ -301,9 +298,8 @@ def size_storage(
         for _ in range(2):
             place = sizes.index(sizing.best)
             pairs = itertools.pairwise(sizes[max(place - 1, 0) : place + 2])
-            yield [
-                (0, search.rounded((low.capacity + high.capacity) / 2, 3)) for low, high in pairs
-            ]
+            middles = [(low.capacity + high.capacity) / 2 for low, high in pairs]
+            yield [(0, search.rounded(middle, 3)) for middle in middles]
 
     def measure(points: list[search.Point]) -> Iterator[Size]:
         return (_measure(paths, capacity, policies, without_store) for _, capacity in points)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import calendar
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -95,11 +96,7 @@ class Calendar:
         if self.days is None:
             return []
         coverage = self._coverage(np.ones(len(self.days), np.bool_) if chosen is None else chosen)
-        return [
-            calendar.month_abbr[month + 1]
-            for month in range(12)
-            if coverage[month] < _LEAST_COVERAGE
-        ]
+        return list(itertools.compress(calendar.month_abbr[1:], coverage < _LEAST_COVERAGE))
 
     def _ratio(self, sums: Array, chosen: Chosen | None) -> Ratio:
         chosen = np.ones(len(sums), np.bool_) if chosen is None else chosen
