@@ -11,8 +11,6 @@ from wind_storage_env.errors import InputError
 from wind_storage_env.scenario.real_time import real_time_step
 from wind_storage_env.typing import HistoryLike
 
-__all__ = ["load_history"]
-
 FIVE_MINUTES = 1 / 12
 
 

@@ -21,7 +21,7 @@ from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import ENTRY_POINT, VECTOR_ENTRY_POINT
 from wind_storage_env.errors import InputError, suggest, whole_number
 from wind_storage_env.model.layout import Layout
-from wind_storage_env.model.parameters import Array, Keys
+from wind_storage_env.model.parameters import AnyArray, Array, Keys
 from wind_storage_env.scenario import Scenario
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}
@@ -196,11 +196,7 @@ class EnvBase(RenamedAttributes):
 
 def _raw_observations(problem: Problem, observation: Any) -> Array:
     """Check one observation or rows of them, and convert them to physical units."""
-    try:
-        seen = np.asarray(observation, np.float64)
-    except (TypeError, ValueError):
-        seen = np.empty(0)
-    space = problem.observation_space()
+    seen, space = as_array(observation, np.float64), problem.observation_space()
     slack = 1e-6 * (space.high - space.low)
     fits = seen.ndim in (1, 2) and seen.size and seen.shape[-1:] == space.shape
     if not (fits and ((space.low - slack <= seen) & (seen <= space.high + slack)).all()):
@@ -214,6 +210,14 @@ def _raw_observations(problem: Problem, observation: Any) -> Array:
     highs = problem.bounds_by_farm[1, problem.farms_of(seen), : layout.price]
     states[..., : layout.price] = states[..., : layout.price].clip(0, highs)
     return states
+
+
+def as_array(value: Any, dtype: type | None = None) -> AnyArray:
+    """The value as an array, or an empty array, which no check accepts, if it is none."""
+    try:
+        return np.asarray(value, dtype)
+    except (TypeError, ValueError):
+        return np.empty(0)
 
 
 def bad_action(action: object, wanted: str) -> InputError:

@@ -1,6 +1,5 @@
 """Reading and checking the `options` of `reset`, for the single and the vector environment."""
 
-import dataclasses
 import difflib
 import warnings
 from collections.abc import Mapping
@@ -8,20 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env.envs.arguments import ProblemSettings
+from wind_storage_env.envs.base import as_array
 from wind_storage_env.envs.problem import Problem
 from wind_storage_env.envs.registry import FARMS_ID
 from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.errors import InputError
 from wind_storage_env.model.parameters import Array, Indices
-from wind_storage_env.scenario import Scenario
 
 _OPTIONS = ("state", "start", "farm")
-_MAKE_ARGUMENTS = (
-    *("scenario", "site", "market", "scaled", "regret", "max_episode_steps", "render_mode"),
-    *("data", "split", "split_sizes", "shortfall_price", "prices"),
-    *("farms", "spaces", "credit_hours"),
-    *(item.name for item in dataclasses.fields(Scenario)),
-)
+# `preset` is for the ids to give, and not for users.
+_SETTINGS = ProblemSettings.__annotations__.keys() - {"preset"}
+_MAKE_ARGUMENTS = (*_SETTINGS, "regret", "max_episode_steps", "render_mode")
 # How to give each setting that a user might put in `options` by mistake.
 _RIGHT_PLACE = {
     **{name: f"{name}= to gym.make" for name in _MAKE_ARGUMENTS},
@@ -57,7 +54,7 @@ def _warn_of_misplaced(options: Mapping[str, Any]) -> None:
 def _checked_farms(problem: Problem, farm: Any, count: int) -> Indices:
     if not problem.layout.farm_names:
         raise InputError(f"The option 'farm' is for {FARMS_ID}; this environment has one farm.")
-    farms, last = _as_array(farm), len(problem.farms) - 1
+    farms, last = as_array(farm), len(problem.farms) - 1
     is_whole = farms.dtype.kind in "iu" and farms.shape in ((), (count,))
     if not (is_whole and np.all((farms >= 0) & (farms <= last))):
         each = f", or a list of {count} of them" * (count > 1)
@@ -69,7 +66,7 @@ def _checked_farms(problem: Problem, farm: Any, count: int) -> Indices:
 
 def _checked_states(problem: Problem, state: Any, farms: Indices | None, count: int) -> Array:
     low, high = problem.state_bounds if farms is None else problem.bounds_by_farm[:, farms]
-    size, states = low.shape[-1], _as_array(state, np.float64)
+    size, states = low.shape[-1], as_array(state, np.float64)
     # An observation, rounded to float32, is a valid state.
     slack = 1e-6 * np.maximum(np.abs(low), np.abs(high))
     if states.shape not in ((size,), (count, size)) or not np.all(
@@ -80,11 +77,3 @@ def _checked_states(problem: Problem, state: Any, farms: Indices | None, count: 
             f"price] in physical units, from {low.tolist()} to {high.tolist()}."
         )
     return np.broadcast_to(states.clip(low, high), (count, size))
-
-
-def _as_array(value: Any, dtype: type | None = None) -> Any:
-    """The value as an array, or an empty array, which no check accepts, if it is none."""
-    try:
-        return np.asarray(value, dtype)
-    except (TypeError, ValueError):
-        return np.empty(0)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wind_storage_env.envs.base import as_array
 from wind_storage_env.envs.policy import check_spaces_kept
 from wind_storage_env.envs.problem import problem_of
 from wind_storage_env.envs.registry import REAL_TIME_REPLAY_ID
@@ -81,10 +82,7 @@ def offer_curve(
 
 
 def _checked_prices(prices: ArrayLike) -> Array:
-    try:
-        values = np.asarray(prices, np.float64)
-    except (TypeError, ValueError):
-        values = np.zeros(0)
+    values = as_array(prices, np.float64)
     if values.ndim != 1 or not values.size or not (np.abs(values) <= MAX_MAGNITUDE).all():
         raise InputError(
             f"prices is {prices!r:.80}; it must be a list of finite numbers, such as [0, 50, 500]."

@@ -30,6 +30,7 @@ _MONEY = {
     "conversion_loss_value": "Conversion loss",
     "spill_value": "Spill",
 }
+_OFTEN_ZERO = ("surplus_sales", "wear", "purchases", "adjustment_cost")
 # The end of the regret axis, in percent of the forecast rule's. Less is the solver's own error.
 _LEAST_REGRET = 0.01
 _MOST_BY_FARM = 4
@@ -45,16 +46,11 @@ def outliers(standings: Standings) -> set[str]:
     return {name for name, revenue in revenues.items() if base - revenue > 2.5 * attainable}
 
 
-def headline_figure(standings: Standings) -> str:
-    """The figure that a chart of this comparison leads with."""
-    return standings.headline
-
-
 def ranking(standings: Standings, styles: dict[str, Style]) -> Figure:
     """The headline figure and the paired differences, with intervals."""
     rows, far = standings.ranked, outliers(standings)
     figure, (left, right) = _row_panels(rows, 2)
-    if (headline := headline_figure(standings)) == "score":
+    if (headline := standings.headline) == "score":
         _regret_dots(left, rows, styles)
     else:
         _dots(left, rows, [row.estimates[headline] for row in rows], styles, far)
@@ -71,11 +67,7 @@ def ranking(standings: Standings, styles: dict[str, Style]) -> Figure:
 def money(standings: Standings, styles: dict[str, Style]) -> Figure:
     """Each policy's sales, and each of the ways in which it loses money."""
     rows, far = standings.ranked, outliers(standings)
-    absent = [
-        name
-        for name in ("surplus_sales", "wear", "purchases", "adjustment_cost")
-        if not any(row.means[name] for row in rows)
-    ]
+    absent = [name for name in _OFTEN_ZERO if not any(row.means[name] for row in rows)]
     shown_money = {name: title for name, title in _MONEY.items() if name not in absent}
     figure, grid = _row_panels(rows, len(shown_money))
     for axes, (name, title) in zip(grid, shown_money.items(), strict=True):

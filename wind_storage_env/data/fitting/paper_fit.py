@@ -15,8 +15,6 @@ from wind_storage_env.scenario.presets import PAPER_RELATIVE_CAPACITY
 from wind_storage_env.scenario.sections import MAX_AR_ORDER
 from wind_storage_env.typing import HistoryLike
 
-__all__ = ["fit_scenario"]
-
 MIN_HOURS = 48
 HIGHEST_AUTO_ORDER = 24
 _HOURS_PER_WEIGHT = 10

@@ -18,18 +18,7 @@ from wind_storage_env.typing import ResultRow
 Sums = Mapping[str, Array]
 
 # The figures of a row that have intervals, and then those that are plain means per step.
-ESTIMATES = (
-    "revenue",
-    "regret",
-    "score",
-    "hindsight_share",
-    "revenue_vs_analytic",
-    "revenue_vs_mpc",
-    "discounted_return",
-    "discounted_vs_optimal",
-    "discounted_regret",
-    *TAILS,
-)
+ESTIMATES = [key.removesuffix("_ci") for key in ResultRow.__annotations__ if key.endswith("_ci")]
 MEANS = (
     "shortfall",
     "spill",
