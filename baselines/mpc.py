@@ -41,9 +41,8 @@ class MpcPolicy(Policy):
 
     def __init__(self, env: Environment, horizon: int | None = None) -> None:
         super().__init__(env)
-        shown = round(
-            self.layout.ahead * self.problem.hours_between_prices / self.scenario.step_hours
-        )
+        hours_shown = self.layout.ahead * self.problem.hours_between_prices
+        shown = round(hours_shown / self.scenario.step_hours)
         usual = self.problem.model.steps_in_a_day if self.layout.dispatched else shown or 24
         wanted = usual if horizon is None else horizon
         self.horizon = whole_number("horizon", wanted, 1, shown or 8784)

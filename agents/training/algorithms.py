@@ -38,9 +38,8 @@ class _NoiseInOneDraw(VectorizedActionNoise):
 
 def build_model(job: Job) -> BaseAlgorithm:
     """Return an untrained model in the job's training environment."""
-    values = {
-        key: value for key, value in job.hyperparameters.items() if key not in _READ_BY_THE_TRAINER
-    }
+    given = job.hyperparameters
+    values = {key: value for key, value in given.items() if key not in _READ_BY_THE_TRAINER}
     env_settings = {key: values.pop(key) for key in _READ_BY_THE_ENVIRONMENT if key in values}
     env = TrainingEnv(job.training, values.pop("n_envs"), **env_settings)
     critic = "vf" if job.algorithm == "ppo" else "qf"
@@ -52,13 +51,10 @@ def build_model(job: Job) -> BaseAlgorithm:
     }
     if "adam_eps" in values:
         policy["optimizer_kwargs"]["eps"] = values.pop("adam_eps")
-    values["learning_rate"] = LinearSchedule(
-        values["learning_rate"], values.pop("final_learning_rate"), values.pop("decay_share")
-    )
+    ends = values["learning_rate"], values.pop("final_learning_rate")
+    values["learning_rate"] = LinearSchedule(*ends, values.pop("decay_share"))
     if "learning_starts" in values:
-        values["learning_starts"] = min(
-            values["learning_starts"], job.hyperparameters["steps"] // 4
-        )
+        values["learning_starts"] = min(values["learning_starts"], given["steps"] // 4)
     if job.algorithm == "ppo":
         policy["log_std_init"] = values.pop("log_std_init")
     elif job.algorithm == "sac":

@@ -51,10 +51,8 @@ def run_here(
     """Run the jobs in this process, one after another."""
     for job in jobs:
         save = functools.partial(checkpoints.save, job)
-        yield (
-            job,
-            try_job(job, functools.partial(report_progress, job), save, checkpoints.load(job)),
-        )
+        report = functools.partial(report_progress, job)
+        yield job, try_job(job, report, save, checkpoints.load(job))
 
 
 def run_in_processes(

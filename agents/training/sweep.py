@@ -123,9 +123,8 @@ def train(
         )
     if scheduler is None:
         require_extra("agents", "stable_baselines3", "Training")
-    if checkpoint_seconds is not None and not (
-        isinstance(checkpoint_seconds, int | float) and checkpoint_seconds >= 0
-    ):
+    is_duration = isinstance(checkpoint_seconds, int | float) and checkpoint_seconds >= 0
+    if checkpoint_seconds is not None and not is_duration:
         raise InputError(f"checkpoint_seconds is {checkpoint_seconds!r}; it must be 0 or more.")
     plan = _plan(env, list(dict.fromkeys(names)), tuning, overrides, seed_range, dict(settings))
     planned = [replace(job, checkpoint_seconds=checkpoint_seconds) for job in plan]
@@ -196,9 +195,8 @@ def _plan(
         has_farms = bool(training.layout.farm_names)
         tuned_for = FARMS_ID if has_farms else finding.tuned_id(target.name, training.scenario)
         for algorithm in algorithms:
-            hyperparameters = (
-                hyperparameters_for(algorithm, tuned_for, overrides, tuning) | from_env
-            )
+            hyperparameters = hyperparameters_for(algorithm, tuned_for, overrides, tuning)
+            hyperparameters |= from_env
             if "gamma" not in overrides:
                 hyperparameters["gamma"] = min(hyperparameters["gamma"], training.scenario.discount)
             for seed in seeds:

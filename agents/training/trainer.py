@@ -126,9 +126,8 @@ class _RunCallback(BaseCallback):
         """Decide when the next checkpoint is due, given the seconds that the last one took."""
         wait = self._job.checkpoint_seconds
         if wait is None:
-            wait = max(
-                _LEAST_SECONDS_BETWEEN_CHECKPOINTS, _TRAINING_TIME_PER_CHECKPOINT_TIME * cost
-            )
+            affordable = _TRAINING_TIME_PER_CHECKPOINT_TIME * cost
+            wait = max(_LEAST_SECONDS_BETWEEN_CHECKPOINTS, affordable)
         self._due, self._saved_steps = time.perf_counter() + wait, self.run.model.num_timesteps
 
     def _validate(self) -> None:

@@ -192,9 +192,8 @@ def fit(
         written.append(path)
     shared.say_all(lines)
     if not market:
-        console.print_table(
-            "Fitted", _FIGURES, ([name, *_fitted_values(fits[name])] for name in fits)
-        )
+        rows = [[name, *_fitted_values(scenario)] for name, scenario in fits.items()]
+        console.print_table("Fitted", _FIGURES, rows)
     shared.say_all([f"Wrote {', '.join(map(str, written))}"])
 
 

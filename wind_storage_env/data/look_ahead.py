@@ -84,9 +84,8 @@ def real_time_warning(hourly: History) -> str | None:
     price = hourly.price
     if (hours := _shared_hours(price[1:], price[:-1])) < _FEWEST_HOURS:
         return None
-    autocorrelation = correlation(
-        price := price.clip(*np.nanquantile(price, [0.01, 0.99])), price, 1
-    )
+    usual = price.clip(*np.nanquantile(price, [0.01, 0.99]))
+    autocorrelation = correlation(usual, usual, 1)
     # In a short history even a day-ahead price's autocorrelation can be low, so the limit drops.
     if not autocorrelation < min(0.85, 0.9 - 2 / hours**0.5):
         return None
@@ -136,10 +135,8 @@ def _too_exact(wind: Floats, forecast: Floats) -> str | None:
         )
     means = [sliding_window_view(one, _AVERAGED_HOURS).mean(axis=1) for one in (wind, forecast)]
     # Over a few weeks, a true forecast's errors may cancel by chance.
-    if (
-        _shared_hours(*means) > 60 * 24
-        and (lasting := _error(*means)) < _LEAST_ERROR_OF_MEANS * error
-    ):
+    is_long = _shared_hours(*means) > 60 * 24
+    if is_long and (lasting := _error(*means)) < _LEAST_ERROR_OF_MEANS * error:
         return (
             f"its errors cancel like the smoothed wind's: means over {_AVERAGED_HOURS} hours keep "
             f"{lasting / error:.0%} of their size, where a true forecast's keep over 30%"
@@ -165,14 +162,12 @@ def _unexplained(actual: Floats, forecast: Floats) -> Floats | None:
     the forecast is constant.
     """
     known = np.flatnonzero(np.isfinite(actual))
-    if (
-        _shared_hours(actual[_MAX_LAG:-_MAX_LAG], forecast[_MAX_LAG:-_MAX_LAG])
-        < _FEWEST_HOURS - 2 * _MAX_LAG
-    ):
+    inner = slice(_MAX_LAG, -_MAX_LAG)
+    if _shared_hours(actual[inner], forecast[inner]) < _FEWEST_HOURS - 2 * _MAX_LAG:
         return None
     filled = np.interp(np.arange(len(actual)), known, actual[known])
     nearby = sliding_window_view(filled, 2 * _MAX_LAG + 1)
-    target = np.where(np.isnan(actual), np.nan, forecast)[_MAX_LAG:-_MAX_LAG]
+    target = np.where(np.isnan(actual), np.nan, forecast)[inner]
     rows = np.isfinite(target)
     if np.ptp(target[rows]) == 0:
         return None
@@ -187,9 +182,8 @@ def _shift(wind: Floats, forecast: Floats) -> int:
     """By how many hours the forecast lags the wind (negative if it leads), or 0 if not clearly."""
     if (hours := _shared_hours(wind, forecast)) < _FEWEST_HOURS:
         return 0
-    fits = np.nan_to_num(
-        [correlation(wind, forecast, lag) for lag in range(-_MAX_LAG, _MAX_LAG + 1)]
-    )
+    lags = range(-_MAX_LAG, _MAX_LAG + 1)
+    fits = np.nan_to_num([correlation(wind, forecast, lag) for lag in lags])
     missed = 1 - fits.clip(0) ** 2
     # Some shift improves even a true forecast by chance, and the more so the fewer its hours.
     is_clear = missed.min() < missed[_MAX_LAG] * (1 - max(6.5 / hours**0.5, 0.05))

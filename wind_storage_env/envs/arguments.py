@@ -159,9 +159,8 @@ def _replayed(
     is_dispatched = preset == "real-time-replay" or bool(scenario and scenario.real_time)
     if is_dispatched:
         check_real_time(preset, shortfall, prices)
-        step = overrides.get(
-            "step_hours", scenario.step_hours if scenario and scenario.real_time else "own"
-        )
+        usual = scenario.step_hours if scenario and scenario.real_time else "own"
+        step = overrides.get("step_hours", usual)
         history = load_real_time_history(data, None if step == "own" else real_time_step(step))
     else:
         step = overrides.get("step_hours", scenario.step_hours if scenario else 1.0)
@@ -170,12 +169,8 @@ def _replayed(
     # A scenario of another kind gives a real-time market only its store, connection and clock.
     other_kind = scenario if is_dispatched and scenario and not scenario.real_time else None
     scenario = None if other_kind else scenario
-    if (
-        scenario
-        and scenario.origin
-        and scenario.origin.period
-        and scenario.step_hours != history.step_hours
-    ):
+    was_fitted = scenario and scenario.origin and scenario.origin.period
+    if scenario and was_fitted and scenario.step_hours != history.step_hours:
         raise InputError(
             f"The scenario was fitted at step_hours = {scenario.step_hours:g}, and its values do "
             f"not hold at {history.step_hours:g}. Fit it again with --step-hours, or leave it out."
@@ -186,9 +181,8 @@ def _replayed(
             raise InputError(
                 f"outlook, its zone and its hours are for a market: use {MARKET_REPLAY_ID}."
             )
-        training = history.between(
-            0, replay.split_rows(len(history), "train", sizes, history.step_hours).stop
-        )
+        rows = replay.split_rows(len(history), "train", sizes, history.step_hours)
+        training = history.between(0, rows.stop)
         try:
             if is_dispatched:
                 scenario = fitted_real_time(training, other_kind, overrides)
@@ -212,9 +206,8 @@ def _replayed(
     for sentence in (*late, *look_ahead_warnings(history, kind)) if scenario.outlook else ():
         warnings.warn(sentence, LookAheadWarning, stacklevel=2)
     if shortfall is None:
-        settled = (
-            scenario.outlook is not None and not is_dispatched and has_imbalance_prices(history)
-        )
+        is_day_ahead = scenario.outlook is not None and not is_dispatched
+        settled = is_day_ahead and has_imbalance_prices(history)
         shortfall = "imbalance" if settled else "penalty"
         terms = overrides.get("penalty", {})
         if settled and not (isinstance(terms, Mapping) and terms.keys() <= {"adjustment_cost"}):

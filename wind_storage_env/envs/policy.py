@@ -78,7 +78,7 @@ class Policy(ABC):
         self.layout = self.problem.layout
         built_with = vars(self).pop("_built_with", None)
         if isinstance(self.problem, FarmsProblem) and self.for_each_farm:
-            vars(self)["commit"] = _OneForEachFarm(type(self), self.problem, env, *built_with)
+            vars(self)["commit"] = _OneForEachFarm(type(self), self.problem, env, built_with)
 
     @functools.cached_property
     def scenario(self) -> Scenario:
@@ -148,14 +148,10 @@ class _OneForEachFarm:
     """Stands in for `commit` among many farms, and asks each row's farm's own policy."""
 
     def __init__(
-        self,
-        kind: Callable[..., Policy],
-        problem: FarmsProblem,
-        env: Any,
-        arguments: Any,
-        keywords: Any,
+        self, kind: Callable[..., Policy], problem: FarmsProblem, env: Any, built_with: Any
     ) -> None:
         self._problem, self._policies = problem, dict[int, Policy]()
+        arguments, keywords = built_with
         self._builders = [
             functools.partial(
                 kind,
@@ -188,9 +184,8 @@ def check_spaces_kept(env: Any) -> None:
         rescales = hasattr(type(env), "normalize_obs") and env.norm_obs
         # ClipAction takes any number, and passes it on.
         passes_on = isinstance(taken, Box) and not taken.bounded_below.any()
-        if (rescales or (seen.shape == given.shape and not _same_ends(seen, given))) or not (
-            passes_on or _same_ends(taken, inner.action_space)
-        ):
+        sees_others = rescales or (seen.shape == given.shape and not _same_ends(seen, given))
+        if sees_others or not (passes_on or _same_ends(taken, inner.action_space)):
             raise InputError(
                 "Baselines and saved agents use the environment's own observations and actions, "
                 f"which {type(env).__name__} changes. Build and run the policy without that "

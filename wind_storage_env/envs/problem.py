@@ -200,9 +200,8 @@ class Problem(Units):
             ends[:, layout.prices_ahead.start] = cap, floor
             bounds[:, layout.relative_prices] = self.observe(ends)[:, layout.relative_prices]
             # The outlook is scaled in single precision, which rounds differently.
-            bounds[:, layout.state_size :] += 1e-4 * (
-                bounds[:, layout.state_size :] - bounds[::-1, layout.state_size :]
-            )
+            outlook = bounds[:, layout.state_size :]
+            outlook += 1e-4 * (outlook - outlook[::-1])
         low, high = bounds
         # Gymnasium warns of a box with no width, which a capacity of 0 would give.
         return low, np.where(high > low, high, low + 1)

@@ -38,14 +38,10 @@ def draw(
     past = RecentSteps(*recent_steps.T)
     prices = np.append(past.price, ahead)
     # Limits that follow the data only when they must, so that a video's axes hold still.
-    energy = (
-        model.min_commitment,
-        max(model.wind_mean + 3 * model.wind_scale, np.nanmax([past.commitment, past.wind])),
-    )
-    price = (
-        min(model.price_mean - 3 * model.price_scale, prices.min()),
-        max(model.price_mean + 3 * model.price_scale, prices.max()),
-    )
+    most_energy = np.nanmax([past.commitment, past.wind])
+    energy = model.min_commitment, max(model.wind_mean + 3 * model.wind_scale, most_energy)
+    low, high = model.price_mean - 3 * model.price_scale, model.price_mean + 3 * model.price_scale
+    price = min(low, prices.min()), max(high, prices.max())
     limits = (energy, energy, price, (0.0, model.capacity or 1.0))
     if mode == "ansi":
         return _text(recent_steps, ahead, positions, limits)
@@ -106,9 +102,8 @@ def _canvas(steps_ahead: int) -> tuple[Any, list[Any]]:
     energy.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, frameon=False)
     energy.set_ylabel("energy (MWh)")
     price.set_ylabel("price per MWh")
-    store.set(
-        ylabel="storage (MWh)", xlabel="steps from now", xlim=(-SHOWN_STEPS, steps_ahead or 1)
-    )
+    store.set_ylabel("storage (MWh)")
+    store.set(xlabel="steps from now", xlim=(-SHOWN_STEPS, steps_ahead or 1))
     return FigureCanvasAgg(figure), lines
 
 

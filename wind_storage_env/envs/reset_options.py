@@ -69,9 +69,8 @@ def _checked_states(problem: Problem, state: Any, farms: Indices | None, count: 
     size, states = low.shape[-1], as_array(state, np.float64)
     # An observation, rounded to float32, is a valid state.
     slack = 1e-6 * np.maximum(np.abs(low), np.abs(high))
-    if states.shape not in ((size,), (count, size)) or not np.all(
-        (low - slack <= states) & (states <= high + slack)
-    ):
+    fits = states.shape in ((size,), (count, size))
+    if not (fits and np.all((low - slack <= states) & (states <= high + slack))):
         raise InputError(
             f"The option 'state' is {state!r}; it must be [level, {size - 2} wind value(s), "
             f"price] in physical units, from {low.tolist()} to {high.tolist()}."

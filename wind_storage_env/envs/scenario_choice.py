@@ -84,9 +84,8 @@ def _preset_scenario(preset: str, site: int | None, market: str | None) -> Scena
     if preset == "basic":
         return Scenario()
     if preset in markets.MARKETS:
-        return markets.market_scenario(
-            markets.MARKETS[preset][0] if market is None else market, preset
-        )
+        default = markets.MARKETS[preset][0]
+        return markets.market_scenario(default if market is None else market, preset)
     if preset == "spiky":
         return presets.spiky_scenario().as_made()
     build = presets.paper_scenario if preset == "paper" else presets.large_scenario

@@ -317,13 +317,8 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         from wind_storage_env.envs.rendering import draw
 
         segment, place = self._progress()
-        recent_steps = np.array(self._recent_steps)
-        return draw(
-            self.render_mode,
-            self.problem.farms[self._farm],
-            recent_steps,
-            segment.observations[place],
-        )
+        farm, recent_steps = self.problem.farms[self._farm], np.array(self._recent_steps)
+        return draw(self.render_mode, farm, recent_steps, segment.observations[place])
 
     def _dispatch(
         self, action: float, wind: float, price: float, observation: Observation, truncated: bool
@@ -395,14 +390,9 @@ class WindStorageEnv(EnvBase, gym.Env[Observation, Any]):
         self._segment, self._steps_left = segment, iter(ends)
         # The agent gets rows of a copy, and may do as it likes with them.
         observations = segment.observations[1:].copy()
+        inputs = segment.settlement_inputs.T.tolist()
         # Not strict, since an array's iterator would find its end by raising an error.
-        self._steps = zip(
-            self._steps_left,
-            *segment.settlement_inputs.T.tolist(),
-            centres,
-            observations,
-            strict=False,
-        )
+        self._steps = zip(self._steps_left, *inputs, centres, observations, strict=False)
 
     def _next_segment(self) -> Any:
         """Load the episode's next segment, and return its first step."""

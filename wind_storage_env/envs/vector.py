@@ -221,10 +221,8 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             if self._names_farm:
                 info["farm"], info["_farm"] = self.farm, np.ones(self.num_envs, np.bool_)
         if before is not None:
-            info["regret"], info["_regret"] = (
-                self._regret(before, outcomes[COMMITMENT], idle),
-                flags[-1],
-            )
+            info["regret"] = self._regret(before, outcomes[COMMITMENT], idle)
+            info["_regret"] = flags[-1]
         if self._credit is not None:
             outcomes[REWARD] += self._credit.earned(observations)
         if finished or idle is not None or self._recent_steps is not None:
@@ -244,15 +242,11 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
 
         by_env = np.array(self._recent_steps).reshape(-1, 4, self.num_envs).transpose(2, 0, 1)
         observations = self._stepper.observe(np.arange(self.num_envs))
-        return tuple(
-            draw(
-                self.render_mode,
-                self.problem.farms[farm],
-                rows[~np.isnan(RecentSteps(*rows.T).wind)],
-                observation,
-            )
-            for farm, rows, observation in zip(self.farm, by_env, observations, strict=True)
-        )
+        pictures = []
+        for farm, rows, observation in zip(self.farm, by_env, observations, strict=True):
+            taken = rows[~np.isnan(RecentSteps(*rows.T).wind)]
+            pictures.append(draw(self.render_mode, self.problem.farms[farm], taken, observation))
+        return tuple(pictures)
 
     def _stand_at(self, observed: Array, seed: Any, limit: int) -> None:
         """Become a simulator at rows of raw observations."""
@@ -309,9 +303,8 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
             for key in final_info:
                 np.copyto(final_info[key], info[key], where=truncated)
             final_obs = np.full(self.num_envs, None, dtype=object)
-            for env, observation in zip(
-                truncated.nonzero()[0], observations[truncated], strict=True
-            ):
+            ended = np.flatnonzero(truncated)
+            for env, observation in zip(ended, observations[ended], strict=True):
                 final_obs[env] = observation
             info.update(final_obs=final_obs, _final_obs=truncated.copy())
             info.update(final_info=final_info, _final_info=truncated.copy())
@@ -358,9 +351,8 @@ class WindStorageVectorEnv(EnvBase, VectorEnv[Observations, Any, Any]):
         if restarted.any():
             for earlier in self._recent_steps:
                 earlier[:, restarted] = np.nan
-        commitment = np.where(
-            restarted, np.nan, info["export" if "export" in info else "commitment"]
-        )
+        sold = info["export" if "export" in info else "commitment"]
+        commitment = np.where(restarted, np.nan, sold)
         levels = self._stepper.states[:, self.layout.level]
         latest = np.array([commitment, info["wind"], info["price"], levels])
         # A partial reset says nothing of the other environments.

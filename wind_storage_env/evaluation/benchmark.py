@@ -149,9 +149,8 @@ def benchmark(
         reasons = (text for entry in requested for text in (entry.run.error, entry.run.traceback))
         raise InputError("\n".join(dict.fromkeys(filter(None, reasons))))
     total, done, comparisons = sum(map(len, all_entries)), 0, []
-    for target, paths, entries, yardstick in zip(
-        targets, all_paths, all_entries, yardsticks, strict=True
-    ):
+    prepared = zip(targets, all_paths, all_entries, yardsticks, strict=True)
+    for target, paths, entries, yardstick in prepared:
 
         def advance(policy: str, runs: float, name: str = target.name, before: int = done) -> None:
             progress(f"{name}: {policy}", (before + runs) / total)
@@ -162,14 +161,9 @@ def benchmark(
             comparison = with_train_scores(comparison, policies, target, paths, not stochastic)
         comparisons.append(comparison)
         done += len(entries)
-    keywords: dict[str, Any] = {"episodes": all_paths[0].episodes, "seed": all_paths[0].seed}
-    keywords |= {
-        "steps": steps,
-        "stochastic": stochastic or None,
-        "bound": bound or None,
-        **settings,
-    }
-    call = _describe_call(targets, policies, keywords)
+    sampling = {"episodes": all_paths[0].episodes, "seed": all_paths[0].seed, "steps": steps}
+    switches = {"stochastic": stochastic or None, "bound": bound or None}
+    call = _describe_call(targets, policies, {**sampling, **switches, **settings})
     return Results(comparisons, [call], [installed_versions()])
 
 

@@ -60,12 +60,9 @@ def find_targets(envs: Any, default_split: str, **settings: Any) -> list[Target]
             f"with {', '.join(REPLAY_IDS)} or a scenario file."
         )
     if sum(target.name == _UNNAMED for target in targets) > 1:
-        targets = [
-            dataclasses.replace(target, name=f"{_UNNAMED}-{place}")
-            if target.name == _UNNAMED
-            else target
-            for place, target in enumerate(targets, start=1)
-        ]
+        for place, target in enumerate(targets):
+            if target.name == _UNNAMED:
+                targets[place] = dataclasses.replace(target, name=f"{_UNNAMED}-{place + 1}")
     names = [target.name for target in targets]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"Two environments are called {twice!r}; rename one, or run them apart.")
@@ -112,6 +109,6 @@ def _live_target(env: Any) -> Target:
 
 
 def _spec_of(layer: Any) -> Any:
-    return (
-        layer.get_attr("spec")[0] if layers.is_sb3_vector(layer) else getattr(layer, "spec", None)
-    )
+    if layers.is_sb3_vector(layer):
+        return layer.get_attr("spec")[0]
+    return getattr(layer, "spec", None)

@@ -37,9 +37,8 @@ def battery_surface(sizing: BatterySizing) -> Figure:
     assumed = sizing.basis[2:4] if sizing.dispatched else sizing.basis[-2:]
     lines = [table.verdict, *warnings[:3], sizing.basis[0], *assumed]
     words.text(0.02, 0.94, canvas.short(table.title, 90), va="top", fontsize=11, weight="bold")
-    words.text(
-        0.02, 0.82, "\n".join(textwrap.fill(line, 155) for line in lines), va="top", fontsize=8
-    )
+    text = "\n".join(textwrap.fill(line, 155) for line in lines)
+    words.text(0.02, 0.82, text, va="top", fontsize=8)
     return figure
 
 

@@ -61,11 +61,8 @@ def _by_price_and_level(standings: Standings, styles: dict[str, Style], label: s
 
 def regret_maps(standings: Standings, styles: dict[str, Style]) -> Figure | None:
     """For each policy, the share of its regret that arises at each price and level."""
-    means = {
-        row.policy: found.value
-        for row in standings.ranked
-        if (found := row.estimates.get("regret"))
-    }
+    scored = [row for row in standings.ranked if "regret" in row.estimates]
+    means = {row.policy: row.estimates["regret"].value for row in scored}
     worst = max(means.values(), default=0.0)
     maps = {
         name: 100 * np.array(shares)
@@ -183,9 +180,8 @@ def _pictures(standings: Standings, kind: str) -> dict[str, Any]:
     """Each policy's data for one figure, best policy first. Of several seeds, the median's."""
     found = {}
     for row in standings.ranked:
-        median = sorted(row.runs, key=lambda run: sum(run.sums["revenue"]))[
-            (len(row.runs) - 1) // 2
-        ]
+        by_revenue = sorted(row.runs, key=lambda run: sum(run.sums["revenue"]))
+        median = by_revenue[(len(by_revenue) - 1) // 2]
         if kind in median.pictures:
             found[row.policy] = median.pictures[kind]
     return found

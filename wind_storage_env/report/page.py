@@ -18,11 +18,7 @@ from wind_storage_env._files import as_bytes, make_folder, read_packaged, write_
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.results.outcome import Results
 from wind_storage_env.evaluation.results.standings import Standings
-from wind_storage_env.report import (
-    canvas,
-    folder,
-    table_formats,
-)
+from wind_storage_env.report import canvas, folder, table_formats
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary.solution import Accuracy
 from wind_storage_env.typing import PathLike
@@ -97,9 +93,8 @@ def _render(results: Results, figure_format: str) -> tuple[dict[str, bytes], dic
     for standings, table, stem in zip(results.standings, tables, _file_stems(results), strict=True):
         pictures = list(_draw(standings, styles, stem, figure_format))
         colours = [styles[row.policy]["color"] for row in (*standings.ran, *standings.failed)]
-        sections.append(
-            {"table": table, "colours": colours, "pictures": pictures, **_facts(standings)}
-        )
+        shown = {"table": table, "colours": colours, "pictures": pictures}
+        sections.append(shown | _facts(standings))
     summary = results.summary()
     page = render_page("report.html", summary=summary, sections=sections, results=results)
     tables = [summary, *tables] if len(tables) > 1 else tables

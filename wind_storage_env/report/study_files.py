@@ -129,13 +129,9 @@ def _sizing_figure(sizing: Sizing) -> Figure:
     total.set(title="Revenue", ylabel=f"{sizing.currency or 'currency'} per step")
     values = [sizing.net_value(size) / 1000 for size in sizes]
     second.plot(capacities, values, marker=".", **styles[sizing.policy])
-    title = (
-        "What the store adds"
-        if best is None
-        else f"After its cost: best at {best.capacity:,.4g} MWh"
-    )
-    second.set(title=title, ylabel="thousands a year")
+    second.set(title="What the store adds", ylabel="thousands a year")
     if best is not None:
+        second.set_title(f"After its cost: best at {best.capacity:,.4g} MWh")
         second.plot(best.capacity, sizing.net_value(best) / 1000, "o", color="#D55E00")
         if max(values) > 0:
             second.set_ylim(max(min(values), -max(values)) - 0.05 * max(values), 1.15 * max(values))

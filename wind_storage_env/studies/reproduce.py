@@ -135,14 +135,12 @@ def reproduce(
         )
         gains.append(with_store / without - 1)
     *_, numerator, offset = PRINTED_CONSTANTS.values()
+    by_29 = [theory.storage_value(case, printed=True, negative_prices="zero") for case in scenarios]
+    by_32 = [numerator / (site.mean / site.spread - offset) for site in SITES]
     return Reproduction(
         constants={name: _constants(scenarios[0], *how) for name, how in _READINGS.items()},
-        formula=np.array(
-            [theory.storage_value(case, printed=True, negative_prices="zero") for case in scenarios]
-        ),
-        printed_formula=np.array(
-            [numerator / (site.mean / site.spread - offset) for site in SITES]
-        ),
+        formula=np.array(by_29),
+        printed_formula=np.array(by_32),
         simulated=np.mean(gains, axis=1),
         spread=np.std(gains, axis=1, ddof=1),
     )
@@ -159,9 +157,8 @@ def _constants(scenario: Scenario, printed: bool, negative_prices: NegativePrice
     for case in (scenario, scenario.with_relative_capacity(0)):
         pair = theory.fraction_moments(case, printed=printed, negative_prices=negative_prices)
         moments += pair
-        revenues.append(
-            theory.mean_revenue(case, moments=pair) / case.price.mean / case.wind_spread
-        )
+        revenue = theory.mean_revenue(case, moments=pair)
+        revenues.append(revenue / case.price.mean / case.wind_spread)
     with_store, without = revenues
     return [*moments, with_store - without, scenario.wind.mean / scenario.wind_spread - without]
 
@@ -176,7 +173,6 @@ def _simulate(scenario: Scenario, runs: int, seed: int) -> Array:
         states[:, envs.layout.price] = np.maximum(states[:, envs.layout.price], 0.0)
         info = envs.step(theory.analytic_commitment(scenario, states, printed=True))[-1]
         # At a price of zero, only a shortfall counts.
-        revenues += np.where(
-            info["price"] < 0, -penalty_at_zero * info["shortfall"], info["revenue"]
-        )
+        at_zero = -penalty_at_zero * info["shortfall"]
+        revenues += np.where(info["price"] < 0, at_zero, info["revenue"])
     return np.asarray(revenues.reshape(runs, _MONTHS).sum(axis=1))

@@ -285,10 +285,10 @@ def storage_value(
         >>> round(theory.storage_value(Scenario()), 3)
         0.148
     """
-    with_store, without = (
-        mean_revenue(
-            case, moments=fraction_moments(case, printed=printed, negative_prices=negative_prices)
-        )
-        for case in (scenario, scenario.with_relative_capacity(0))
-    )
+
+    def revenue(case: Scenario) -> float:
+        moments = fraction_moments(case, printed=printed, negative_prices=negative_prices)
+        return mean_revenue(case, moments=moments)
+
+    with_store, without = revenue(scenario), revenue(scenario.with_relative_capacity(0))
     return (with_store - without) / without

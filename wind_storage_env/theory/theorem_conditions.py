@@ -187,29 +187,19 @@ def conditions(scenario: Scenario) -> Conditions:
     capacity, hours = scenario.storage.capacity, scenario.step_hours
     small, bound = small_storage_bound(scenario), capacity_bound(scenario)
     shortest, longest = step_bounds(scenario)
-    step_margin = min(hours - shortest, longest - hours)
-    return Conditions(
-        (
-            _penalty_condition(scenario),
-            _bounded("(8)", small - capacity, _capacity_detail(capacity, small), required=False),
-            _bounded(
-                "(9)",
-                step_margin,
-                f"The step is {hours:g} h, and must be from {shortest:.3g} to {longest:.3g} h.",
-                required=False,
-            ),
-            _bounded("(10)", bound - capacity, _capacity_detail(capacity, bound)),
-            _fraction_condition(scenario),
-            Condition(
-                "uniform noise",
-                scenario.wind.noise == "uniform",
-                None,
-                f"The wind's noise is {scenario.wind.noise}.",
-            ),
-            _uncut_condition(scenario),
-            _plain_model_condition(scenario),
-        )
+    step_margin, noise = min(hours - shortest, longest - hours), scenario.wind.noise
+    step_detail = f"The step is {hours:g} h, and must be from {shortest:.3g} to {longest:.3g} h."
+    items = (
+        _penalty_condition(scenario),
+        _bounded("(8)", small - capacity, _capacity_detail(capacity, small), required=False),
+        _bounded("(9)", step_margin, step_detail, required=False),
+        _bounded("(10)", bound - capacity, _capacity_detail(capacity, bound)),
+        _fraction_condition(scenario),
+        Condition("uniform noise", noise == "uniform", None, f"The wind's noise is {noise}."),
+        _uncut_condition(scenario),
+        _plain_model_condition(scenario),
     )
+    return Conditions(items)
 
 
 def _carry(scenario: Scenario) -> float:

@@ -55,9 +55,8 @@ def fit_weather(forecast: Floats, scenario: Scenario) -> OutlookKeys:
         return np.asarray(np.log(variogram[:-1] / variogram[-1] / observed))
 
     bounds = np.log([6.5, 0.1]), np.log([1e3, 6.0])
-    decay_hours, smoothing = np.exp(
-        optimize.least_squares(residuals, np.log([24, 2]), bounds=bounds).x
-    )
+    fit = optimize.least_squares(residuals, np.log([24, 2]), bounds=bounds)
+    decay_hours, smoothing = np.exp(fit.x)
     return {
         "forecast_shape": np.quantile(known, chances) / scenario.wind.mean,
         "weather_hours": decay_hours,
@@ -160,9 +159,8 @@ def _slope(values: Floats, weather: Floats) -> float:
 def _daily_swings(prices: Floats, days: NDArray[np.int64]) -> tuple[Floats, float]:
     """Each day's standard deviation relative to the mean day's, and the spread of its logarithm."""
     known = np.isfinite(prices)
-    counts, sums, squares = (
-        np.bincount(days, np.where(known, prices, 0.0) ** power * known) for power in (0, 1, 2)
-    )
+    filled = np.where(known, prices, 0.0)
+    counts, sums, squares = (np.bincount(days, filled**power * known) for power in (0, 1, 2))
     whole = counts >= 0.9 * counts.max()
     counts = np.maximum(counts, 1)
     stds = np.sqrt(np.maximum(squares / counts - (sums / counts) ** 2, 0))

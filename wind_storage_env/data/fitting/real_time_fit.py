@@ -52,9 +52,8 @@ def estimate_real_time(history: History, timezone: str) -> Scenario:
     scenario = scenario.replace(real_time={"error_scale": usual})
     errors = price_error(build_model(scenario), history.price, day_ahead)
     least, most = np.nanquantile(errors, [_CUT_SHARE, 1 - _CUT_SHARE])
-    scenario = scenario.replace(
-        real_time={"least_error": min(least, 0), "most_error": max(most, 0)}
-    )
+    least, most = min(least, 0), max(most, 0)
+    scenario = scenario.replace(real_time={"least_error": least, "most_error": most})
     # As in a replay, a row without wind is a gap.
     chain = fit_chain(build_model(scenario), np.where(np.isnan(history.wind), np.nan, errors))
     chain["move_hours"] = step
@@ -65,10 +64,8 @@ def estimate_real_time(history: History, timezone: str) -> Scenario:
 def _with_generator(scenario: Scenario, history: History, outlook: HourlyOutlook) -> Scenario:
     """Add what only a generated market needs: its day-ahead prices, forecasts and wind."""
     step, rated = history.step_hours, scenario.wind.rated_power or NO_WIND
-    hourly, forecasts = (
-        Scenario(wind=scenario.wind, outlook=scenario.outlook),
-        outlook.forecasts / step,
-    )
+    hourly = Scenario(wind=scenario.wind, outlook=scenario.outlook)
+    forecasts = outlook.forecasts / step
     # A few days of scarcity would otherwise set the spread of every day.
     prices = outlook.prices.clip(*np.quantile(outlook.prices, [_SCARCE_SHARE, 1 - _SCARCE_SHARE]))
     day_ahead = history.with_columns(lambda _: prices, step_hours=1.0)
@@ -77,14 +74,11 @@ def _with_generator(scenario: Scenario, history: History, outlook: HourlyOutlook
     if score := prices.std() and prices.mean() / prices.std():
         gaussian = prices.std() * (stats.norm.pdf(score) - score * stats.norm.sf(score))
         real = np.maximum(-outlook.prices, 0).mean()
-        scenario = scenario.replace(
-            outlook={"negative_factor": real / gaussian if real < gaussian else 1}
-        )
+        damping = real / gaussian if real < gaussian else 1
+        scenario = scenario.replace(outlook={"negative_factor": damping})
     if not scenario.has_wind:
         return scenario
     expected = forecasts[outlook.hour_of]
     wind, error_shape = fit_wind_errors(history.wind / step - expected, expected / rated, rated)
     weather = fit_weather(forecasts, hourly)
-    return scenario.replace(wind=wind, outlook=weather).replace(
-        outlook={"error_shape": error_shape}
-    )
+    return scenario.replace(wind=wind, outlook={**weather, "error_shape": error_shape})

@@ -21,10 +21,9 @@ def settlement_prices(history: History) -> tuple[Floats, Floats]:
         single = history.imbalance_price
         short = long = np.full(len(history), np.nan) if single is None else single
     two_prices = np.abs(short - long) > _ROUNDING
-    return (
-        np.where(two_prices, short, np.maximum(history.price, short)),
-        np.where(two_prices, long, np.minimum(history.price, long)),
-    )
+    paid = np.where(two_prices, short, np.maximum(history.price, short))
+    earned = np.where(two_prices, long, np.minimum(history.price, long))
+    return paid, earned
 
 
 def has_imbalance_prices(history: History) -> bool:

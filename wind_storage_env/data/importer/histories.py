@@ -34,7 +34,8 @@ from .values.unit_names import Unit, unit_in_name
 # The roles are in the order of a history's fields.
 _FIELDS: dict[Role, str] = dict(zip(get_args(Role), COLUMN_NAMES, strict=True))
 _USUAL_NAMES = {role: COLUMN_NAMES[name] for role, name in _FIELDS.items()}
-_MARKET_ROLES: list[list[Role]] = [["forecast"], ["short", "long"], ["price_forecast"]]
+_SIDES: list[Role] = ["short", "long"]
+_MARKET_ROLES: list[list[Role]] = [["forecast"], _SIDES, ["price_forecast"]]
 _LAYOUTS = (["wind", "price"], ["wind", "price", "imbalance"], ["wind", "price", "short", "long"])
 # Like a price, an extra column is averaged and may take any value.
 _PLAIN_NUMBER = Unit("price", 1.0, "")
@@ -210,18 +211,15 @@ def _column_for(
     for start in (cells.words(_USUAL_NAMES[role]), role):
         fitting = [one for one in fitting if cells.words(one.name).startswith(start)] or fitting
     names = listed([column.name for column in fitting or table.columns])
+    has_side = [bool(selection.columns_for(side, fitting)) for side in _SIDES]
     if len(fitting) == 1:
         if cells.words(role) not in cells.words(fitting[0].name):
             user.note(f"Column {fitting[0].name!r} is taken as the {role}.")
-        if role == "imbalance" and (
-            selection.columns_for("short", fitting) or selection.columns_for("long", fitting)
-        ):
+        if role == "imbalance" and any(has_side):
             user.warn(f"{names} is the only imbalance price, and so is taken for both sides.")
         return fitting[0]
     if role == "imbalance":
-        if fitting and not (
-            selection.columns_for("short", fitting) and selection.columns_for("long", fitting)
-        ):
+        if fitting and not all(has_side):
             user.note(f"Several columns hold imbalance prices, so none is used: {names}.")
     elif fitting:
         user.questions.append(f"Several columns could hold the {role}: {names}. Keep one of them.")
@@ -277,9 +275,8 @@ def align(series: Columns, user: Dialogue | None = None, whole: bool = False) ->
     index = pd.date_range(times[0], times[-1], freq=pd.Timedelta(minutes=round(60 * step)))
     values = {role: np.array(one.values.reindex(index), np.float64) for role, one in series.items()}
     noun, lowest = step_name(step * HOUR), np.nanmin(values["wind"])
-    user.note_count(
-        values["wind"] < 0, noun, f"of negative wind, down to {lowest:.4g} MW: set to 0."
-    )
+    negative = values["wind"] < 0
+    user.note_count(negative, noun, f"of negative wind, down to {lowest:.4g} MW: set to 0.")
     missing = np.isnan(values["wind"] + values["price"])
     user.note_count(missing, noun, "without wind or without a price: left as gaps.")
     values |= {role: np.maximum(values[role], 0) * step for role in WIND_ROLES if role in values}

@@ -157,9 +157,8 @@ class Finder:
             if wanted in BASELINES:
                 policy = baseline(text, problem, scaled=problem.scaled)
             else:
-                policy = pkgutil.resolve_name(f"{_LOADING}:load_shipped")(
-                    text, problem, target.name
-                )
+                load = pkgutil.resolve_name(f"{_LOADING}:load_shipped")
+                policy = load(text, problem, target.name)
             # Our own policies need the base environment's observations, so they skip the wrappers
             # of the environment that was passed.
             ours = MarkedPolicy(policy, wrappers=[], baseline=text if text in BASELINES else None)
@@ -245,9 +244,8 @@ def _name_of(wanted: Any) -> str:
         match = None if _exists(text) else REFERENCE.fullmatch(text)
         return match[2] if match else local_path(text).stem or text
     named = getattr(policy, "name", Policy.name)
-    return str(
-        getattr(policy, "__name__", type(policy).__name__) if named == Policy.name else named
-    )
+    in_code = getattr(policy, "__name__", type(policy).__name__)
+    return str(in_code if named == Policy.name else named)
 
 
 class MistypedError(InputError):
@@ -268,9 +266,8 @@ class Importer:
             loaded = self._run_file(file) if file else importlib.import_module(module)
             return functools.reduce(getattr, attribute.split("."), loaded)
         except (Exception, SystemExit) as error:
-            message = (
-                f"Cannot load the {kind} {module}:{attribute}: {type(error).__name__}: {error}."
-            )
+            cause = f"{type(error).__name__}: {error}"
+            message = f"Cannot load the {kind} {module}:{attribute}: {cause}."
             lacking = error.name if isinstance(error, ModuleNotFoundError) else None
             is_absent = not file.is_file() if file else f"{module}.".startswith(f"{lacking}.")
             if is_absent:

@@ -99,13 +99,9 @@ def _set_up_in_new_wrappers(
             refusals.append(refusal)
     if not fitting:
         raise refusals[0]
-    exact = [
-        setup for setup in fitting if sb3_models.ANOTHER_SCENARIO not in setup.notes
-    ] or fitting
-    if (
-        exact[0].problem.scaled != exact[-1].problem.scaled
-        and not exact[0].wrapping.fits_any_market
-    ):
+    exact = [one for one in fitting if sb3_models.ANOTHER_SCENARIO not in one.notes] or fitting
+    both_fit = exact[0].problem.scaled != exact[-1].problem.scaled
+    if both_fit and not exact[0].wrapping.fits_any_market:
         exact[0].notes.append(
             "Its spaces do not show whether it was trained with scaled=True, so it ran in the "
             "benchmark's units. For scaled ones, use scaled_policy(...) or scaled:POLICY."
@@ -225,15 +221,10 @@ def _check_built_for(policy: Policy, problem: Problem, wrapping: Wrapping) -> li
                 "name, or wrapped_policy(policy, [])."
             )
         check_spaces_kept(wrapping.env)
-    has_farms, built_for = bool(problem.layout.farm_names), policy.problem
-    if built_for.scenarios == problem.scenarios and policy.layout == problem.layout:
+    if policy.problem.scenarios == problem.scenarios and policy.layout == problem.layout:
         return []
-    if (
-        policy.scaled
-        or has_farms
-        or policy.layout.farm_names
-        or policy.layout.lags != problem.layout.lags
-    ):
+    has_farms = problem.layout.farm_names or policy.layout.farm_names
+    if policy.scaled or has_farms or policy.layout.lags != problem.layout.lags:
         raise InputError(
             f"The policy {policy.name!r} was built for another scenario, whose observations "
             "differ. Build it from this environment, or give its name or class."

@@ -37,9 +37,8 @@ def merged(first: Comparison, second: Comparison) -> Comparison:
     runs = list(newer.runs)
     for run in older.runs:
         runs = _with_run(runs, run, newer)
-    if not np.isclose(
-        _forecast_regret(newer), _forecast_regret(older), rtol=_NOTABLE_SHARE_OF_REGRET
-    ):
+    new_regret, old_regret = _forecast_regret(newer), _forecast_regret(older)
+    if not np.isclose(new_regret, old_regret, rtol=_NOTABLE_SHARE_OF_REGRET):
         caveats.append(_OTHER_YARDSTICK)
     caveats += [line for line in older.caveats if line == _OTHER_YARDSTICK]
     return dataclasses.replace(newer, runs=runs, caveats=[*dict.fromkeys(newer.caveats + caveats)])

@@ -96,10 +96,8 @@ class Standings:
         self._ratios = self._define_ratios()
         self.metric = "score" if "score" in self._ratios else "revenue"
         rows = [self._standing(name, runs) for name, runs in comparison.by_policy().items()]
-        self.ranked = sorted(
-            (row for row in rows if row.runs and not row.foresight),
-            key=lambda row: -row.estimates[self.metric].value,
-        )
+        fair = [row for row in rows if row.runs and not row.foresight]
+        self.ranked = sorted(fair, key=lambda row: -row.estimates[self.metric].value)
         self.failed = [row for row in rows if not row.runs]
         self.ran = self.ranked + [row for row in rows if row.foresight]
         self.hindsight = self._estimate([(hindsight, self._steps)])
@@ -162,9 +160,8 @@ class Standings:
         elif lead.margin is None:
             judgement = "but one sample cannot show whether that is significant"
         else:
-            judgement = (
-                f"which is {'' if lead.is_significant else 'not '}significant at the 95% level"
-            )
+            negation = "" if lead.is_significant else "not "
+            judgement = f"which is {negation}significant at the 95% level"
         figure = leader.estimates[self.metric].describe()
         opening = "Apart from the solver's optimum, " if known else "On these paths, "
         return (

@@ -88,14 +88,10 @@ def ranking_table(standings: Standings) -> Table:
     hidden = "hindsight_share" if standings.metric == "score" else "score"
     figures = [name for name in _HEADINGS if name != hidden and name in best.estimates]
     header = ["Policy", *(_HEADINGS[name] for name in figures), "Shortfall (MWh)", "Spill (MWh)"]
-    rows = [
-        [
-            label_of(row),
-            *(_figure(row, name) for name in figures),
-            *(f"{row.means[name]:,.3f}" for name in ("shortfall", "spill")),
-        ]
-        for row in standings.ran
-    ]
+    rows = []
+    for row in standings.ran:
+        energies = (f"{row.means[name]:,.3f}" for name in ("shortfall", "spill"))
+        rows.append([label_of(row), *(_figure(row, name) for name in figures), *energies])
     rows += [[row.policy, "failed", *[""] * (len(header) - 2)] for row in standings.failed]
     comparison, about_policies = standings.comparison, _policy_notes(standings)
     basis = comparison.basis + (comparison.history["notes"] if comparison.history else [])
@@ -118,10 +114,7 @@ def ranking_table(standings: Standings) -> Table:
 
 def summary_table(all_standings: Sequence[Standings]) -> Table:
     """Each policy's headline figure on each environment, in the order of the mean rank."""
-    columns = [
-        {row.policy: row for row in (*standings.ran, *standings.failed)}
-        for standings in all_standings
-    ]
+    columns = [{row.policy: row for row in (*one.ran, *one.failed)} for one in all_standings]
     ranks: dict[str, list[float]] = {}
     for column in columns:
         for place, name in enumerate(column):

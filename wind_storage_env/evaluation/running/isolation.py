@@ -104,9 +104,8 @@ class BorrowedLayers:
                 vars(statistics)["update"] = lambda *arguments, **keywords: None
             counts = [(one, float(one.count)) for one in filter(_counts_samples, memo.values())]
             yield
-            self.notes.update(
-                _STILL_UPDATING.format(type(one).__name__) for one, was in counts if one.count > was
-            )
+            updated = (type(one).__name__ for one, was in counts if one.count > was)
+            self.notes.update(map(_STILL_UPDATING.format, updated))
         finally:
             for layer, attributes in zip(layers, originals, strict=True):
                 layer.__dict__ = attributes

@@ -47,11 +47,8 @@ def summarise(
     """
     first_batch = next(paths.batches())
     week = slice(min(first_batch.steps, max(EPISODE_STEPS, 7 * paths.problem.model.steps_in_a_day)))
-    pictures: dict[str, Any] = {
-        "week": {
-            name: _short(steps[name][week]) for name in ("wind", "price", "commitment", "level")
-        }
-    }
+    series = ("wind", "price", "commitment", "level")
+    pictures: dict[str, Any] = {"week": {name: _short(steps[name][week]) for name in series}}
     if axes["full_level"] > 0:
         pictures["levels"] = _level_shares(steps["level"], axes["full_level"])
     if "regret" in steps and paths.farms == 1:

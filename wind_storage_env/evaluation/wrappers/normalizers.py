@@ -51,10 +51,8 @@ def check_fit(normalizer: Any, observations: Any, *, any_scenario: bool = False)
     """Refuse statistics that are empty, or were gathered on other observations than these."""
     layers.check_gathered(normalizer)
     gathered_on = normalizer.observation_space
-    if not (
-        sb3_models.same_space(gathered_on, observations)
-        or (any_scenario and sb3_models.same_units(gathered_on, observations))
-    ):
+    is_same = sb3_models.same_space(gathered_on, observations)
+    if not (is_same or (any_scenario and sb3_models.same_units(gathered_on, observations))):
         raise InputError(
             f"The statistics in {source_of(normalizer)} do not fit: they were gathered on "
             f"{gathered_on}, and the policy takes {observations}. Give those "

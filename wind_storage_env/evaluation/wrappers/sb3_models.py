@@ -33,9 +33,8 @@ def is_model(policy: Any) -> bool:
 
 def settings_of(model: Any) -> dict[str, str]:
     """A model's hyperparameters as text. Two models that share them are seeds of one row."""
-    names = [
-        name for name in inspect.signature(type(model)).parameters if name not in _NOT_SETTINGS
-    ]
+    parameters = inspect.signature(type(model)).parameters
+    names = [name for name in parameters if name not in _NOT_SETTINGS]
     names += ["policy_class", "n_envs", "_total_timesteps", "observation_space", "action_space"]
     values = {name.lstrip("_"): getattr(model, name, None) for name in names}
     # A function is shown with its address, which differs from one load to the next.

@@ -104,12 +104,9 @@ def generated_series(scenario: Scenario, purpose: str = "fit") -> Series:
     seeds = np.arange(count, dtype=np.uint64) + np.uint64(noise.spaced_seed(purpose, 0))
     buffers.start(np.arange(count), noise.episode_key(seeds, np.zeros(count, np.uint64)))
     rows = buffers.first_rows(np.arange(count))[:, None] + np.arange(length)
-    wind, price, hour = (
-        buffers.table.steps[rows, at] for at in (columns.WIND, columns.PRICE, columns.HOUR)
-    )
-    return Series(
-        wind, buffers.table.published[columns.FORECASTS, rows].astype(np.float64), price, hour
-    )
+    steps, forecast = buffers.table.steps, buffers.table.published[columns.FORECASTS, rows]
+    wind, price, hour = (steps[rows, at] for at in (columns.WIND, columns.PRICE, columns.HOUR))
+    return Series(wind, forecast.astype(np.float64), price, hour)
 
 
 def _negative_sales(wind: Array, price: Array) -> float:

@@ -72,13 +72,9 @@ def compare_with_history(
         forecast[np.isnan(history.wind_forecast)] = np.nan
     hours = as_published.local_clock(history, scenario.outlook.timezone)[1]
     real = Series(*(values[None] for values in (history.wind, forecast, history.price, hours)))
-    in_history, generated = [
-        _statistics(series, scenario.step_hours) | {GAIN: _gain(problem)}
-        for series, problem in (
-            (real, _replay(history, scenario, prices)),
-            (generated_series(scenario, "diagnostics"), Problem(scenario)),
-        )
-    ]
+    drawn, step = generated_series(scenario, "diagnostics"), scenario.step_hours
+    in_history = _statistics(real, step) | {GAIN: _gain(_replay(history, scenario, prices))}
+    generated = _statistics(drawn, step) | {GAIN: _gain(Problem(scenario))}
     return {name: (value, generated[name]) for name, value in in_history.items()}
 
 

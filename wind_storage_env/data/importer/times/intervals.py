@@ -108,9 +108,8 @@ def value_lengths(stamps: Floats, filled: Mask, ending: bool, user: Dialogue) ->
         with suppress(InputError):
             coarser = row_lengths(stamps, stamps[filled], ending)
     longer = filled & (coarser > lengths)
-    user.note_count(
-        longer, "value", "at even steps among empty rows: taken to cover those rows too."
-    )
+    remark = "at even steps among empty rows: taken to cover those rows too."
+    user.note_count(longer, "value", remark)
     return np.where(longer, coarser, lengths)
 
 
@@ -146,9 +145,7 @@ def utc_starts(
         uneven = np.count_nonzero(steps == 0) + np.count_nonzero(np.diff(steps))
         return int(uneven + 2 * np.count_nonzero(conversion.skipped & filled & ~stated))
 
-    conversions = [
-        conversion for zone in choice.zones for conversion in _conversions(rows, lead, zone)
-    ]
+    conversions = [one for zone in choice.zones for one in _conversions(rows, lead, zone)]
     counts = [flaws(conversion) for conversion in conversions] if len(conversions) > 1 else [0]
     equals = [one for one, count in zip(conversions, counts, strict=True) if count == min(counts)]
     best = equals[0]
@@ -219,9 +216,8 @@ def _conversions(rows: StampedRows, lead: Floats, zone: Zone) -> Iterator[_Conve
     """Convert the rows to UTC by each convention that publishers follow when the clocks change."""
     wall, day = rows.wall, rows.day
     if (offset := zone.utcoffset(None)) is not None:
-        yield _Conversion(
-            zone, wall - lead - offset.total_seconds(), np.zeros(len(wall), dtype=bool)
-        )
+        none_skipped = np.zeros(len(wall), dtype=bool)
+        yield _Conversion(zone, wall - lead - offset.total_seconds(), none_skipped)
         return
     # The end is written as the start plus the length: the hour from 01:00 always ends at 02:00.
     yield (by_start := _localised(wall - lead, rows.repeated, zone, shift=0.0))

@@ -132,9 +132,8 @@ def _issue_preference(column: Column) -> tuple[bool, ...]:
 def _durations(cells: Cells, unit: float) -> Floats:
     """Seconds, from numbers in `unit` or from cells such as 24h, PT24H and 24:00."""
     codes, texts = pd.factorize(cells)
-    spelled = pd.to_timedelta(
-        [re.sub(r"^\d+:\d\d$", r"\g<0>:00", x) for x in texts], errors="coerce"
-    )
+    with_seconds = [re.sub(r"^\d+:\d\d$", r"\g<0>:00", text) for text in texts]
+    spelled = pd.to_timedelta(with_seconds, errors="coerce")
     numbers = plain_numbers(texts) * unit
     seconds = np.where(np.isnan(numbers), spelled.total_seconds(), numbers)
     return np.where(np.abs(seconds) < 366 * DAY, seconds, np.nan)[codes]

@@ -133,9 +133,8 @@ class TimeFields:
             return number(*match.span(present[0])) if present else np.full(len(cells), default)
 
         self.year[rows], self.day[rows] = part("year"), part("day", "first")
-        self.month[rows] = (
-            month_number(match["name"]) if "name" in parts else part("month", "second")
-        )
+        month = month_number(match["name"]) if "name" in parts else part("month", "second")
+        self.month[rows] = month
         self.unordered[rows] = "first" in parts
         self.is_dotted |= parts.get("mark") == "."
         hour, minute, second = part("hour"), part("minute", default=0), part("seconds", default=0)

@@ -59,18 +59,16 @@ class Timeline:
         dated, self._undated = np.flatnonzero(np.isfinite(wall)), np.flatnonzero(np.isnan(wall))
         checks.refuse_twelve_hour_clock(wall[dated])
         kept, self.turbines = choose_rows(whole.only(dated), wall[dated], self.columns, user)
-        self.table = whole.only(dated[kept])
-        self._rows = StampedRows(wall, times.day, offsets, times.repeated, whole.rows).only(
-            dated[kept]
-        )
+        chosen = dated[kept]
+        self.table = whole.only(chosen)
+        self._rows = StampedRows(wall, times.day, offsets, times.repeated, whole.rows).only(chosen)
         self._ending = times.are_ends(wall[dated], user)
-        self._issues = None if issues is None else issues[dated[kept]]
+        self._issues = None if issues is None else issues[chosen]
         if forecast.issue:
             self._issues = self._issue_times(forecast.issue, user)
         self._has_open_questions = user.has_asked(*_ABOUT_TIMES)
-        if not self._has_open_questions and (
-            clocks := list(checks.other_clocks(whole, self.columns))
-        ):
+        clocks = [] if self._has_open_questions else list(checks.other_clocks(whole, self.columns))
+        if clocks:
             self._zone_choice = checks.cross_checked_zone(
                 self._rows, self._ending, self._zone_choice, clocks, user
             )
@@ -149,9 +147,8 @@ class Timeline:
         rows = checks.repaired_offsets(rows, self.locate, user)
         stamps = rows.wall - (rows.offset if np.isfinite(rows.offset).all() else 0)
         lengths = value_lengths(stamps, np.isfinite(values), self._ending, user)
-        starts = utc_starts(
-            rows, lengths * self._ending, values, self._zone_choice, self.locate, user
-        )
+        lead = lengths * self._ending
+        starts = utc_starts(rows, lead, values, self._zone_choice, self.locate, user)
         columns = {"start": starts, "length": lengths, "value": values, **rows._asdict()}
         return pd.DataFrame(columns, copy=False)
 

@@ -86,9 +86,8 @@ def zones_in_name(name: str) -> list[Zone]:
         return []
     parts = words(re.sub(r"(?<=\d)(?=[A-Z]{3})", " ", name)).split()
     phrases = [" ".join(parts[i : i + n]) for n in (3, 2, 1) for i in range(len(parts) - n + 1)]
-    texts = [groups[0] for groups in spelled] + [
-        phrase for phrase in phrases if phrase[0].isalpha() and phrase not in _DOUBTFUL_IN_NAMES
-    ]
+    texts = [groups[0] for groups in spelled]
+    texts += [one for one in phrases if one[0].isalpha() and one not in _DOUBTFUL_IN_NAMES]
     texts += re.findall(r"\(([A-Z]{2,4})\)", name) + re.findall(r"(?i)(utc|gmt) ?$", name)
     return next((zones for text in texts if (zones := parse_zone(text))), [])
 

@@ -76,9 +76,8 @@ class _FarmsYardstick(RenamedAttributes):
         steps = np.broadcast_to(steps, taken.shape).ravel()
         rows, regrets = states.reshape(-1, states.shape[-1]), np.empty(taken.size)
         for farm, at in rows_by_farm(self._farms_of(keys)):
-            regrets[at] = self.yardsticks[farm].regret(
-                keys[at], steps[at], rows[at], taken.flat[at]
-            )
+            yardstick = self.yardsticks[farm]
+            regrets[at] = yardstick.regret(keys[at], steps[at], rows[at], taken.flat[at])
         return regrets.reshape(taken.shape)
 
     def regret_of(self, key: int, step: int, state: list[float], taken: float) -> float:

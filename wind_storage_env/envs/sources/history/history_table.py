@@ -25,9 +25,8 @@ def lay_out(replay: Replay, scenario: Scenario, real_time: bool) -> StepTable:
     model, history = build_model(scenario), replay.history.between(0, replay.rows.stop)
     lead, tail = margins(model)
     table, rows = StepTable.blank(lead + len(history) + tail), slice(lead, lead + len(history))
-    short, long = (
-        paid[: len(history)] for paid in settling_prices(replay.history, model, replay.imbalance)
-    )
+    settling = settling_prices(replay.history, model, replay.imbalance)
+    short, long = (paid[: len(history)] for paid in settling)
     expected = history.price
     if scenario.outlook is not None:
         _publish(table, history, scenario, scenario.outlook)
@@ -35,9 +34,8 @@ def lay_out(replay: Replay, scenario: Scenario, real_time: bool) -> StepTable:
             table, expected = _forecast_prices(table, history, model, scenario.outlook)
     # What a surplus earns is not known in time, so the expected price decides whether to sell it.
     earned = np.where(surplus_price(model, expected) > 0, long, 0.0)
-    table.steps[rows, : columns.SURPLUS_PRICE + 1] = np.transpose(
-        [history.wind, history.price, short, earned]
-    )
+    series = [history.wind, history.price, short, earned]
+    table.steps[rows, : columns.SURPLUS_PRICE + 1] = np.transpose(series)
     return table
 
 
@@ -49,10 +47,8 @@ def _forecast_prices(
     Returns the table, and the price that was expected for each row just before its step.
     """
     lead, share = margins(model)[0], outlook.price_error_share
-    rows, expected = (
-        slice(lead, lead + len(history)),
-        as_published.expected_prices(history, model.price_mean),
-    )
+    rows = slice(lead, lead + len(history))
+    expected = as_published.expected_prices(history, model.price_mean)
     corrections = as_published.price_corrections(history, expected, share, model.price_scale)
     table.published[columns.PRICES, rows] = expected
     table.published[columns.CORRECTIONS, rows] = corrections
@@ -69,24 +65,14 @@ def _publish(table: StepTable, history: History, scenario: Scenario, outlook: Ou
     model, steps = build_model(scenario), table.steps
     lead, tail = margins(model)
     prices = np.concatenate([np.full(lead, model.price_mean), history.price])
-    forecasts = np.pad(
-        as_published.corrected_forecast(history, scenario),
-        (lead, 0),
-        "constant",
-        constant_values=model.wind_mean,
-    )
+    corrected = as_published.corrected_forecast(history, scenario)
+    forecasts = np.concatenate([np.full(lead, model.wind_mean), corrected])
     stop = len(prices)
-    table.published[: columns.CORRECTIONS, :stop] = (
-        as_published.filled_prices(prices, model.steps_in_a_day),
-        forecasts,
-    )
-    past = [
-        table.published[columns.FORECASTS, lead - lag : stop - lag]
-        for lag in range(1, model.lags + 1)
-    ]
-    steps[lead:stop, columns.SHIFT] = weather_shift(
-        model, np.array(wind_weights(scenario)), forecasts[lead:], past
-    )
+    filled = as_published.filled_prices(prices, model.steps_in_a_day)
+    table.published[: columns.CORRECTIONS, :stop] = filled, forecasts
+    shown, weights = table.published[columns.FORECASTS], np.array(wind_weights(scenario))
+    past = [shown[lead - lag : stop - lag] for lag in range(1, model.lags + 1)]
+    steps[lead:stop, columns.SHIFT] = weather_shift(model, weights, forecasts[lead:], past)
     dates, steps[lead:, columns.HOUR] = as_published.local_clock(history, outlook.timezone, tail)
     for column, hour in (
         (columns.PRICES_KNOWN, outlook.price_hour),

@@ -106,11 +106,7 @@ def split_rows(count: int, split: str, sizes: Sequence[float], step_hours: float
 
 
 def build_replay(
-    history: History,
-    model: Model,
-    split: str,
-    sizes: Sequence[float],
-    shortfall: str,
+    history: History, model: Model, split: str, sizes: Sequence[float], shortfall: str
 ) -> Replay:
     """Find where a split can be stepped. The first state may look back into the split before."""
     if shortfall not in SHORTFALL_PRICES:
@@ -137,15 +133,9 @@ def build_replay(
         for stretch in _stretches(steps_left > 0)
         if len(stretch) >= shortest
     ]
+    market = bool(model.ahead)
     return Replay(
-        history,
-        split,
-        sizes,
-        rows,
-        imbalance,
-        steps_left,
-        np.concatenate(starts),
-        bool(model.ahead),
+        history, split, sizes, rows, imbalance, steps_left, np.concatenate(starts), market
     )
 
 

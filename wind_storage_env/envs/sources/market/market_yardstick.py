@@ -12,11 +12,7 @@ from wind_storage_env.model.market import known_ahead
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, wind_weights
 from wind_storage_env.model.units import Units
-from wind_storage_env.solver.market.induction import (
-    decide_on_tables,
-    market_grid,
-    solve_outlook,
-)
+from wind_storage_env.solver.market.induction import decide_on_tables, market_grid, solve_outlook
 
 
 class _Block(NamedTuple):
@@ -66,25 +62,16 @@ class MarketYardstick(BlockYardstick[_Block]):
         inputs[:, DECISION_COLUMN.level] = states[:, LEVEL]
         forecasts = dynamics.wind_forecast(self._units.model, self._weights, states.T)
         inputs[:, DECISION_COLUMN.forecast] += forecasts
-        decide_on_tables(
-            self._grid.records,
-            block.value_tables,
-            block.winds,
-            places,
-            inputs,
-            taken,
-            best,
-            regrets,
-        )
+        tables = self._grid.records, block.value_tables, block.winds
+        decide_on_tables(*tables, places, inputs, taken, best, regrets)
         return np.asarray(regrets)
 
     def _solve(self, name: tuple[int, int]) -> _Block:
         buffers, model, grid = self._generated(name), self._units.model, self._grid
         steps = buffers.table.steps[buffers.block.start :]
         prices = steps[:, columns.PRICE].copy()
-        forecasts = buffers.table.published[columns.FORECASTS, buffers.block.start :].astype(
-            np.float64
-        )
+        published = buffers.table.published[:, buffers.block.start :]
+        forecasts = published[columns.FORECASTS].astype(np.float64)
         value_tables, winds = grid.blank(len(steps))
         # The last day lies a day or more after any step that is scored, so it needs less detail.
         detailed, scratch = len(steps) - model.steps_in_a_day, value_tables[0].copy()
