@@ -25,7 +25,7 @@ _IDLE_ACTION, _FULL_ACTION = 0.4, 0.6
 class DispatchUnits:
     """What `RelativeUnits` is to a day-ahead market, with the same methods."""
 
-    size = 31
+    size = 39
 
     def __init__(self, problem: Problem) -> None:
         self._model, self._layout = problem.model, problem.layout
@@ -41,14 +41,19 @@ class DispatchUnits:
         means = day_ahead.cumsum(axis=0)[ends] / _HORIZONS[:, None].astype(np.float32)
         # What a MWh in the store costs now and what it fetches, against the prices to come.
         trades = store.charging_cost(model, price), store.discharging_income(model, price)
+        share = entries[layout.level] / (model.capacity or 1.0)
+        # The hours of full power that the store holds, and how many later hours pay more than now.
+        hours = model.capacity / (model.full_discharge or 1.0) * 24 / model.steps_in_a_day
+        dearer = (0.5 + (day_ahead - price) / unit).clip(0, 1).cumsum(axis=0)[ends[1:5]]
         unbounded: list[Any] = [
             [(price - day_ahead[0]) / unit, 6 * recent, day_ahead[0] / model.error_scale - 1],
             *((trade - means[[2, 4]]) / unit for trade in trades),
             np.maximum.accumulate(rises)[ends],
             np.minimum.accumulate(rises)[ends],
             (means - day_ahead[0]) / unit,
+            dearer - hours * share,
+            _HORIZONS[1:5, None] - dearer - hours * (1 - share),
         ]
-        share = entries[layout.level] / (model.capacity or 1.0)
         bounded: list[Any] = [
             [4 * share - 2, 2 * np.exp(-8 * share), 2 * np.exp(8 * share - 8)],
             np.tanh([2 * (price - day_ahead[0]) / unit, 12 * recent]),

@@ -7,6 +7,7 @@ animation, name a .gif and yield the figure once for each frame.
 """
 
 import io
+import runpy
 import sys
 from pathlib import Path
 
@@ -21,6 +22,9 @@ from scipy import stats
 
 from wind_storage_env import Scenario, benchmark, solve
 from wind_storage_env.baselines import OptimalPolicy
+from wind_storage_env.model.store import charge
+
+STORES = runpy.run_path(Path(__file__).parents[2] / "tests" / "curved_stores.py")["STORES"]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, SKY, GREEN, ORANGE, RED = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00"
@@ -232,6 +236,29 @@ def newsvendor():
         axes.set(title=f"{noise.capitalize()} wind", xlabel="The store's relative size, c")
     panels[0].set_ylabel("The optimum's chance\nof a shortfall (%)")
     panels[0].legend()
+    return figure
+
+
+@picture("curves.png")
+def curves():
+    """The efficiency of charging, for the stores of storage.md, as the environment has it."""
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    by_power, by_level = figure.subplots(1, 2, sharey=True)
+    shares = np.linspace(0.005, 0.995, 199)
+    looks = zip(STORES.items(), (BLUE, GREEN, RED), ("-", "--", ":"), strict=True)
+    for (name, storage), colour, dashes in looks:
+        env = gym.make("WindStorageMarket-v0", storage=storage | {"capacity": 1e6})
+        model = env.unwrapped.problem.model
+        for axes, steps in (
+            (by_power, [(0.22e6, 25 * share) for share in shares]),
+            (by_level, [(1e6 * share, 25) for share in shares]),
+        ):
+            kept = [(charge(model, level, taken)[1] - level) / taken for level, taken in steps]
+            axes.plot(100 * shares, 100 * np.array(kept), dashes, color=colour, label=name)
+    by_power.set(title="By power, at 22% full", xlabel="Power (% of the limit)")
+    by_level.set(title="By level, at full power", xlabel="Level (% of the capacity)")
+    by_power.set_ylabel("Efficiency of charging (%)")
+    by_power.legend()
     return figure
 
 

@@ -1,11 +1,19 @@
 """`WindStorageRealTime-v0`: what it draws, what it shows, and its simulator."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from measure_generated import training_split
 
 from wind_storage_env import History, InputError
 from wind_storage_env.scenario.markets import market_scenario
+from wind_storage_env.studies.calibration.resemblance import (
+    GAIN,
+    compare_real_time,
+    comparison_lines,
+)
 
 GENERATED, REPLAY = "WindStorageRealTime-v0", "WindStorageRealTimeReplay-v0"
 
@@ -135,3 +143,32 @@ def test_a_simulator_keeps_what_is_published_and_goes_on_from_the_regime():
     shares = [(errors_in(one[0], envs) > 0)[rising].mean() for one in (simulated, true)]
     assert shares[0] == pytest.approx(shares[1], abs=0.12)
     assert shares[0] > rising.mean() + 0.25
+
+
+@pytest.mark.parametrize("market", ["ercot", "nyc"])
+def test_a_shipped_market_is_the_fit_to_its_training_split(shared_data, market):
+    fitted = training_split(market).unwrapped.scenario.to_dict()
+    shipped = market_scenario(market, "real-time").to_dict()
+    for table in ("storage", "wind", "price", "outlook", "grid", "real_time"):
+        for key, value in shipped[table].items():
+            assert fitted[table][key] == pytest.approx(value, rel=1e-3, abs=1e-9), key
+
+
+def test_the_battery_gains_about_as_much_on_generated_prices_as_on_real_ones(shared_data):
+    rows = compare_real_time(training_split("ercot").unwrapped.problem)
+    real, generated = rows[GAIN]
+    assert real == pytest.approx(137.7, rel=0.01)
+    assert generated == pytest.approx(real, rel=0.2)
+
+
+def test_a_comparison_with_a_history_counts_its_spikes_and_warns_of_a_poor_likeness():
+    rows = np.arange(40 * 96)
+    # Every fifth day has a spike of three steps. The scenario's prices are far more varied.
+    price = 30.0 + 500 * (rows % 480 // 3 == 50)
+    history = History(np.datetime64("2024-01-10T06:00"), 10 + 0 * price, price, step_hours=0.25)
+    settings = {"scenario": market_scenario("ercot", "real-time"), "split_sizes": (1, 0)}
+    with warnings.catch_warnings(action="ignore"):
+        found = compare_real_time(gym.make(REPLAY, data=history, **settings).unwrapped.problem)
+    assert found["minutes that such a spike lasts"][0] == 45
+    assert found["prices above 30 (%)"][0] == pytest.approx(100 * 3 / 480, rel=0.05)
+    assert "Warning: the battery gains over 20% more" in " ".join(comparison_lines(found))

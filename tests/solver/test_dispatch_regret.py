@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from wind_storage_env import benchmark
+from wind_storage_env.baselines import ForecastPolicy, OptimalPolicy
 
 GENERATED = "WindStorageRealTime-v0"
 # The day-ahead price is always 40, so the price is 20 or 60, by the toss of a coin.
@@ -35,6 +36,29 @@ def test_a_stored_unit_is_worth_the_mean_of_a_coins_two_prices(
     env = gym.make(GENERATED, scenario=COIN | {"real_time": chain}, regret=True)
     env.reset(seed=0, options={"state": [level, 0, price]})
     assert env.step([commitment])[4]["regret"] == pytest.approx(regret, abs=0.01)
+
+
+def test_regret_is_the_revenue_that_is_lost():
+    """The prices are tame here, so that a few episodes give the revenue to a few per cent."""
+    chain = {
+        "errors": (-0.7, -0.3, 0.2, 0.9),
+        "moves": (0.8, 0.2, 0.4, 0.6),
+        "recent_means": (-0.4, 0.4),
+        "recent_factors": (2, 1, 1, 2),
+    }
+    settings = {"real_time": chain, "grid": {"export_power": 60}, "regret": True}
+    envs, totals = gym.make_vec(GENERATED, 64, **settings), []
+    for policy in (OptimalPolicy(envs), ForecastPolicy(envs)):
+        seen, sums = envs.reset(seed=0)[0], np.zeros(2)
+        for _ in range(672):
+            seen, revenue, _, _, info = envs.step(policy(seen))
+            sums += revenue.sum(), info["regret"].sum()
+        # Regret counts what is left in the store, which is worth about the day-ahead price.
+        sums[0] += seen[:, 0] @ seen[:, envs.unwrapped.layout.prices_ahead].mean(axis=1)
+        totals.append(sums)
+    (best, its_regret), (idle, idle_regret) = totals
+    assert 0 < its_regret < 0.02 * idle_regret
+    assert best - idle == pytest.approx(idle_regret - its_regret, rel=0.05)
 
 
 @pytest.mark.parametrize("market", ["ercot", "nyc"])

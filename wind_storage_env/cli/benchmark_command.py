@@ -61,7 +61,7 @@ def benchmark(
             so give only files that you trust. Default: every baseline and shipped agent.
         episodes: A history is replayed once instead.
         out: The folder for the report, figures and tables.
-        steps: Steps in an episode. Default: 168.
+        steps: Steps in an episode. Default: 168, or 672 in a real-time market.
         split: train, validation or test. Default: test.
         stochastic: Sample models' actions, as --seed fixes them.
         bound: Also bound the solver's error, in score points.

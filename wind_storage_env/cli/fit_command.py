@@ -102,8 +102,7 @@ def fit(
             after their step. Published prices are known a day ahead. Default: assumed to be
             published.
         real_time_market: Fit a real-time market, in which the battery sees each step's price and
-            then acts. It needs --timezone. Without wind it is a battery alone. Nothing is generated
-            from its file, so use that with --data.
+            then acts. It needs --timezone. Without wind it is a battery alone.
         step_hours: The length of a step: 0.25, 0.5 or 1 hours, or minutes as in 15min. 5min, 10min
             and 20min imply --real-time-market. "own" takes the finest step that the wind has
             throughout. Default: 1, or own in a real-time market.
@@ -239,6 +238,7 @@ def _real_time_report(history: History, scenario: Scenario, source: str) -> list
     from wind_storage_env.evaluation.results import assumptions
     from wind_storage_env.evaluation.results.cautions import cautions
     from wind_storage_env.model.parameters import build_model
+    from wind_storage_env.studies.calibration.resemblance import compare_real_time, comparison_lines
 
     whole = build_replay(history, build_model(scenario), "train", (1, 0), "penalty")
     problem = Problem(scenario, replay=whole)
@@ -251,7 +251,9 @@ def _real_time_report(history: History, scenario: Scenario, source: str) -> list
         store if scenario.storage.capacity else unsized,
         *terms,
         *cautions([problem], fitted_apart=True, keeps_charge=True),
-        "Use this file with --data, on later hours than these: --end keeps them out of the fit.",
+        *comparison_lines(compare_real_time(problem)),
+        "On its own, this file generates prices. With --data, use it on later hours than these: "
+        "--end keeps them out of the fit.",
     ]
 
 

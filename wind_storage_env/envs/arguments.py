@@ -19,7 +19,7 @@ from wind_storage_env.envs.registry import (
     MARKET_REPLAY_ID,
     PRESET_BY_ID,
     REAL_TIME_REPLAY_ID,
-    REPLAY_ID,
+    REPLAY_IDS,
     REPLAY_PRESETS,
 )
 from wind_storage_env.envs.scenario_choice import chosen_scenario, overridden
@@ -108,8 +108,8 @@ def make_problem(
         return Problem(chosen, replay=replayed, prices=prices, chosen_set=split, **common)
     if any(value is not None for value in replaying):
         raise InputError(
-            f"data, split, split_sizes, shortfall_price and prices are for {REPLAY_ID} and "
-            f"{MARKET_REPLAY_ID} only."
+            "data, split, split_sizes, shortfall_price and prices are for "
+            f"{', '.join(REPLAY_IDS)} only."
         )
     if chosen is not None:
         return Problem(overridden(chosen, overrides), **common)

@@ -1,4 +1,6 @@
-"""The report of `wind-storage fit --market`: the generator's statistics beside the history's."""
+"""What `wind-storage fit` reports on a market: the generator's statistics beside the history's."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,14 +16,18 @@ from wind_storage_env.evaluation.results.text_tables import Table
 from wind_storage_env.evaluation.running.actor import Actor
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.evaluation.running.rollout import roll_out
-from wind_storage_env.model.parameters import Array
+from wind_storage_env.model.market.real_time_steps import PRICE
+from wind_storage_env.model.parameters import Array, Float32Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.market.quick_run import run_quickly
+from wind_storage_env.solver.real_time.dispatch_planner import DispatchPlanner
 from wind_storage_env.studies.calibration.matching import Series, generated_series
 
 GAIN = "optimal's gain over forecast, an hour"
 _EPISODES, _EPISODE_HOURS = 150, 336
 _TOLERATED_GAP = 0.15
+# Spikes make a real-time market's gain less certain, and its plans take longer.
+_TOLERATED_REAL_TIME_GAP, _REAL_TIME_EPISODE_HOURS = 0.2, 168
 
 
 def market_report(
@@ -32,8 +38,6 @@ def market_report(
     assert outlook is not None
     rows = compare_with_history(history, scenario, prices)
     replay = _replay(history, scenario, prices)
-    cells = [[name, *map(_cell, values)] for name, values in rows.items()]
-    table = Table("", ["", "history", "generated"], cells, _verdict(*rows[GAIN]))
     correction = (
         f"It is corrected to {outlook.forecast_slope:.3g} × its value "
         f"{outlook.forecast_intercept:+.3g} MW. "
@@ -48,15 +52,24 @@ def market_report(
         assumptions.connection(scenario),
         *cautions([replay], fitted_apart=True, keeps_charge=True),
         *assumptions.shown_ahead(Problem(scenario)),
-        *table.to_text().splitlines(),
+        *comparison_lines(rows, _TOLERATED_GAP),
     ]
 
 
-def _verdict(real: float, generated: float) -> str:
-    if abs(generated - real) <= _TOLERATED_GAP * abs(real):
-        return f"The battery gains as much on generated days, within {_TOLERATED_GAP:.0%}."
+def comparison_lines(
+    rows: dict[str, tuple[float, float]], tolerated: float = _TOLERATED_REAL_TIME_GAP
+) -> list[str]:
+    """A comparison as a table. If it has a battery's gain, a verdict on that comes with it."""
+    cells = [[name, *map(_cell, values)] for name, values in rows.items()]
+    verdict = _verdict(*rows[GAIN], tolerated) if GAIN in rows else ""
+    return Table("", ["", "history", "generated"], cells, verdict).to_text().splitlines()
+
+
+def _verdict(real: float, generated: float, tolerated: float) -> str:
+    if abs(generated - real) <= tolerated * abs(real):
+        return f"The battery gains as much on generated days, within {tolerated:.0%}."
     return (
-        f"Warning: the battery gains over {_TOLERATED_GAP:.0%} "
+        f"Warning: the battery gains over {tolerated:.0%} "
         f"{'more' if generated > real else 'less'} on generated days than on these hours. Take "
         "its value from the history, with --data."
     )
@@ -78,18 +91,49 @@ def compare_with_history(
     return {name: (value, generated[name]) for name, value in in_history.items()}
 
 
+def compare_real_time(replay: Problem) -> dict[str, tuple[float, float]]:
+    """The same for a real-time market's replay. A spike is a price in the history's top 1%."""
+    problems = replay, Problem(replay.scenario)
+    real, drawn = ([seen[:, PRICE].copy() for seen, _ in _segments(one)] for one in problems)
+    spike, minutes = np.quantile(np.concatenate(real), 0.99), 60 * replay.scenario.step_hours
+
+    def statistics(problem: Problem, stretches: list[Float32Array]) -> dict[str, float]:
+        prices = np.concatenate(stretches)
+        found = {f"price at {rank:g}%": np.percentile(prices, rank) for rank in (1, 50, 99, 99.9)}
+        starts = sum((np.diff(1 * (one > spike), prepend=0) > 0).sum() for one in stretches)
+        found[f"prices above {spike:.4g} (%)"] = 100 * np.mean(prices > spike)
+        found["minutes that such a spike lasts"] = minutes * _ratio((prices > spike).sum(), starts)
+        return found | ({GAIN: _gain(problem)} if problem.model.capacity else {})
+
+    in_history, generated = map(statistics, problems, (real, drawn))
+    return {name: (float(value), float(generated[name])) for name, value in in_history.items()}
+
+
 def _replay(history: History, scenario: Scenario, prices: str | None) -> Problem:
     return make_problem(
         "replay", scenario=scenario, data=history, split_sizes=(1, 0), prices=prices
     )
 
 
-def _gain(problem: Problem) -> float:
-    """How much more `optimal`, in its quicker form, earns than `forecast`, per hour."""
+def _paths(problem: Problem) -> Paths:
     step = problem.scenario.step_hours
-    paths = Paths(problem, round(_EPISODES * step), round(_EPISODE_HOURS / step), 0, "diagnostics")
-    segments = (segment for batch in paths.batches() for segment in batch.segments(problem))
-    best = sum(run_quickly(problem.scenario, *segment).revenue.sum() for segment in segments)
+    if problem.dispatched:
+        return Paths(problem, _EPISODES, round(_REAL_TIME_EPISODE_HOURS / step), 0, "diagnostics")
+    return Paths(problem, round(_EPISODES * step), round(_EPISODE_HOURS / step), 0, "diagnostics")
+
+
+def _segments(problem: Problem) -> Iterator[tuple[Float32Array, Array]]:
+    return (segment for batch in _paths(problem).batches() for segment in batch.segments(problem))
+
+
+def _gain(problem: Problem) -> float:
+    """How much more `optimal`, or its quicker form, earns than `forecast`, per hour."""
+    scenario, step, paths = problem.scenario, problem.scenario.step_hours, _paths(problem)
+    if problem.dispatched:
+        planner = DispatchPlanner(scenario, problem.source.follows_model)
+        best = sum(planner.follow(*segment).revenues.sum() for segment in _segments(problem))
+    else:
+        best = sum(run_quickly(scenario, *segment).revenue.sum() for segment in _segments(problem))
     forecast = Actor(baseline("forecast", problem), problem)
     plain = roll_out(paths, forecast, None).sums["revenue"].sum()
     return float((best - plain) / (paths.sample_steps().sum() * step))
