@@ -61,8 +61,6 @@ def trajectory(env_id, scaled):
 
 @pytest.mark.parametrize("scaled", [False, True])
 def test_seeded_behaviour_is_as_released(any_env, scaled):
-    if "RealTime" in any_env[0] and (scaled or "Replay" not in any_env[0]):
-        pytest.skip("not yet pinned")
     kinds = {"Market": "-market", "Farms": "-farms", "RealTime": "-real-time"}
     kind = next((kinds[word] for word in kinds if word in any_env[0]), "")
     released = json.loads((HERE / f"trajectories{kind}.json").read_text())
