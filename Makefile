@@ -6,7 +6,8 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Bytecode is written on first import, which is quicker than compiling all of torch up front.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: benchmark test lint docs pictures install-check oldest versions leaderboard libraries
+.PHONY: benchmark test lint docs pictures install-check oldest versions leaderboard \
+	real-time-leaderboard libraries
 
 benchmark: .venv/.core
 	$(BIN)/wind-storage benchmark $(ARGS)
@@ -67,6 +68,19 @@ leaderboard: .venv/.dev
 		--out results/100k/sb3-slow
 	$(BIN)/wind-storage report $(addprefix results/100k/,short sb3-ppo sb3-slow) --out results/100k
 
+# The same for the generated real-time markets. Only PPO ships, so the others have their own folder.
+real-time-leaderboard: .venv/.dev
+	for market in ercot nyc; do \
+		$(REAL_TIME) --algo ppo --out runs-real-time/$$market/ppo && \
+		$(REAL_TIME) --algo sac --algo td3 --out runs-real-time/$$market/others && \
+		$(REAL_TIME) --algo ppo --tuning sb3 --steps 1000000 --out runs-real-time/$$market/defaults && \
+		$(BIN)/python -m wind_storage_env.agents.ship runs-real-time/$$market/ppo && \
+		$(BIN)/wind-storage benchmark WindStorageRealTime-v0 --market $$market --episodes 1000 \
+			--policy runs-real-time/$$market/ppo --policy runs-real-time/$$market/others --policy random \
+			--policy ppo-defaults=runs-real-time/$$market/defaults --out results/$$market || exit; \
+	done
+
+REAL_TIME = $(BIN)/wind-storage train WindStorageRealTime-v0 --market $$market --seeds 3 --jobs $(JOBS)
 SOLVED := WindStorage-v0 WindStoragePaper-v0 WindStorageLarge-v0 WindStorageSpiky-v0
 ENVS := $(SOLVED) WindStorageMarket-v0
 BUDGET = $(BIN)/wind-storage budget --jobs $(JOBS)

@@ -38,6 +38,7 @@ def train(
     overrides: Overrides = None,
     first_seed: int = 0,
     checkpoint_seconds: float | None = None,
+    tuning: str = "full",
     **keywords: Any,
 ) -> None:
     """Train Stable-Baselines3 agents, and keep each run's best model.
@@ -55,6 +56,8 @@ def train(
         out: Runs go to OUT/ENV/ALGO/seed-N.
         first_seed: The first training seed.
         checkpoint_seconds: The time between checkpoints. Default: 10, or more if slow.
+        tuning: What --set changes: full (ours), short (ours for 100,000 steps) or sb3 (the
+            library's defaults).
     """
     from .loading.saved_agent import read_metadata
     from .training import sweep
@@ -72,6 +75,7 @@ def train(
             jobs=jobs,
             scheduler=scheduler,
             checkpoint_seconds=checkpoint_seconds,
+            tuning=tuning,
             progress=progress,
             notify=console.print_notice,
             **options.env_settings(**keywords),

@@ -1,7 +1,7 @@
 """Measures the generated real-time markets for docs/results.md and docs/solver.md.
 
 Name any of the parts `likeness`, `accuracy` and `transfer`; by default all run. The first and the
-last need the data in ../shared/data, and the last also the runs of `make leaderboard`.
+last need the data in ../shared/data, and the last also `make real-time-leaderboard`.
 """
 
 import sys
@@ -95,7 +95,7 @@ def print_transfer():
         env = make(settings)
         none = revenues(env, ForecastPolicy(env))
         hours = len(none) * problem_of(env).scenario.step_hours
-        runs = [f"runs/{market}/{REAL_TIME_ID}/ppo/seed-{seed}" for seed in range(3)]
+        runs = [f"runs-real-time/{market}/ppo/{REAL_TIME_ID}/ppo/seed-{seed}" for seed in range(3)]
         for source in ("ppo", *runs):
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 gain = revenues(env, load_agent(source, env)).sum() - none.sum()

@@ -1,7 +1,8 @@
 """The relative view of a real-time market: a battery that trades, in units of the usual price.
 
-Nothing in it depends on the battery's size or on the currency. It leaves the wind out, since the
-environment itself holds the battery to what the wind and the connection allow.
+Nothing in it depends on the battery's size or on the currency. It leaves the wind out. The
+environment holds charging to what the wind and the connection allow, and here discharging is held
+to the room that the wind leaves on the connection, since any more would only spill wind.
 
 The shipped agents' weights depend on every number here, so a change needs a view with a new name.
 """
@@ -66,9 +67,8 @@ class DispatchUnits:
         """Return the commitments, in MWh, for actions from −1 (charge) to 1 (discharge)."""
         power = ((np.abs(actions) - _IDLE_ACTION) / (_FULL_ACTION - _IDLE_ACTION)).clip(0, 1)
         winds = states[:, self._layout.wind].astype(np.float64)
-        return np.asarray(
-            dispatch.commitment_of_action(self._model, winds, np.sign(actions) * power)
-        )
+        asked = dispatch.commitment_of_action(self._model, winds, np.sign(actions) * power)
+        return np.asarray(np.minimum(asked, np.maximum(winds, self._model.export_limit)))
 
     def read(self, states: AnyArray) -> AnyArray:
         """Return the observations as they are, since the other methods share no work."""
