@@ -99,8 +99,9 @@ class RelativeView(gym.Wrapper[Float32Array, Any, Any, Any], gym.utils.RecordCon
     step's price. It is divided by roughly what a good hour gains on that farm. `info` is unchanged.
 
     A real-time market has its own view, of 39 numbers that leave out the wind. An action within 0.4
-    of 0 leaves the battery idle, and beyond ±0.6 it discharges or charges at full power. The reward
-    is the scaled one. Give that market's `step_hours`.
+    of 0 leaves the battery idle, and beyond ±0.6 it discharges or charges at full power. It never
+    discharges more than the connection can carry beside the wind. The reward is the scaled one.
+    Give that market's `step_hours`.
 
     Args:
         env: A market: generated or replayed, one farm or many, raw or scaled. Wrappers that change

@@ -59,3 +59,10 @@ def test_the_gain_and_the_ceiling_are_the_benchmark_s(real_time_file):
     assert 100 * row["share_of_hindsight"] == pytest.approx(
         results["optimal"]["hindsight_share"], rel=1e-3
     )
+
+
+def test_generated_episodes_are_not_called_days():
+    sizing = size_storage("WindStorageRealTime-v0", powers=[25], hours=[2])
+    verdict = sizing.summary()[0].to_text()
+    assert "per kW" in verdict
+    assert "1% of days" not in verdict

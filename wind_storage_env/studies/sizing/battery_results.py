@@ -151,7 +151,8 @@ class BatterySizing(BatteryValues):
         return [] if self.calendar.days is None else [table]
 
     def _best_days(self, size: Battery) -> str:
-        if (gains := self.gains(size)).sum() <= 0:
+        # Without a calendar, the gains are those of whole generated episodes.
+        if self.calendar.days is None or (gains := self.gains(size)).sum() <= 0:
             return ""
         count = math.ceil(len(gains) / 100)
         return (

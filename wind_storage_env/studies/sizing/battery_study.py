@@ -55,7 +55,7 @@ _ANY_BATTERY = {"capacity": 1.0, "charge_power": 1.0, "discharge_power": 1.0}
 
 _GENERATED = (
     f"These days are generated. To size a real battery, replay its history: {MARKET_REPLAY_ID} "
-    "with --data."
+    f"with --data, or {REAL_TIME_REPLAY_ID} for real-time prices."
 )
 _SINGLE_PRICE = (
     "The history's one imbalance price settles shortfalls and surplus alike (given). The battery "
