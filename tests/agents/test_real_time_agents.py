@@ -6,10 +6,10 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
-from measure_real_time import NEW_YORK
+from measure_real_time import NEW_YORK, make, revenues
 
 from wind_storage_env import InputError, benchmark
-from wind_storage_env.agents import load_agent
+from wind_storage_env.agents import RelativeView, load_agent
 
 GENERATED, REPLAY = "WindStorageRealTime-v0", "WindStorageRealTimeReplay-v0"
 
@@ -61,5 +61,17 @@ def test_no_ppo_is_offered_for_another_step():
 
 @pytest.mark.slow
 def test_ppo_earns_8200_in_new_york_in_2019(shared_data):
-    row = benchmark(REPLAY, ["ppo"], **NEW_YORK)["ppo"]
-    assert 8200 < row["revenue"] * 365 * 288 < 12_895
+    env = make(NEW_YORK)
+    # It should not beat the 9,687 of `optimal`, which plans on the model that it was trained in.
+    assert 8200 < revenues(env, load_agent("ppo", env)).sum() < 9687
+
+
+def test_the_view_discharges_only_into_the_room_that_the_wind_leaves():
+    env = RelativeView(gym.make(GENERATED, grid={"export_power": 80}), step_hours=0.25)
+    levels = []
+    # In a quarter of an hour the connection carries 20 MWh, and the battery gives up to 6.25.
+    for wind in (5, 18, 22):
+        env.reset(seed=0, options={"state": [50, wind, 100]})
+        levels.append(env.step([1.0])[4]["export"])
+        levels.append(env.unwrapped.state[0])
+    assert levels == pytest.approx([11.25, 50 - 6.25 / 0.93, 20, 50 - 2 / 0.93, 20, 50])
