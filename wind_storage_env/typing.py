@@ -92,7 +92,7 @@ class ResultRow(TypedDict):
     #: The expected discounted revenue that a decision gives up against the best one, per step.
     regret: float | None
     regret_ci: list[float] | None
-    #: 100 · (1 − regret / the `forecast` rule's regret): 0 for that rule, 100 for the optimum.
+    #: 100 · (1 − regret / the `forecast` rule's regret): 0 for that rule, 100 for no regret.
     score: float | None
     score_ci: list[float] | None
     #: How much of the revenue between `forecast` and perfect hindsight it gains, in percent.

@@ -89,8 +89,8 @@ class TrainedAgent(Policy):
         # The two kinds of market have observations of the same length, with other meanings.
         if (trained_on.real_time is not None) != self.layout.dispatched:
             raise InputError(
-                f"The {self.name} agent was trained on {metadata['env']}, and only one of that and "
-                "this environment is a real-time market. Use its own, or train an agent here."
+                f"The {self.name} agent was trained on {metadata['env']}. An agent for a real-time "
+                "market runs only in one, and no other agent does. Try ppo, or train one here."
             )
         if metadata["hyperparameters"].get("view") == "relative":
             if not self.layout.ahead or self.problem.scenario.step_hours != trained_on.step_hours:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from measure_generated import training_split
 
-from wind_storage_env import History, InputError
+from wind_storage_env import History, InputError, offer_curve
 from wind_storage_env.scenario.markets import market_scenario
 from wind_storage_env.studies.calibration.resemblance import (
     GAIN,
@@ -173,3 +173,13 @@ def test_a_comparison_with_a_history_counts_its_spikes_and_warns_of_a_poor_liken
     assert found["minutes that such a spike lasts"][0] == 45
     assert found["prices above 30 (%)"][0] == pytest.approx(100 * 3 / 480, rel=0.05)
     assert "Warning: the battery gains over 20% more" in " ".join(comparison_lines(found))
+
+
+@pytest.mark.parametrize("market", ["ercot", "nyc"])
+def test_a_larger_battery_still_buys_at_its_full_power(market):
+    storage = {"capacity": 240, "charge_power": 120, "discharge_power": 120}
+    env = gym.make(GENERATED, market=market, scaled=True, storage=storage)
+    env.reset(seed=0, options={"state": [0, 0, 30]})
+    assert env.step([-1.0])[4]["export"] == pytest.approx(-120 * env.unwrapped.scenario.step_hours)
+    with pytest.raises(InputError, match="Give the policy itself"):
+        offer_curve("ppo", env, env.reset(seed=0)[0], [0, 100])

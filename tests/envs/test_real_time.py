@@ -249,6 +249,7 @@ def test_rendering_shows_the_step_and_the_day_ahead_prices(scaled):
     picture.step([-1])
     figures = {line.split()[0]: float(line.split()[1]) for line in text.render().splitlines()}
     expected = {"wind": info["wind"], "price": info["price"], "storage": 1.8, "ahead": 103}
+    expected["export"] = info["export"]
     assert {name: figures[name] for name in expected} == pytest.approx(expected, abs=0.006)
     assert (picture.render() != first).any()
 

@@ -100,7 +100,7 @@ def test_a_market_s_files(tmp_path):
     written = json.loads((MARKETS / "results.json").read_text())["results"]
     for row, expected in zip(results.rows, written, strict=True):
         assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
-    assert "One week" in write_report(results, tmp_path).read_text("utf-8")
+    assert "on shared paths" in write_report(results, tmp_path).read_text("utf-8")
 
 
 @pytest.mark.parametrize("file", ["market_results.json", "results.json"])

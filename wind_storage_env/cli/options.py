@@ -147,8 +147,8 @@ def env_settings(
         split_sizes: How much of the history is for training and for validation, as shares or as
             numbers of hours. The rest is for testing. Default: 0.6,0.2.
         site: For WindStoragePaper-v0: which of the paper's sites, from 0 to 21. Default: 15.
-        market: For WindStorageMarket-v0: dk1 (West Denmark) or gb (Great Britain). Default: dk1.
-            For WindStorageRealTime-v0: ercot (Texas) or nyc (New York City). Default: ercot.
+        market: For WindStorageMarket-v0: dk1 (West Denmark) or gb (Great Britain). For
+            WindStorageRealTime-v0: ercot (Texas) or nyc (New York City). Default: dk1 or ercot.
         farms: For WindStorageFarms-v0: which set of farms, train, validation or test. Or a scenario
             file of your own; repeat the option for more files.
         step_hours: The length of a step of the history: 0.25, 0.5 or 1 hours, or minutes as in

@@ -43,9 +43,10 @@ def draw(
     low, high = model.price_mean - 3 * model.price_scale, model.price_mean + 3 * model.price_scale
     price = min(low, prices.min()), max(high, prices.max())
     limits = (energy, energy, price, (0.0, model.capacity or 1.0))
+    sold = "export" if units.layout.dispatched else "commitment"
     if mode == "ansi":
-        return _text(recent_steps, ahead, positions, limits)
-    return _picture(recent_steps, ahead, positions, limits, model)
+        return _text(recent_steps, ahead, positions, limits, sold)
+    return _picture(recent_steps, ahead, positions, limits, model, sold)
 
 
 def _ahead(units: Units, observation: Float32Array) -> tuple[Array, Array]:
@@ -62,14 +63,14 @@ def _ahead(units: Units, observation: Float32Array) -> tuple[Array, Array]:
     return prices[:count], positions[: min(count, forecast) if units.model.adjustment_cost else 0]
 
 
-def _text(recent_steps: Array, ahead: Array, positions: Array, limits: Limits) -> str:
+def _text(recent_steps: Array, ahead: Array, positions: Array, limits: Limits, sold: str) -> str:
     def line(name: str, unit: str, values: Array, bounds: tuple[float, float], shown: int) -> str:
         heights = np.interp(values, bounds, (0, len(_BARS) - 1))
         bars = "".join(" " if np.isnan(height) else _BARS[round(height)] for height in heights)
         figure = "-" if np.isnan(values[shown]) else f"{values[shown]:.2f}"
         return f"{name:<10} {figure:>9} {unit:<4} {bars}\n"
 
-    labels = (("commitment", "MWh"), ("wind", "MWh"), ("price", "/MWh"), ("storage", "MWh"))
+    labels = ((sold, "MWh"), ("wind", "MWh"), ("price", "/MWh"), ("storage", "MWh"))
     rows = zip(labels, recent_steps.T, limits, strict=True)
     past = "".join(line(*label, values, bounds, -1) for label, values, bounds in rows)
     energy, _, price, _ = limits
@@ -78,7 +79,7 @@ def _text(recent_steps: Array, ahead: Array, positions: Array, limits: Limits) -
 
 
 @functools.cache
-def _canvas(steps_ahead: int) -> tuple[Any, list[Any]]:
+def _canvas(steps_ahead: int, sold: str) -> tuple[Any, list[Any]]:
     """A figure and its lines. All frames reuse it, since building costs more than drawing."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -87,7 +88,7 @@ def _canvas(steps_ahead: int) -> tuple[Any, list[Any]]:
     energy, price, store = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
     figure.subplots_adjust(left=0.12, right=0.98, top=0.93, bottom=0.1)
     lines = [
-        *energy.plot([], [], color="#D55E00", label="commitment", drawstyle="steps-mid"),
+        *energy.plot([], [], color="#D55E00", label=sold, drawstyle="steps-mid"),
         *energy.plot([], [], color="#0072B2", label="wind", marker="."),
         *price.plot([], [], color="#333333", marker="."),
         *store.plot([], [], color="#009E73", marker="."),
@@ -108,11 +109,11 @@ def _canvas(steps_ahead: int) -> tuple[Any, list[Any]]:
 
 
 def _picture(
-    recent_steps: Array, ahead: Array, positions: Array, limits: Limits, model: Model
+    recent_steps: Array, ahead: Array, positions: Array, limits: Limits, model: Model, sold: str
 ) -> NDArray[np.uint8]:
-    canvas, (*lines, published, sold, connection) = _canvas(model.ahead)
+    canvas, (*lines, published, position, connection) = _canvas(model.ahead, sold)
     published.set_data(np.arange(1, len(ahead) + 1), ahead)
-    sold.set_data(np.arange(1, len(positions) + 1), positions)
+    position.set_data(np.arange(1, len(positions) + 1), positions)
     connection.set_data([-SHOWN_STEPS, model.ahead], [model.export_limit] * 2)
     for line, values, (low, high) in zip(lines, recent_steps.T, limits, strict=True):
         line.set_data(np.arange(1 - len(recent_steps), 1), values)

@@ -63,6 +63,11 @@ def offer_curve(
             "An offer curve needs a market in which the store answers each price, such as "
             f"{REAL_TIME_REPLAY_ID}. In this one, a quantity is fixed ahead."
         )
+    if isinstance(policy, str):
+        raise InputError(
+            f"policy is the name {policy!r}. Give the policy itself, as in OptimalPolicy(env) or "
+            "load_agent('ppo', env)."
+        )
     layout, seen = problem.layout, as_states(problem.scenario, observation)
     if seen.size != layout.size:
         raise InputError(f"The observation has the shape {seen.shape}; give one, not a batch.")

@@ -163,7 +163,7 @@ class Standings:
             negation = "" if lead.is_significant else "not "
             judgement = f"which is {negation}significant at the 95% level"
         figure = leader.estimates[self.metric].describe()
-        opening = "Apart from the solver's optimum, " if known else "On these paths, "
+        opening = "Apart from the solver's own policy, " if known else "On these paths, "
         return (
             f"{opening}{_subject(leader)} leads with a {self.metric} of {figure}. It is ahead of "
             f"{_subject(second)} by {amount}, {judgement}.{_scope(leader, second)}"

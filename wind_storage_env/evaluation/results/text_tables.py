@@ -24,7 +24,7 @@ _HEADINGS = {
     "discounted_return": "Discounted return",
 }
 _MEANINGS = {
-    "score": "A score is 0 for the forecast rule, and 100 for the optimum.",
+    "score": "A score is 0 for the forecast rule, and 100 for no regret.",
     "hindsight_share": "A share of the gap is 0 for the forecast rule, and 100 for hindsight.",
     "revenue": "Revenue is per step.",
 }
