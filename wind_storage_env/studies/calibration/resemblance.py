@@ -1,6 +1,7 @@
 """What `wind-storage fit` reports on a market: the generator's statistics beside the history's."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -98,8 +99,10 @@ def compare_real_time(replay: Problem) -> dict[str, tuple[float, float]]:
     spike, minutes = np.quantile(np.concatenate(real), 0.99), 60 * replay.scenario.step_hours
 
     def statistics(problem: Problem, stretches: list[Float32Array]) -> dict[str, float]:
-        prices = np.concatenate(stretches)
-        found = {f"price at {rank:g}%": np.percentile(prices, rank) for rank in (1, 50, 99, 99.9)}
+        prices = np.concatenate(stretches).astype(np.float64)
+        found: dict[str, Any] = {
+            f"price at {rank:g}%": np.percentile(prices, rank) for rank in (1, 50, 99, 99.9)
+        }
         starts = sum((np.diff(1 * (one > spike), prepend=0) > 0).sum() for one in stretches)
         found[f"prices above {spike:.4g} (%)"] = 100 * np.mean(prices > spike)
         found["minutes that such a spike lasts"] = minutes * _ratio((prices > spike).sum(), starts)
