@@ -9,6 +9,9 @@ import pytest
 
 from wind_storage_env import InputError, Results, benchmark, offer_curve
 from wind_storage_env.baselines import MpcPolicy, OptimalPolicy
+from wind_storage_env.envs.problem import problem_of
+from wind_storage_env.evaluation.running.paths import Paths
+from wind_storage_env.solver.real_time.dispatch_planner import DispatchPlanner
 
 REAL_TIME = "WindStorageRealTimeReplay-v0"
 BATTERY = {"capacity": 20, "charge_power": 10, "discharge_power": 10}
@@ -165,3 +168,10 @@ def test_a_constant_price_leaves_nothing_to_gain():
     results = benchmark(make(frame().assign(price=30.0, price_forecast=30.0)), ["optimal"])
     assert results["optimal"]["revenue"] == pytest.approx(results["forecast"]["revenue"])
     assert results["optimal"]["hindsight_share"] is None
+
+
+def test_optimal_has_memory_for_a_plan_for_each_episode_of_a_batch():
+    problem = problem_of(gym.make("WindStorageRealTime-v0", market="nyc"))
+    counts = [batch.count for batch in Paths(problem, 1000, 672, 0).batches()]
+    assert sum(counts) == 1000
+    assert max(counts) <= DispatchPlanner(problem.scenario, follows_model=True)._most_plans

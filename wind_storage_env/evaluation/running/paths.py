@@ -29,6 +29,9 @@ MAX_STEPS = 1_000_000
 MAX_SAMPLES = 1000
 _KEYS_AT_ONCE = 16
 _MOST_STEPS_IN_A_BATCH = 1 << 19
+# In a real-time market `optimal` keeps a large plan for each episode of a batch. With more episodes
+# than it has memory for, it would plan again at every step.
+_MOST_REAL_TIME_EPISODES = 100
 _OUTCOMES = (*INFO_KEYS, "surplus", "adjustment_cost")
 
 
@@ -171,6 +174,7 @@ class Paths:
         seed -= seed % self.farms
         if self._stretches is None:
             size = min(self.batch_size, max(1, _MOST_STEPS_IN_A_BATCH // self.steps))
+            size = min(size, _MOST_REAL_TIME_EPISODES) if self.problem.dispatched else size
             for first in range(0, self.episodes, size):
                 yield Batch(first, min(size, self.episodes - first), self.steps, seed + first)
         else:
