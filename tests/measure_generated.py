@@ -57,15 +57,16 @@ def sums_of(market, episodes, fineness=1):
     levels, found = np.linspace(0, problem.model.capacity, len(last_values[0])), {}
     for name, policy in policies.items():
         sums = found[name] = roll_out(paths, Actor(policy, problem), yardstick).sums
-        ends = zip(sums["discounted_final_level"], last_values, strict=True)
+        # The discounted sums are scaled so that their mean over the steps is the episode's figure.
+        ends = zip(sums["discounted_final_level"] / STEPS, last_values, strict=True)
         sums["credited"] = sums["revenue"] + [np.interp(end, levels, row) for end, row in ends]
     return found
 
 
-def coverage(top, bottom, episodes, **how):
+def coverage(top, bottom, episodes):
     """How often the interval from a few of these episodes holds the figure from all of them."""
     draws = np.random.default_rng(0).integers(len(top), size=(2000, episodes))
-    found = (estimate([(top[some], bottom[some])], correlated=False, **how) for some in draws)
+    found = (estimate([(top[some], bottom[some])], correlated=False, rare=True) for some in draws)
     return np.mean([abs(one.value - top.sum() / bottom.sum()) <= one.margin for one in found])
 
 

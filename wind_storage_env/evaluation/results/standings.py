@@ -206,6 +206,8 @@ class Standings:
         self, ratios: Sequence[Ratio], minus: Sequence[Ratio] = (), rare: bool = False
     ) -> Estimate | None:
         replayed, farms = self.comparison.replayed, self.comparison.farm_count
+        # In a generated real-time market, a few spikes can hold most of any figure's variance.
+        rare |= self.comparison.dispatched and not replayed
         return estimate(ratios, correlated=replayed, minus=minus, farms=farms, rare=rare)
 
     def _standing(self, name: str, runs: list[Run]) -> Standing:
