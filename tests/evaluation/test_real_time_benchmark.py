@@ -175,3 +175,11 @@ def test_optimal_has_memory_for_a_plan_for_each_episode_of_a_batch():
     counts = [batch.count for batch in Paths(problem, 1000, 672, 0).batches()]
     assert sum(counts) == 1000
     assert max(counts) <= DispatchPlanner(problem.scenario, follows_model=True)._most_plans
+
+
+def test_generated_intervals_are_wider_than_student_s():
+    results = benchmark("WindStorageRealTime-v0", ["mpc"], market="nyc", episodes=8, steps=288)
+    revenues = results.comparisons[0].reference("mpc").arrays()["revenue"] / 288
+    student = 2.365 * revenues.std(ddof=1) / 8**0.5
+    low, high = results["mpc"]["revenue_ci"]
+    assert (high - low) / 2 > 1.1 * student

@@ -103,6 +103,17 @@ def test_a_market_s_files(tmp_path):
     assert "on shared paths" in write_report(results, tmp_path).read_text("utf-8")
 
 
+def test_a_real_time_market_s_files(tmp_path):
+    folder, curve = HERE / "format-1-real-time", {"charge_by_level": [[0, 1], [0.5, 0.9]]}
+    scenario = gym.make("WindStorageRealTime-v0", market="nyc", storage=curve).unwrapped.scenario
+    assert Scenario.load(folder / "scenario.toml") == scenario
+    results = Results.load(folder / "results.json")
+    written = json.loads((folder / "results.json").read_text())["results"]
+    for row, expected in zip(results.rows, written, strict=True):
+        assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
+    assert "on shared paths" in write_report(results, tmp_path).read_text("utf-8")
+
+
 @pytest.mark.parametrize("file", ["market_results.json", "results.json"])
 def test_results_open_and_merge_with_todays(file):
     old = Results.load(FARMS / file)
