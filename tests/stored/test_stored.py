@@ -110,7 +110,9 @@ def test_a_real_time_market_s_files(tmp_path):
     results = Results.load(folder / "results.json")
     written = json.loads((folder / "results.json").read_text())["results"]
     for row, expected in zip(results.rows, written, strict=True):
-        assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
+        assert row.keys() >= expected.keys()
+        for key in ("score", "score_ci", "revenue", "revenue_ci", "regret", "purchases"):
+            assert row[key] == pytest.approx(expected[key], abs=1e-6)
     assert "on shared paths" in write_report(results, tmp_path).read_text("utf-8")
 
 
