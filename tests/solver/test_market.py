@@ -3,6 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from curved_stores import STORES
 from real_markets import history_at_100_mw
 from scipy import sparse
 from scipy.optimize import linprog
@@ -108,6 +109,7 @@ PERIODIC = {
     [
         {"market": "gb", "storage": {"capacity": 200}},
         {"grid": {"export_power": 40}, "penalty": {"adjustment_cost": 10}},
+        {"storage": STORES["compressed air"]},
     ],
 )
 def test_optimal_matches_the_yardstick_when_nothing_is_left_to_publish(settings):
