@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from studies.peaky import LOSSLESS, REPLAY, peaky
 
-from wind_storage_env import size_storage
+from wind_storage_env import load_history, size_storage
 from wind_storage_env.studies.sizing.next_size import closing_in, round_numbers
 
 
@@ -42,10 +42,15 @@ def test_the_search_keeps_to_what_was_asked(asked, kept, best):
 @pytest.mark.parametrize("file", ["dk1_onshore.csv", "gb_hornsea1.csv"])
 def test_the_search_matches_a_fine_grid_on_real_histories(shared_data, file):
     data = shared_data / "markets" / file
+    # The search stops at twice the farm's peak, and says so if its best size is there.
+    most_power = 2 * load_history(data).wind.max()
     for per_mw, per_mwh in np.random.default_rng(0).uniform(4000, 11_000, (3, 2)):
         costs = {"power_cost": per_mw, "cost": per_mwh}
         found = size_storage(REPLAY, data=data, **costs)
         steps = np.geomspace(1 / 1.2, 1.2, 6)
-        around = {"powers": [*found.best.power * steps], "hours": [*found.best.hours * steps]}
+        powers = found.best.power * steps
+        if powers.max() > most_power and found.best.power > most_power / 1.05:
+            assert "the most power" in str(found)
+        around = {"powers": [*powers[powers <= most_power]], "hours": [*found.best.hours * steps]}
         grid = size_storage(REPLAY, data=data, **around, **costs)
         assert found.net_value(found.best) > 0.995 * grid.net_value(grid.best)
