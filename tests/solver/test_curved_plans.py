@@ -169,14 +169,16 @@ def test_in_a_market_regret_is_the_revenue_that_is_lost(name):
     policies = ["mpc", "newsvendor", "random"]
     results = benchmark(MARKET, policies, storage=STORES[name], episodes=6, steps=1344)
     # A store of eight hours gains from prices that are not yet published, with or without curves.
-    assert (97 if name == "compressed air" else 99) <= results["optimal"]["score"] < 100
+    # On 100 episodes compressed air scores 95.1 ± 1.2, and six episodes are noisier.
+    assert (93 if name == "compressed air" else 99) <= results["optimal"]["score"] < 100
     assert results.rows[1]["policy"] == "mpc"
     runs = {run.policy: run.arrays() for run in results.comparisons[0].runs}
+    mean_price = gym.make(MARKET).unwrapped.scenario.price.mean
     for sums in runs.values():
         lost = (runs["optimal"]["revenue"] - sums["revenue"]) / 1344
         regret = (sums["regret"] - runs["optimal"]["regret"]) / 1344
         # Only regret counts what is left in the store at the end.
-        left = STORES[name]["capacity"] * 60 / 1344
+        left = STORES[name]["capacity"] * mean_price / 1344
         assert regret.mean() == pytest.approx(lost.mean(), abs=(regret - lost).std() + left)
         assert (sums["revenue"] <= results.comparisons[0].hindsight).all()
 
