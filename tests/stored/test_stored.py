@@ -80,11 +80,19 @@ def test_a_scenario_file():
     assert scenario == gym.make("WindStorageSpiky-v0").unwrapped.scenario
 
 
+def loaded_whole(file):
+    """A file's results, once every value of every row is found to be as it was written."""
+    results = Results.load(file)
+    for row, written in zip(results.rows, json.loads(file.read_text())["results"], strict=True):
+        for key, value in written.items():
+            # `approx` takes no nested lists.
+            expected = np.array(value) if key == "score_matrix" else value
+            assert row[key] == pytest.approx(expected, abs=1e-6), key
+    return results
+
+
 def test_a_results_file(tmp_path):
-    results = Results.load(FORMAT_1 / "results.json")
-    written = json.loads((FORMAT_1 / "results.json").read_text())["results"]
-    for row, expected in zip(results.rows, written, strict=True):
-        assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
+    results = loaded_whole(FORMAT_1 / "results.json")
     assert "Learning curves" in write_report(results, tmp_path).read_text("utf-8")
 
 
@@ -96,10 +104,7 @@ def test_a_saved_agent():
 def test_a_market_s_files(tmp_path):
     scenario = gym.make(MARKET, market="gb", storage={"capacity": 30}).unwrapped.scenario
     assert Scenario.load(MARKETS / "scenario.toml") == scenario
-    results = Results.load(MARKETS / "results.json")
-    written = json.loads((MARKETS / "results.json").read_text())["results"]
-    for row, expected in zip(results.rows, written, strict=True):
-        assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
+    results = loaded_whole(MARKETS / "results.json")
     assert "on shared paths" in write_report(results, tmp_path).read_text("utf-8")
 
 
@@ -107,20 +112,13 @@ def test_a_real_time_market_s_files(tmp_path):
     folder, curve = HERE / "format-1-real-time", {"charge_by_level": [[0, 1], [0.5, 0.9]]}
     scenario = gym.make("WindStorageRealTime-v0", market="nyc", storage=curve).unwrapped.scenario
     assert Scenario.load(folder / "scenario.toml") == scenario
-    results = Results.load(folder / "results.json")
-    written = json.loads((folder / "results.json").read_text())["results"]
-    for row, expected in zip(results.rows, written, strict=True):
-        assert row.keys() >= expected.keys()
-        for key in ("score", "score_ci", "revenue", "revenue_ci", "regret", "purchases"):
-            assert row[key] == pytest.approx(expected[key], abs=1e-6)
+    results = loaded_whole(folder / "results.json")
     assert "on shared paths" in write_report(results, tmp_path).read_text("utf-8")
 
 
 @pytest.mark.parametrize("file", ["market_results.json", "results.json"])
 def test_results_open_and_merge_with_todays(file):
-    old = Results.load(FARMS / file)
-    for row, expected in zip(old, json.loads((FARMS / file).read_text())["results"], strict=True):
-        assert all(row[key] == pytest.approx(value, abs=1e-6) for key, value in expected.items())
+    old = loaded_whole(FARMS / file)
     (stored,) = old.comparisons
     settings = {"episodes": stored.episodes, "steps": 48, "farms": stored.farms}
     new = benchmark(stored.env, ["newsvendor"], **settings)

@@ -49,7 +49,7 @@ def test_the_search_matches_a_fine_grid_on_real_histories(shared_data, file):
         found = size_storage(REPLAY, data=data, **costs)
         steps = np.geomspace(1 / 1.2, 1.2, 6)
         powers = found.best.power * steps
-        if powers.max() > most_power and found.best.power > most_power / 1.05:
+        if found.best.power > most_power / 1.05:
             assert "the most power" in str(found)
         around = {"powers": [*powers[powers <= most_power]], "hours": [*found.best.hours * steps]}
         grid = size_storage(REPLAY, data=data, **around, **costs)
