@@ -4,7 +4,8 @@ import numpy as np
 
 from wind_storage_env.envs.policy import Policy
 from wind_storage_env.errors import whole_number
-from wind_storage_env.model.parameters import Array, wind_weights
+from wind_storage_env.model.building import wind_weights
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.typing import Environment
 
 

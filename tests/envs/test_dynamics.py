@@ -7,8 +7,8 @@ from scipy import stats
 
 from wind_storage_env import Scenario
 from wind_storage_env.model import noise
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dynamics import settle, store_flows
-from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
 
 

@@ -11,7 +11,7 @@ from curved_stores import STORES, random_store, without_curves
 
 from wind_storage_env import InputError, Scenario
 from wind_storage_env.model import store
-from wind_storage_env.model.parameters import build_model
+from wind_storage_env.model.building import build_model
 from wind_storage_env.scenario.markets import market_scenario
 
 BY_HAND = {

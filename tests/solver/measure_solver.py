@@ -11,8 +11,8 @@ import numpy as np
 
 from wind_storage_env import Scenario, solve
 from wind_storage_env.envs.registry import EPISODE_STEPS
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dynamics import shortfall_price
-from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import large_scenario, paper_scenario, spiky_scenario
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
 

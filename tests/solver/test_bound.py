@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from wind_storage_env import Scenario, benchmark, solve
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dynamics import DecisionInputs
-from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
 from wind_storage_env.solver.action_value import expected_outcome, read_value
 from wind_storage_env.solver.stationary import bound, cache

@@ -14,8 +14,8 @@ from wind_storage_env import InputError, Scenario, benchmark, solve
 from wind_storage_env.agents import load_agent
 from wind_storage_env.baselines import NewsvendorPolicy
 from wind_storage_env.model import dynamics
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dispatch import dispatch
-from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.markets import market_scenario
 from wind_storage_env.solver.action_value import action_value, best_action
 from wind_storage_env.solver.known_path import level_grid

@@ -14,8 +14,8 @@ from wind_storage_env.data.fitting.chain_fit import fit_chain
 from wind_storage_env.envs.problem import problem_of
 from wind_storage_env.evaluation.running.paths import Paths
 from wind_storage_env.evaluation.running.rollout import hindsight_revenue
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dispatch import dispatch, revenue_without_store
-from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario import RealTime
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
 from wind_storage_env.solver.real_time.chain import chain_of, expected_errors

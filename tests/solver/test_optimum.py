@@ -8,7 +8,7 @@ from scipy import stats
 from wind_storage_env import InputError, Scenario, benchmark, solve, theory
 from wind_storage_env.envs.registry import MODELLED_IDS
 from wind_storage_env.evaluation.policies.lookup import BASELINES
-from wind_storage_env.model.parameters import build_model
+from wind_storage_env.model.building import build_model
 from wind_storage_env.scenario.presets import spiky_scenario
 from wind_storage_env.solver.stationary.grid import ghost_matrix
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from wind_storage_env import Scenario, benchmark
-from wind_storage_env.model.parameters import build_model
+from wind_storage_env.model.building import build_model
 from wind_storage_env.scenario.markets import market_scenario
 from wind_storage_env.scenario.presets import spiky_scenario
 from wind_storage_env.solver.known_path import hindsight

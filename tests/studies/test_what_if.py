@@ -7,8 +7,8 @@ from real_markets import history_at_100_mw
 from studies.peaky import LOSSLESS, REPLAY, peaky
 
 from wind_storage_env import InputError, size_storage
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dynamics import SettlementInputs, settle_on_schedule, store_flows
-from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario.markets import market_scenario
 
 

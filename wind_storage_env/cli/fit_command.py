@@ -237,7 +237,7 @@ def _real_time_report(history: History, scenario: Scenario, source: str) -> list
     from wind_storage_env.envs.sources.history.replay import build_replay
     from wind_storage_env.evaluation.results import assumptions
     from wind_storage_env.evaluation.results.cautions import cautions
-    from wind_storage_env.model.parameters import build_model
+    from wind_storage_env.model.building import build_model
     from wind_storage_env.studies.calibration.resemblance import compare_real_time, comparison_lines
 
     whole = build_replay(history, build_model(scenario), "train", (1, 0), "penalty")

@@ -39,7 +39,7 @@ from wind_storage_env.errors import (
     UnknownKeyword,
     suggest,
 )
-from wind_storage_env.model.parameters import build_model
+from wind_storage_env.model.building import build_model
 from wind_storage_env.scenario import Scenario, ScenarioKeys
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 from wind_storage_env.scenario.real_time import real_time_step

@@ -12,7 +12,7 @@ from wind_storage_env.evaluation.policies.calling import Caller, PolicyError
 from wind_storage_env.model.dispatch import dispatch
 from wind_storage_env.model.expectations import as_states
 from wind_storage_env.model.parameters import Array
-from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+from wind_storage_env.scenario.declarations import MAX_MAGNITUDE
 from wind_storage_env.typing import Environment, PolicyFunction, Predictor
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from wind_storage_env.errors import InputError
+from wind_storage_env.model.building import build_model, wind_weights
 from wind_storage_env.model.dynamics import (
     DecisionInputs,
     adjustment_cost,
@@ -23,7 +24,7 @@ from wind_storage_env.model.dynamics import (
 )
 from wind_storage_env.model.layout import LEVEL, Layout
 from wind_storage_env.model.market.known_ahead import error_factor
-from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
+from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.model.store import absorbable_at, deliverable_at
 from wind_storage_env.scenario import Scenario
 

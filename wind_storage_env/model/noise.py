@@ -18,8 +18,9 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env.model.building import MAX_BURN_IN
 from wind_storage_env.model.dynamics import advance_state, cut_wind, next_price, wind_forecast
-from wind_storage_env.model.parameters import MAX_BURN_IN, Array, Model
+from wind_storage_env.model.parameters import Array, Model
 
 # Episodes begin at this tick, which leaves the earlier ones for the burn-in.
 FIRST_TICK = MAX_BURN_IN

@@ -13,16 +13,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from wind_storage_env.model import dispatch, scaling
+from wind_storage_env.model.building import build_model, wind_weights
 from wind_storage_env.model.layout import Layout
-from wind_storage_env.model.parameters import (
-    AnyArray,
-    Array,
-    Float32Array,
-    Indices,
-    Model,
-    build_model,
-    wind_weights,
-)
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, Model
 from wind_storage_env.scenario import Scenario
 
 

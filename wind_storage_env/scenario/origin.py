@@ -11,8 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wind_storage_env.errors import InputError
+from wind_storage_env.scenario.declarations import Section, word_field
 from wind_storage_env.scenario.outlook import Outlook
-from wind_storage_env.scenario.sections import Grid, Penalty, Section, Storage, word_field
+from wind_storage_env.scenario.sections import Grid, Penalty, Storage
 
 # The keys that a result's notes mark as fitted, given or assumed, each with its default.
 _STATED = {

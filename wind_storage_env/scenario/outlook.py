@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from wind_storage_env.errors import InputError
-from wind_storage_env.scenario.sections import Section, list_field, number_field, word_field
+from wind_storage_env.scenario.declarations import Section, list_field, number_field, word_field
 
 DEFAULT_ZONE = "Europe/Berlin"
 STEP_HOURS = (0.25, 0.5, 1.0)

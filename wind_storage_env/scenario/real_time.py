@@ -8,13 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_storage_env.errors import InputError
-from wind_storage_env.scenario.sections import (
-    Penalty,
-    Section,
-    list_field,
-    number_field,
-    positive_field,
-)
+from wind_storage_env.scenario.declarations import Section, list_field, number_field, positive_field
+from wind_storage_env.scenario.sections import Penalty
 
 REAL_TIME_STEP_MINUTES = (5, 10, 15, 20, 30, 60)
 # Tomorrow's day-ahead prices and forecasts appear after this local hour, unless a user says.

@@ -16,19 +16,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, Unpack
 from wind_storage_env._files import PathLike, check_format, write_atomically
 from wind_storage_env.errors import InputError, suggest
 from wind_storage_env.scenario import sections, toml_text
+from wind_storage_env.scenario.declarations import Section, positive_field
 from wind_storage_env.scenario.keys import ScenarioKeys
 from wind_storage_env.scenario.origin import Origin, fitted_span
 from wind_storage_env.scenario.outlook import STEP_HOURS, Outlook
 from wind_storage_env.scenario.real_time import NO_PREMIUM, RealTime, real_time_step
-from wind_storage_env.scenario.sections import (
-    BatteryPower,
-    Grid,
-    Penalty,
-    Price,
-    Section,
-    Storage,
-    Wind,
-)
+from wind_storage_env.scenario.sections import BatteryPower, Grid, Penalty, Price, Storage, Wind
 
 if TYPE_CHECKING:
     from wind_storage_env.theory.theorem_conditions import Conditions
@@ -86,8 +79,8 @@ class Scenario(Section):
 
     format: ClassVar[int] = 1
 
-    discount: float = sections.positive_field(0.99, "per step", high=1)
-    step_hours: float = sections.positive_field(1.0, "hours between commitments", high=8784)
+    discount: float = positive_field(0.99, "per step", high=1)
+    step_hours: float = positive_field(1.0, "hours between commitments", high=8784)
     storage: Storage = field(default_factory=Storage)
     wind: Wind = field(default_factory=Wind)
     price: Price = field(default_factory=Price)

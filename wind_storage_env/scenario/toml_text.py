@@ -6,7 +6,7 @@ from typing import Any
 
 from wind_storage_env._files import PathLike, marked_encoding, read_bytes
 from wind_storage_env.errors import InputError
-from wind_storage_env.scenario.sections import Section
+from wind_storage_env.scenario.declarations import Section
 
 _MAX_BYTES = 1 << 20
 _LONGEST_LINE_WITH_COMMENT = 64

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from wind_storage_env.errors import whole_number
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dynamics import price_forecast, shortfall_price
 from wind_storage_env.model.expectations import as_states, forecast_at, price_forecast_at
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.parameters import Array, build_model
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
 
 # Keeps K1 and K2 finite for a store thousands of times too large for the theorem.

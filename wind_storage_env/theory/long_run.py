@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from wind_storage_env.errors import InputError, TheoremRangeWarning, suggest
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dynamics import shortfall_price
-from wind_storage_env.model.parameters import Array, build_model
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.theory.commitment import commitment_fraction
 

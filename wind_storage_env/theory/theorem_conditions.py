@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wind_storage_env.errors import suggest
-from wind_storage_env.model.parameters import MAX_BURN_IN, build_model, price_std
+from wind_storage_env.model.building import MAX_BURN_IN, build_model, price_std
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.theory.commitment import commitment_fraction
 

@@ -14,8 +14,8 @@ from wind_storage_env.data.fitting.market_fit import (
 from wind_storage_env.data.history import periods
 from wind_storage_env.data.history.day_ahead import HourlyOutlook, hourly_outlook
 from wind_storage_env.data.history.record import History
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dispatch import price_error
-from wind_storage_env.model.parameters import build_model
 from wind_storage_env.scenario import Outlook, Price, RealTime, Scenario, Wind
 from wind_storage_env.scenario.real_time import PUBLICATION_HOUR
 from wind_storage_env.scenario.sections import NO_WIND

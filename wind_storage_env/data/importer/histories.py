@@ -13,7 +13,7 @@ import pandas as pd
 
 from wind_storage_env.data.history.record import COLUMN_NAMES, History
 from wind_storage_env.errors import InputError
-from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+from wind_storage_env.scenario.declarations import MAX_MAGNITUDE
 
 from . import cells, pipeline
 from .dialogue import Dialogue, listed, quoted

@@ -21,13 +21,14 @@ from wind_storage_env._moved import RenamedAttributes
 from wind_storage_env.envs.sources.cold_start import run_loop
 from wind_storage_env.envs.sources.episode_start import EpisodeStart
 from wind_storage_env.errors import InputError
+from wind_storage_env.model.building import wind_weights
 from wind_storage_env.model.dynamics import SettlementInputs, wind_forecast
 from wind_storage_env.model.layout import WIND
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.known_ahead import fill_outlooks
 from wind_storage_env.model.market.real_time_steps import fill_observations
 from wind_storage_env.model.market.step_table import StepTable, position_at
-from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys, wind_weights
+from wind_storage_env.model.parameters import Array, Float32Array, Indices, Keys
 from wind_storage_env.model.units import Units, observe_states
 
 if TYPE_CHECKING:

@@ -18,19 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wind_storage_env.model import dynamics, noise
+from wind_storage_env.model.building import build_model, price_std, wind_weights
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.known_ahead import along, error_factor, steps_known
-from wind_storage_env.model.parameters import (
-    AnyArray,
-    Array,
-    Float32Array,
-    Indices,
-    Keys,
-    Model,
-    build_model,
-    price_std,
-    wind_weights,
-)
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, Keys, Model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import FORECAST_REACH
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_storage_env.model import dispatch, dynamics, noise
+from wind_storage_env.model.building import build_model, hourly_market
 from wind_storage_env.model.layout import LEVEL, WIND, Layout
 from wind_storage_env.model.market import known_ahead
 from wind_storage_env.model.market import step_table as columns
@@ -25,8 +26,6 @@ from wind_storage_env.model.parameters import (
     Indices,
     Keys,
     Model,
-    build_model,
-    hourly_market,
 )
 from wind_storage_env.model.scaling import squash, squash_more
 from wind_storage_env.scenario import Scenario

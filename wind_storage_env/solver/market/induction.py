@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.dynamics import (
     DecisionInputs,
@@ -21,7 +22,7 @@ from wind_storage_env.model.dynamics import (
     surplus_price,
 )
 from wind_storage_env.model.market.known_ahead import error_factor
-from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model, build_model
+from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model
 from wind_storage_env.model.store import discharging_income
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import Case, action_value, best_action

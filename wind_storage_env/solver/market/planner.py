@@ -15,9 +15,10 @@ import numpy as np
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.errors import InputError
 from wind_storage_env.model import expectations
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.compiled import compiled_without_allocation, inlined
 from wind_storage_env.model.market import known_ahead
-from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model, build_model
+from wind_storage_env.model.parameters import AnyArray, Array, Indices, Model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.market import induction
 from wind_storage_env.solver.market.induction import MarketGrid

@@ -12,9 +12,10 @@ import numpy as np
 
 from wind_storage_env.errors import InputError
 from wind_storage_env.model import dynamics, expectations
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.compiled import compiled
 from wind_storage_env.model.dynamics import DECISION_COLUMN
-from wind_storage_env.model.parameters import AnyArray, Array, build_model
+from wind_storage_env.model.parameters import AnyArray, Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import best_action
 from wind_storage_env.solver.market import induction, planner

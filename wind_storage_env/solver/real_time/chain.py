@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.compiled import inlined
 from wind_storage_env.model.dispatch import band_of, next_recent_error
-from wind_storage_env.model.parameters import Array, Float32Array, build_model
+from wind_storage_env.model.parameters import Array, Float32Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.action_value import locate
 

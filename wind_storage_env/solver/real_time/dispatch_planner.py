@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_storage_env.model import store
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.compiled import compiled, compiled_without_allocation, inlined
 from wind_storage_env.model.dispatch import dispatch, next_recent_error, price_error, price_with
 from wind_storage_env.model.dynamics import SettlementInputs, settlement_inputs_at
@@ -25,14 +26,7 @@ from wind_storage_env.model.market.real_time_steps import (
     PRICE,
     RECENT_ERROR,
 )
-from wind_storage_env.model.parameters import (
-    AnyArray,
-    Array,
-    Float32Array,
-    Indices,
-    Model,
-    build_model,
-)
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Indices, Model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import HOURS_AHEAD
 from wind_storage_env.solver.real_time import chain as chains

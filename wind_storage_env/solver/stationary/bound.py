@@ -21,8 +21,9 @@ from scipy import special
 
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.model import dynamics, expectations, noise
+from wind_storage_env.model.building import build_model, wind_weights
 from wind_storage_env.model.layout import LEVEL, WIND
-from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
+from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.model.starts import first_states
 from wind_storage_env.solver.stationary.decisions import NEWER_WINDS, OLDER_WINDS, PRICES
 from wind_storage_env.solver.stationary.grid import spline_matrix, subdivide

@@ -24,9 +24,10 @@ from string import ascii_uppercase
 import numpy as np
 
 from wind_storage_env.model import dynamics, store
+from wind_storage_env.model.building import build_model, wind_weights
 from wind_storage_env.model.expectations import forecast_at, price_forecast_at
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
+from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.scenario import Scenario
 
 CONSTANTS = ("K1", "K2", "a", "c", "d")  # the simple form has the first two

@@ -11,9 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from wind_storage_env.model import dynamics, noise
+from wind_storage_env.model.building import build_model, wind_weights
 from wind_storage_env.model.expectations import forecast_at
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.parameters import EPISODE_STEPS, Array, build_model, wind_weights
+from wind_storage_env.model.parameters import EPISODE_STEPS, Array
 from wind_storage_env.model.starts import first_states
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary.cache import kept_with_solution

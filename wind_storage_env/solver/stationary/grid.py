@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dynamics import price_forecast, wind_forecast
-from wind_storage_env.model.parameters import Array, Model, build_model
+from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.scenario import Scenario
 
 _WIND_REACH_IN_STDS = 4.0

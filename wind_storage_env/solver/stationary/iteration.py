@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wind_storage_env._threads import map_on_all_cores
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.expectations import expected_price, expected_surplus_price
-from wind_storage_env.model.parameters import AnyArray, Array, build_model
+from wind_storage_env.model.parameters import AnyArray, Array
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary import improvement
 from wind_storage_env.solver.stationary.grid import (

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wind_storage_env.model.building import build_model, wind_weights
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.parameters import Array, build_model, wind_weights
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.model.starts import first_states
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary import decisions

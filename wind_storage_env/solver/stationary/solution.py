@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.errors import InputError
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.expectations import as_states, expected_price, expected_surplus_price
 from wind_storage_env.model.layout import LEVEL
-from wind_storage_env.model.parameters import AnyArray, Array, Model, build_model
+from wind_storage_env.model.parameters import AnyArray, Array, Model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.stationary import decisions
 from wind_storage_env.solver.stationary.grid import latest_weights

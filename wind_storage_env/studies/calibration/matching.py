@@ -11,8 +11,9 @@ from wind_storage_env.data.history.record import History
 from wind_storage_env.data.history_input import load_history
 from wind_storage_env.envs.sources.market.buffers import buffers_for
 from wind_storage_env.model import noise
+from wind_storage_env.model.building import build_model, price_std
 from wind_storage_env.model.market import step_table as columns
-from wind_storage_env.model.parameters import Array, build_model, price_std
+from wind_storage_env.model.parameters import Array
 from wind_storage_env.model.units import Units
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE

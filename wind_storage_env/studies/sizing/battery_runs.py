@@ -25,6 +25,7 @@ from wind_storage_env.envs.sources.history.real_time_arguments import fitted_rea
 from wind_storage_env.envs.sources.history.replay import build_replay
 from wind_storage_env.errors import InputError
 from wind_storage_env.evaluation.running.paths import Paths
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dispatch import revenue_without_store
 from wind_storage_env.model.dynamics import (
     SettlementInputs,
@@ -34,7 +35,7 @@ from wind_storage_env.model.dynamics import (
 )
 from wind_storage_env.model.expectations import price_forecast_at
 from wind_storage_env.model.market.step_table import PRICE, SHORTFALL_PRICE, SURPLUS_PRICE, WIND
-from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Model, build_model
+from wind_storage_env.model.parameters import AnyArray, Array, Float32Array, Model
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.solver.known_path.hindsight import hindsight_plans
 from wind_storage_env.solver.market.quick_run import run_quickly

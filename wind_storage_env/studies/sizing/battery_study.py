@@ -27,7 +27,7 @@ from wind_storage_env.evaluation.targets import Target, find_targets
 from wind_storage_env.model.market.step_table import PRICE
 from wind_storage_env.model.parameters import Array
 from wind_storage_env.scenario import Scenario
-from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+from wind_storage_env.scenario.declarations import MAX_MAGNITUDE
 from wind_storage_env.studies.sizing import battery_runs, search, what_if
 from wind_storage_env.studies.sizing.battery_results import BatterySizing
 from wind_storage_env.studies.sizing.battery_runs import (

@@ -11,7 +11,7 @@ import numpy as np
 
 from wind_storage_env._files import PathLike
 from wind_storage_env.errors import InputError
-from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+from wind_storage_env.scenario.declarations import MAX_MAGNITUDE
 
 from ..cells import Floats, words
 from ..dialogue import Dialogue, listed

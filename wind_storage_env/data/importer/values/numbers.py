@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+from wind_storage_env.scenario.declarations import MAX_MAGNITUDE
 
 from ..cells import Cells, Floats, Rows, by_shape, shape_of
 from ..dialogue import Dialogue, counted, listed

@@ -8,10 +8,11 @@ import numpy as np
 
 from wind_storage_env.data.history.day_ahead import hourly_outlook
 from wind_storage_env.envs.sources.history.replay import Replay
+from wind_storage_env.model.building import build_model
 from wind_storage_env.model.dispatch import price_error, recent_errors
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.step_table import StepTable
-from wind_storage_env.model.parameters import Indices, build_model
+from wind_storage_env.model.parameters import Indices
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import HOURS_AHEAD
 

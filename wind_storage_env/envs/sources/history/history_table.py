@@ -9,10 +9,11 @@ import numpy as np
 from wind_storage_env.data.history import as_published
 from wind_storage_env.data.history.record import History
 from wind_storage_env.envs.sources.history.replay import Replay, settling_prices
+from wind_storage_env.model.building import build_model, wind_weights
 from wind_storage_env.model.dynamics import surplus_price, weather_shift
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.step_table import StepTable, margins
-from wind_storage_env.model.parameters import Array, Model, build_model, wind_weights
+from wind_storage_env.model.parameters import Array, Model
 from wind_storage_env.scenario import Outlook, Scenario
 
 # A correction is cut off once it has faded to this share. The later prices then stay the same from

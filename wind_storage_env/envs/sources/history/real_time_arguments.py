@@ -9,7 +9,7 @@ import numpy as np
 from wind_storage_env.data.history.record import History
 from wind_storage_env.data.real_time_checks import curtailment_warning, repeated_price_warning
 from wind_storage_env.errors import InputError, LookAheadWarning
-from wind_storage_env.model.parameters import WIND_HEADROOM
+from wind_storage_env.model.building import WIND_HEADROOM
 from wind_storage_env.scenario import Scenario
 from wind_storage_env.scenario.outlook import DEFAULT_ZONE
 

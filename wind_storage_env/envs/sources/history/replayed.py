@@ -15,7 +15,7 @@ from wind_storage_env.envs.sources.source import Segment, Source
 from wind_storage_env.model.market.step_table import StepTable, margins
 from wind_storage_env.model.parameters import Array, Keys
 from wind_storage_env.model.units import Units
-from wind_storage_env.scenario.sections import MAX_MAGNITUDE
+from wind_storage_env.scenario.declarations import MAX_MAGNITUDE
 
 if TYPE_CHECKING:
     from wind_storage_env.envs.sources.steppers import Stepper

@@ -8,10 +8,11 @@ from wind_storage_env._threads import map_on_all_cores
 from wind_storage_env.envs.sources.cold_start import run_loop
 from wind_storage_env.envs.sources.market.episode_buffers import EpisodeBuffers
 from wind_storage_env.model import dispatch
+from wind_storage_env.model.building import hourly_market
 from wind_storage_env.model.market import real_time_steps
 from wind_storage_env.model.market import step_table as columns
 from wind_storage_env.model.market.step_table import StepTable
-from wind_storage_env.model.parameters import Array, Indices, Keys, hourly_market
+from wind_storage_env.model.parameters import Array, Indices, Keys
 from wind_storage_env.model.units import Units
 
 # The errors run for this long before an episode, and so forget that they started at 0.

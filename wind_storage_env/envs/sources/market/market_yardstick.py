@@ -6,11 +6,12 @@ import numpy as np
 
 from wind_storage_env.envs.sources.market.block_yardstick import BlockYardstick
 from wind_storage_env.model import dynamics
+from wind_storage_env.model.building import wind_weights
 from wind_storage_env.model.dynamics import DECISION_COLUMN, DecisionInputs
 from wind_storage_env.model.layout import LEVEL
 from wind_storage_env.model.market import known_ahead
 from wind_storage_env.model.market import step_table as columns
-from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices, wind_weights
+from wind_storage_env.model.parameters import EPISODE_STEPS, Array, Indices
 from wind_storage_env.model.units import Units
 from wind_storage_env.solver.market.induction import decide_on_tables, market_grid, solve_outlook
 
